@@ -1,0 +1,1 @@
+"""What every layer shares: compilation, input checks, matrices and machine limits."""
