@@ -1,0 +1,98 @@
+"""Users' features, checked once and then read a block of rows at a time."""
+
+from collections.abc import Iterator
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from submax.core.checks import as_real_array, bad_entry
+
+Array: TypeAlias = NDArray[Any]
+Rows: TypeAlias = slice | Array
+
+_SCAN_ENTRIES = 2**18
+
+
+class Features:
+    """A table with one row an item. An array is neither copied nor changed, so it may be memory-mapped."""
+
+    def __init__(self, values: Any, name: str) -> None:
+        if hasattr(values, "columns") and hasattr(values, "sparse"):  # A DataFrame of sparse columns.
+            values = values.sparse.to_coo()
+        self.is_sparse = sparse.issparse(values)
+        table: Any = values if self.is_sparse else as_real_array(values, name)
+        if table.shape == (0,):
+            table = table.reshape(0, 0)
+        if table.ndim != 2:
+            raise ValueError(
+                f"{name} must have one row an item and one column a feature, but has shape {table.shape}; "
+                "use reshape(-1, 1) for a single feature, or reshape(len(items), -1) to flatten each item"
+            )
+        if table.dtype.kind not in "biuf":
+            raise TypeError(f"{name} must hold real numbers, not values of type {table.dtype}")
+        self.n, self.width = map(int, table.shape)
+        if self.n and not self.width:
+            raise ValueError(f"{name} has no columns; every item needs at least one feature")
+        is_single = table.dtype.kind == "f" and table.dtype.itemsize <= 4
+        self.dtype = np.dtype(np.float32 if is_single else np.float64)
+        if self.is_sparse:
+            table = sparse.csr_array(table.astype(self.dtype))
+            table.sum_duplicates()
+        self.table = table
+        self.largest = self._largest_magnitudes(name)
+
+    def read(self, rows: Rows, dtype: np.dtype[Any]) -> Any:
+        """Some rows, as a contiguous array or a CSR array. They may share memory with the user's table."""
+        if self.is_sparse:
+            return self.table[rows].astype(dtype, copy=False)
+        return np.ascontiguousarray(self.table[rows], dtype)
+
+    def scan(self) -> Iterator[slice]:
+        """Runs of rows that are small enough to stay in cache."""
+        width = self.table.nnz // max(self.n, 1) if self.is_sparse else self.width
+        return iter(runs(self.n, max(_SCAN_ENTRIES // max(width, 1), 1)))
+
+    def _largest_magnitudes(self, name: str) -> Array:
+        largest = np.empty(self.n)
+        for rows in self.scan():
+            block = self.read(rows, self.dtype)
+            peaks = abs(block).max(axis=1)
+            largest[rows] = peaks.toarray().ravel() if self.is_sparse else peaks
+            for row in np.flatnonzero(~np.isfinite(largest[rows]))[:1]:
+                entries = block[[row]].toarray()[0] if self.is_sparse else block[row]
+                column = np.flatnonzero(~np.isfinite(entries))[0]
+                raise bad_entry(name, (rows.start + row, column), entries[column], signed=True)
+        return largest
+
+
+def runs(n: int, length: int) -> list[slice]:
+    """0..n-1 in consecutive pieces."""
+    return [slice(start, min(start + length, n)) for start in range(0, n, length)]
+
+
+def scale_rows(block: Any, factors: Array) -> Any:
+    """A copy of `block` with each row multiplied by its factor."""
+    if isinstance(block, np.ndarray):
+        return block * factors[:, None]
+    data = block.data * np.repeat(factors, np.diff(block.indptr))
+    return sparse.csr_array((data, block.indices, block.indptr), shape=block.shape)
+
+
+def squared_lengths(block: Any) -> Array:
+    if isinstance(block, np.ndarray):
+        return np.einsum("ij,ij->i", block, block)
+    return block.multiply(block).sum(axis=1)
+
+
+def inner_products(left: Any, right: Any) -> Array:
+    """Every row of `left` with every row of `right`, as a new contiguous array."""
+    products = left @ right.T
+    return np.ascontiguousarray(products.toarray() if sparse.issparse(products) else products)
+
+
+def shrinking_factors(largest: Any, dtype: np.dtype[Any]) -> Array:
+    """Powers of two that bring magnitudes near 1, so that squares stay in range. They round nothing."""
+    limit = np.finfo(dtype).maxexp - 2
+    return np.ldexp(1.0, np.clip(-np.frexp(largest)[1], -limit, limit)).astype(dtype)
