@@ -1,0 +1,63 @@
+"""Columns read as labels, of which a cell may hold several."""
+
+import ast
+import contextlib
+import logging
+import re
+import warnings
+from collections import Counter
+
+from submax.files.table import Table, as_text, cells_of
+from submax.files.wording import fold, quoted, tidy
+
+log = logging.getLogger(__name__)
+
+BLANK = "(blank)"
+
+
+def read_labels(table: Table, name: str, *, separator: str = "|", gaps: bool = False) -> list[list[str]]:
+    """The labels of each row. With `gaps`, an empty cell has the label BLANK instead of being an error."""
+    rows = []
+    known: dict[str, list[str]] = {}
+    for position, cell in enumerate(cells_of(table.columns[name])):
+        text = "" if cell != cell else as_text(cell)  # NaN is how pandas leaves a cell empty.
+        if text not in known:
+            listed = cell if isinstance(cell, list) else _written_list(text)
+            parts = (
+                map(as_text, listed) if listed is not None else text.split(separator) if separator else [text]
+            )
+            known[text] = [label for label in map(tidy, parts) if label]
+            if not known[text] and listed is None:
+                if not gaps:
+                    raise ValueError(
+                        f"{table.place(position, name)}: the cell is empty; fill it in, "
+                        "or give --fill-missing to make a group of such rows"
+                    )
+                known[text] = [BLANK]
+        rows.append(known[text])
+    spelling = _usual_spellings(name, Counter(label for row in rows for label in row))
+    return [list(dict.fromkeys(spelling[label] for label in row)) for row in rows]
+
+
+def label_key(label: str) -> str:
+    """The same for Drama, drama and "Drama.", and for 3 and 3.0."""
+    return re.sub(r"(?<=[0-9])\.0+$|(?<=\w)\.$", "", fold(label))
+
+
+def _written_list(text: str) -> list[object] | None:
+    """The list that JSON or Python writes as ['Adventure', 'Fantasy']."""
+    if re.fullmatch(r"""\s*\[(["'0-9].{0,10000})?\]\s*""", text):
+        faults = (ValueError, TypeError, SyntaxError, RecursionError, MemoryError)
+        with contextlib.suppress(*faults), warnings.catch_warnings(action="ignore"):
+            return list(ast.literal_eval(text.strip()))
+    return None
+
+
+def _usual_spellings(name: str, counts: Counter[str]) -> dict[str, str]:
+    """A slip of the hand must not open a new group, with a quota of its own."""
+    usual: dict[str, str] = {}
+    spelling = {label: usual.setdefault(label_key(label), label) for label, _ in counts.most_common()}
+    if merged := [label for label in spelling if spelling[label] != label]:
+        more = f", and likewise {len(merged) - 1:,} more" if len(merged) > 1 else ""
+        log.info(f"In {quoted(name)}, {quoted(merged[0])} counts as {quoted(spelling[merged[0]])}{more}.")
+    return spelling

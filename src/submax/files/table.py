@@ -1,0 +1,86 @@
+"""A table whose cells are kept as the file had them."""
+
+import json
+from dataclasses import dataclass, field
+from typing import Any, TypeAlias
+
+import numpy as np
+from numpy.typing import NDArray
+
+from submax.files.wording import fold, listing, quoted, suggestion
+
+# Text, numbers of one type, Python objects, or a two-dimensional array with a vector in each row.
+Column: TypeAlias = NDArray[Any]
+
+TEXT = np.dtypes.StringDType()
+
+
+@dataclass(frozen=True)
+class Style:
+    """How a table is written."""
+
+    delimiter: str = ","
+    decimal: str | None = None  # Only if the user has said so.
+    from_windows: bool = False
+
+
+@dataclass(frozen=True)
+class Table:
+    source: str
+    columns: dict[str, Column]
+    row_numbers: NDArray[np.int64]  # As a spreadsheet or an editor shows them, for messages.
+    style: Style = field(default_factory=Style)
+
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    def find(self, name: str) -> str:
+        """The column that a user means by `name`."""
+        if name in self.columns:
+            return name
+        matches = [other for other in self.columns if fold(other) == fold(name)]
+        if len(matches) == 1:
+            return matches[0]
+        if matches:
+            raise ValueError(
+                f"{self.source} has the columns {listing(matches)}; spell {quoted(name)} exactly"
+            )
+        raise ValueError(
+            f"{self.source} has no column {quoted(name)}.{suggestion(name, self.columns)} "
+            f"Its columns are: {listing(list(self.columns), 20)}"
+        )
+
+    def place(self, position: int, name: str) -> str:
+        """Where a user finds a cell."""
+        return f"{self.source}, row {self.row_numbers[position]}, column {quoted(name)}"
+
+    def take(self, positions: NDArray[np.int64]) -> "Table":
+        columns = {name: column[positions] for name, column in self.columns.items()}
+        return Table(self.source, columns, self.row_numbers[positions], self.style)
+
+    def texts(self, name: str) -> list[str]:
+        return [as_text(cell) for cell in cells_of(self.columns[name])]
+
+
+def make_table(source: str, columns: dict[str, Any]) -> Table:
+    """A table of lists or arrays of equal length, for items that did not come in one."""
+    arrays = {name: c if isinstance(c, np.ndarray) else object_column(c) for name, c in columns.items()}
+    return Table(source, arrays, np.arange(1, len(next(iter(arrays.values()))) + 1))
+
+
+def object_column(cells: Any) -> Column:
+    """One object a row, even if the objects are lists."""
+    return np.fromiter(cells, dtype=object, count=len(cells))
+
+
+def cells_of(column: Column) -> list[Any]:
+    """Python values that print as the file's did."""
+    if column.dtype.kind == "f" and column.dtype.itemsize < 8:  # Or 0.1 would become 0.10000000149.
+        column = column.astype(str).astype(np.float64)
+    return list(column.tolist())
+
+
+def as_text(cell: object) -> str:
+    if isinstance(cell, list | dict):
+        return json.dumps(cell, ensure_ascii=False, default=str)
+    return "" if cell is None else str(cell)
