@@ -19,6 +19,7 @@ def similarity(
     metric: str = ...,
     decay: float = ...,
     neighbors: None = ...,
+    recall: float = ...,
     to: Any = ...,
     workers: int | None = ...,
 ) -> Array: ...
@@ -31,6 +32,7 @@ def similarity(
     metric: str = ...,
     decay: float = ...,
     neighbors: int,
+    recall: float = ...,
     to: Any = ...,
     workers: int | None = ...,
 ) -> sparse.csr_array: ...
@@ -42,6 +44,7 @@ def similarity(
     metric: str = "cosine",
     decay: float = 1.0,
     neighbors: int | None = None,
+    recall: float = 0.95,
     to: Any = None,
     workers: int | None = None,
 ) -> Array | sparse.csr_array:
@@ -53,7 +56,9 @@ def similarity(
             Under "cosine" a row of zeros is similar only to itself.
         decay: How fast "exponential" falls with distance.
         neighbors: Keep only each item's link to itself and its links, both ways, with this many nearest
-            others. The search is approximate for large dense input.
+            others.
+        recall: The share of true neighbours that the search aims for, beyond 100,000 dense rows. Smaller
+            or sparse input is searched exactly, as is any input with recall=1.
         to: Other features. Entry [u, j] then compares features[u] with to[j], and `neighbors` keeps the
             nearest items of each column.
         workers: Threads; all cores by default. The result does not depend on it.
@@ -65,6 +70,7 @@ def similarity(
     if not isinstance(metric, str) or metric not in ("cosine", "exponential"):
         raise ValueError(f'metric must be "cosine" or "exponential", not {metric!r}')
     decay = as_number(decay, "decay")
+    recall = as_number(recall, "recall", most=1.0)
     if neighbors is not None:
         neighbors = as_count(neighbors, "neighbors", least=1)
     workers = available_threads() if workers is None else as_count(workers, "workers", least=1)
@@ -83,4 +89,4 @@ def similarity(
     measure: Metric = Cosine(items, targets) if metric == "cosine" else Exponential(items, targets, decay)
     if neighbors is None:
         return dense_matrix(measure, workers)
-    return neighbor_graph(measure, neighbors, workers)
+    return neighbor_graph(measure, neighbors, recall, workers)

@@ -19,7 +19,8 @@ class Features:
     """A table with one row an item. An array is neither copied nor changed, so it may be memory-mapped."""
 
     def __init__(self, values: Any, name: str) -> None:
-        if hasattr(values, "columns") and hasattr(values, "sparse"):  # A DataFrame of sparse columns.
+        is_sparse_frame = hasattr(values, "columns") and hasattr(values, "sparse")
+        if is_sparse_frame and {column.fill_value for column in values.dtypes} == {0}:
             values = values.sparse.to_coo()
         self.is_sparse = sparse.issparse(values)
         table: Any = values if self.is_sparse else as_real_array(values, name)
@@ -88,8 +89,21 @@ def squared_lengths(block: Any) -> Array:
 
 def inner_products(left: Any, right: Any) -> Array:
     """Every row of `left` with every row of `right`, as a new contiguous array."""
+    if sparse.issparse(left) and sparse.issparse(right) and left.shape[1] > _SCAN_ENTRIES:
+        left, right = _without_empty_columns(left, right)
     products = left @ right.T
     return np.ascontiguousarray(products.toarray() if sparse.issparse(products) else products)
+
+
+def _without_empty_columns(*blocks: Any) -> list[Any]:
+    """Transposing costs time and memory for every column, and hashed features have billions."""
+    used = np.unique(np.concatenate([block.indices for block in blocks]))
+    return [
+        sparse.csr_array(
+            (block.data, np.searchsorted(used, block.indices), block.indptr), (block.shape[0], len(used))
+        )
+        for block in blocks
+    ]
 
 
 def shrinking_factors(largest: Any, dtype: np.dtype[Any]) -> Array:

@@ -3,6 +3,7 @@
 A smaller key is a nearer pair. Searches rank by key, since far pairs' similarities all round to 0.
 """
 
+import copy
 from typing import Any, NamedTuple, Protocol
 
 import numpy as np
@@ -42,6 +43,9 @@ class Metric(Protocol):
     def similarities(self, keys: Array) -> Array:
         """Overwrites `keys`."""
 
+    def around(self, item: int) -> "Metric":
+        """The same metric, at its fastest for rows near `item`."""
+
 
 class Cosine:
     """max(0, cosine of the angle). The key is minus the cosine."""
@@ -70,6 +74,9 @@ class Cosine:
 
     def similarities(self, keys: Array) -> Array:
         return np.clip(np.subtract(0, keys, out=keys), 0, 1, out=keys)
+
+    def around(self, item: int) -> Metric:
+        return self
 
 
 class Exponential:
@@ -104,3 +111,9 @@ class Exponential:
 
     def similarities(self, keys: Array) -> Array:
         return np.exp(np.negative(keys, out=keys), out=keys)
+
+    def around(self, item: int) -> Metric:
+        moved = copy.copy(self)
+        if self._centre is not None:
+            moved._centre = self.items.read(slice(item, item + 1), self.dtype)[0] * self._shrink
+        return moved

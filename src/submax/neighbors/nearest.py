@@ -25,32 +25,35 @@ def nothing_found(targets: int, neighbors: int, items: int, dtype: np.dtype[Any]
 
 @kernel
 def offer_rows(nearest: Nearest, tile: Array, targets: Array, items: Array, skip_self: bool) -> None:
-    """Offer tile[i, j] to targets[i] as the key of items[j]."""
+    """Offer tile[i, j] to targets[i] as the key of items[j]. The items must ascend."""
     keys, found = nearest
     for i, target in enumerate(targets):
         for start in range(0, len(items), _STRIDE):
-            # Few keys get in. Counting them vectorises, and spares most strides the slow loop.
-            stride, worst, hits = tile[i, start : start + _STRIDE], keys[target, 0], 0
+            # Few keys get in. Looking for one vectorises, and spares most strides the slow loop.
+            stride, worst, hits = tile[i, start : start + _STRIDE], keys[target, 0], False
+            wins_ties = items[start] < found[target, 0]
             for j in range(len(stride)):
-                hits += stride[j] <= worst
+                hits |= (stride[j] < worst) | (wins_ties & (stride[j] == worst))
             if hits:
                 for j in range(len(stride)):
                     if stride[j] <= worst and not (skip_self and items[start + j] == target):
                         _push(keys, found, target, stride[j], items[start + j])
+                        worst = keys[target, 0]
 
 
 @kernel
 def offer_columns(nearest: Nearest, tile: Array, items: Array, targets: Array) -> None:
-    """Offer tile[i, j] to targets[j] as the key of items[i]."""
+    """Offer tile[i, j] to targets[j] as the key of items[i]. The items must ascend."""
     keys, found = nearest
     worst = np.empty(len(targets), keys.dtype)
     for j, target in enumerate(targets):
-        worst[j] = keys[target, 0]
+        wins_ties = items[0] < found[target, 0]
+        worst[j] = keys[target, 0] if wins_ties else np.nextafter(keys[target, 0], keys.dtype.type(-np.inf))
     for i, item in enumerate(items):
         for start in range(0, len(targets), _STRIDE):
-            stride, limits, hits = tile[i, start : start + _STRIDE], worst[start : start + _STRIDE], 0
+            stride, limits, hits = tile[i, start : start + _STRIDE], worst[start : start + _STRIDE], False
             for j in range(len(stride)):
-                hits += stride[j] <= limits[j]
+                hits |= stride[j] <= limits[j]
             if hits:
                 for j in range(len(stride)):
                     if stride[j] <= limits[j]:
