@@ -10,8 +10,11 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_info
 
 from submax.core import machine
-from submax.neighbors import approximate, similarity
+from submax.neighbors import approximate, descent, similarity
 from submax.neighbors import graph as graph_module
+from submax.neighbors.features import Features
+from submax.neighbors.metrics import Exponential
+from submax.neighbors.nearest import Nearest
 
 METRICS = ["cosine", "exponential"]
 each_metric = pytest.mark.parametrize("metric", METRICS)
@@ -223,6 +226,9 @@ def test_what_cannot_fit_is_refused(monkeypatch):
         similarity(np.ones((200_000, 2)))
     with pytest.raises(ValueError, match=r"GB.*lower neighbors"):
         similarity(np.ones((200_000, 2)), neighbors=50_000)
+    monkeypatch.setattr(machine, "available_memory", lambda: 10**7)
+    with pytest.raises(ValueError, match="fewer features"):
+        similarity(np.broadcast_to(1.0, (10, 10**6)))
 
 
 def peak_memory(features, **settings):
@@ -301,3 +307,30 @@ def test_cells_with_too_few_items_leave_no_false_links(approximately):
     features = normal(400)
     found = similarity(features, metric="exponential", neighbors=300, recall=0.1).toarray()
     assert abs(found - plain(features, "exponential"))[found > 0].max() < 1e-12
+
+
+@each_metric
+@pytest.mark.parametrize(("clusters", "scale"), [(1, 1), (100, 1e30)])
+def test_descent_adds_only_true_links(approximately, monkeypatch, metric, clusters, scale):
+    monkeypatch.setattr(descent, "_SCATTERED_READ", 0)
+    monkeypatch.setattr(descent, "_TARGETS_PER_TASK", 300)
+    monkeypatch.setattr(approximate, "_PROBES_BEFORE_DESCENT", 2)
+    features = normal(clusters, 32, seed=9)[np.arange(1500) % clusters] + normal(1500, 32)
+    scaled, settings = np.float32(features * scale), {"metric": metric, "decay": 1 / scale, "neighbors": 6}
+    graph = similarity(scaled, workers=1, **settings)
+    expected, found = plain(features, metric), graph.toarray()
+    assert abs(found - expected)[found > 0].max() < 2e-6
+    assert (found[keep_largest(expected - np.eye(1500), 6) > 0] > 0).mean() > 0.93
+    assert (graph != similarity(scaled, workers=3, **settings)).nnz == 0
+
+
+def test_descent_alone_finds_neighbours_from_random_links():
+    points = normal(500, 4).astype(np.float32)
+    distances, rows = cdist(points, points) + np.diag(np.full(500, np.inf)), np.arange(500)
+    links = (rows[:, None] + np.random.default_rng(0).permutation(499)[:8] + 1) % 500
+    links = np.take_along_axis(links, np.argsort(-distances[rows[:, None], links]), axis=1)  # Heap order.
+    nearest = Nearest(np.float32(distances[rows[:, None], links]), np.int32(links))
+    features = Features(points, "features")
+    for _ in range(8):
+        descent.descend(Exponential(features, features, 1.0), nearest, rows, workers=1)
+    assert np.isclose(np.sort(nearest.keys), np.sort(distances)[:, :8]).mean() > 0.9

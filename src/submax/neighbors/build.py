@@ -6,10 +6,13 @@ from scipy import sparse
 
 from submax.core.checks import as_count, as_number
 from submax.core.machine import available_threads, require_memory
-from submax.neighbors.dense import dense_matrix
+from submax.neighbors.dense import TILE, dense_matrix
 from submax.neighbors.features import Array, Features
 from submax.neighbors.graph import neighbor_graph
 from submax.neighbors.metrics import Cosine, Exponential, Metric
+
+# Each worker holds two blocks of rows, as read and as scaled.
+_WORKING_ROWS, _WORKING_COPIES = 2 * TILE, 3
 
 
 @overload
@@ -86,6 +89,10 @@ def similarity(
             f"A dense {items.n:,} × {targets.n:,} similarity matrix",
             "pass neighbors=20, say, for a sparse nearest-neighbour graph",
         )
+    if not (items.is_sparse or targets.is_sparse):
+        rows = min(max(items.n, targets.n), workers * _WORKING_ROWS)
+        size = _WORKING_COPIES * rows * items.width * items.dtype.itemsize
+        require_memory(size, f"Comparing rows of {items.width:,} features", "use fewer features or workers")
     measure: Metric = Cosine(items, targets) if metric == "cosine" else Exponential(items, targets, decay)
     if neighbors is None:
         return dense_matrix(measure, workers)

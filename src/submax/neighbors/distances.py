@@ -1,4 +1,4 @@
-"""Euclidean distances from a tile of inner products.
+"""Euclidean distances from a tile of inner products, and the measures of single pairs.
 
 |a|² + |b|² − 2a·b runs at the speed of BLAS, but cancels when a and b are close. Those pairs are marked
 as doubtful and measured again from their differences.
@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from submax.core.jit import kernel, vectorised
-from submax.neighbors.features import Array, runs
+from submax.neighbors.features import Array, read_only, runs
 
 _DOUBTFUL = -1.0
 _HUGE = float(np.finfo(np.float64).max)
@@ -22,7 +22,7 @@ def dense_distances(
 ) -> None:
     """Turn products of rows that were multiplied by `shrink` into decay · distance, in place."""
     if _expand(tile, left_squares, right_squares, *_constants(tile, shrink, decay)):
-        _measure_doubtful(tile, _read_only(left), _read_only(right), decay)
+        _measure_doubtful(tile, read_only(left), read_only(right), decay)
 
 
 def sparse_distances(
@@ -49,13 +49,6 @@ def _constants(tile: Array, shrink: float, decay: float) -> tuple[Any, Any, Any]
     return number(share), limits.tiny / limits.eps, number(min(decay / shrink, float(limits.max)))
 
 
-def _read_only(array: Array) -> Array:
-    """One compiled kernel then serves writable and read-only features."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
-
-
 @kernel
 def _expand(tile: Array, left: Array, right: Array, share: float, floor: float, scale: float) -> int:
     doubtful = 0
@@ -76,11 +69,40 @@ def _measure_doubtful(tile: Array, left: Array, right: Array, decay: float) -> N
     for i in range(len(left)):
         for j in range(len(right)):
             if tile[i, j] == _DOUBTFUL:
-                squared = _squared_distance(left, i, right, j)
-                if 1e-280 < squared < math.inf:
-                    tile[i, j] = decay * math.sqrt(squared)
-                else:
-                    tile[i, j] = decay * _distance_without_squares(left, i, right, j)
+                tile[i, j] = decay * _distance(left, i, right, j)
+
+
+@kernel
+def pair_distances(table: Array, left: Array, right: Array, decay: float) -> Array:
+    """decay · distance between rows left[p] and right[p]."""
+    distances = np.empty(len(left), table.dtype)
+    for pair in range(len(left)):
+        distances[pair] = decay * _distance(table, left[pair], table, right[pair])
+    return distances
+
+
+@vectorised
+def pair_cosines(table: Array, left: Array, right: Array, coarse: Array, fine: Array) -> Array:
+    """The cosine between rows left[p] and right[p]. Row i has length 1 / (coarse[i] · fine[i])."""
+    cosines = np.empty(len(left), table.dtype)
+    for pair in range(len(left)):
+        i, j, total = left[pair], right[pair], table.dtype.type(0)
+        for k in range(table.shape[1]):
+            total += _product(table[i, k], coarse[i]) * _product(table[j, k], coarse[j])
+        cosines[pair] = total * fine[i] * fine[j]
+    return cosines
+
+
+@kernel
+def _product(entry: float, factor: float) -> float:
+    """Apart from the sum, whose reordering would multiply two huge entries first."""
+    return entry * factor
+
+
+@kernel
+def _distance(left: Array, i: int, right: Array, j: int) -> float:
+    squared = _squared_distance(left, i, right, j)
+    return math.sqrt(squared) if 1e-280 < squared < math.inf else _distance_without_squares(left, i, right, j)
 
 
 @vectorised

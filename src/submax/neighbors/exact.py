@@ -25,7 +25,7 @@ def exact_neighbors(metric: Metric, neighbors: int, workers: int) -> Nearest:
                 continue
             tile = metric.keys(left, metric.block(items, columns))
             with locks[rows.start]:
-                offer_rows(nearest, tile, numbers[rows], numbers[columns], is_square)
+                offer_rows(nearest, tile, numbers[rows], numbers[columns], is_square, False)
             if is_square and columns != rows:
                 with locks[columns.start]:
                     offer_columns(nearest, tile, numbers[rows], numbers[columns])

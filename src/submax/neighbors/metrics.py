@@ -9,7 +9,7 @@ from typing import Any, NamedTuple, Protocol
 import numpy as np
 from scipy import sparse
 
-from submax.neighbors.distances import dense_distances, sparse_distances
+from submax.neighbors.distances import dense_distances, pair_cosines, pair_distances, sparse_distances
 from submax.neighbors.features import (
     Array,
     Features,
@@ -39,6 +39,9 @@ class Metric(Protocol):
     def block(self, features: Features, rows: Rows) -> Block: ...
 
     def keys(self, left: Block, right: Block) -> Array: ...
+
+    def pair_keys(self, table: Array, left: Array, right: Array) -> Array:
+        """The keys of rows left[p] and right[p] of `table`, which holds all the items."""
 
     def similarities(self, keys: Array) -> Array:
         """Overwrites `keys`."""
@@ -71,6 +74,9 @@ class Cosine:
 
     def keys(self, left: Block, right: Block) -> Array:
         return inner_products(left.points, -right.points)
+
+    def pair_keys(self, table: Array, left: Array, right: Array) -> Array:
+        return -pair_cosines(table, left, right, *self._factors[self.items])
 
     def similarities(self, keys: Array) -> Array:
         return np.clip(np.subtract(0, keys, out=keys), 0, 1, out=keys)
@@ -108,6 +114,9 @@ class Exponential:
             finish, rows = sparse_distances, (sparse.csr_array(left.raw), sparse.csr_array(right.raw))
         finish(tile, left.squares, right.squares, rows[0], rows[1], float(self._shrink), self._decay)
         return tile
+
+    def pair_keys(self, table: Array, left: Array, right: Array) -> Array:
+        return pair_distances(table, left, right, self._decay)
 
     def similarities(self, keys: Array) -> Array:
         return np.exp(np.negative(keys, out=keys), out=keys)

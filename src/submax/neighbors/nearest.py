@@ -24,7 +24,9 @@ def nothing_found(targets: int, neighbors: int, items: int, dtype: np.dtype[Any]
 
 
 @kernel
-def offer_rows(nearest: Nearest, tile: Array, targets: Array, items: Array, skip_self: bool) -> None:
+def offer_rows(
+    nearest: Nearest, tile: Array, targets: Array, items: Array, skip_self: bool, skip_known: bool
+) -> None:
     """Offer tile[i, j] to targets[i] as the key of items[j]. The items must ascend."""
     keys, found = nearest
     for i, target in enumerate(targets):
@@ -37,6 +39,8 @@ def offer_rows(nearest: Nearest, tile: Array, targets: Array, items: Array, skip
             if hits:
                 for j in range(len(stride)):
                     if stride[j] <= worst and not (skip_self and items[start + j] == target):
+                        if skip_known and _holds(found, target, items[start + j]):
+                            continue
                         _push(keys, found, target, stride[j], items[start + j])
                         worst = keys[target, 0]
 
@@ -59,6 +63,23 @@ def offer_columns(nearest: Nearest, tile: Array, items: Array, targets: Array) -
                     if stride[j] <= limits[j]:
                         _push(keys, found, targets[start + j], stride[j], item)
                         limits[j] = keys[targets[start + j], 0]
+
+
+@kernel
+def offer_pairs(nearest: Nearest, offered: Array, targets: Array, items: Array) -> None:
+    """Offer offered[p] to targets[p] as the key of items[p], which it must not hold yet."""
+    keys, found = nearest
+    for pair in range(len(offered)):
+        if offered[pair] <= keys[targets[pair], 0]:
+            _push(keys, found, targets[pair], offered[pair], items[pair])
+
+
+@kernel
+def _holds(found: Array, row: int, item: int) -> bool:
+    held = False
+    for place in range(found.shape[1]):
+        held |= found[row, place] == item
+    return held
 
 
 @kernel
