@@ -17,9 +17,10 @@ def as_count(value: object, name: str, *, least: int = 0) -> int:
     """A whole number of at least `least`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
         raise TypeError(f"{name} must be a whole number, not {value!r}")
-    if not math.isfinite(value) or value != math.floor(value) or math.floor(value) < least:
+    number: Any = value
+    if not math.isfinite(number) or number != int(number) or number < least:
         raise ValueError(f"{name} must be a whole number of at least {least}, not {value}")
-    return math.floor(value)
+    return int(number)
 
 
 def as_number(value: object, name: str, *, least: float = 0.0, most: float = math.inf) -> float:
@@ -33,9 +34,9 @@ def as_number(value: object, name: str, *, least: float = 0.0, most: float = mat
     return number
 
 
-def as_fraction(value: object, name: str) -> float:
-    """A number strictly between 0 and 1."""
-    number = as_number(value, name, most=1.0)
+def as_fraction(value: object, name: str, *, least: float = 0.0) -> float:
+    """A number strictly between 0 and 1, and at least `least`."""
+    number = as_number(value, name, least=least, most=1.0)
     if number in (0.0, 1.0):
         raise ValueError(f"{name} must lie strictly between 0 and 1, not {value}")
     return number

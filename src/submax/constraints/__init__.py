@@ -1,0 +1,9 @@
+"""Constraints, one a file."""
+
+from submax.constraints.base import Constraint
+from submax.constraints.cardinality import Cardinality
+from submax.constraints.independence_system import IndependenceSystem
+from submax.constraints.knapsack import Knapsack
+from submax.constraints.quotas import Quotas
+
+__all__ = ["Cardinality", "Constraint", "IndependenceSystem", "Knapsack", "Quotas"]

@@ -1,0 +1,133 @@
+"""What every objective offers, and how objectives add up."""
+
+import numbers
+from abc import ABC, abstractmethod
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, TypeAlias
+
+import numpy as np
+
+from submax.core.batches import UNCHANGED, Neighbours, SetBatch
+from submax.core.checks import Floats, Items, ItemsLike, as_items, as_number
+
+if TYPE_CHECKING:
+    from submax.objectives.term import Term
+
+Terms: TypeAlias = Sequence[tuple[float, "Term"]]
+
+
+class Objective(ABC):
+    """A submodular function of sets of the items `0..n-1`."""
+
+    n: int
+    __array_ufunc__ = None  # Makes `numpy.float64(2) * f` an objective, not an array.
+
+    def value(self, items: ItemsLike) -> float:
+        """f(items), in double precision."""
+        return self._value(np.sort(as_items(items, self.n)))
+
+    def prefix_values(self, items: ItemsLike) -> Floats:
+        """f of the first 0, 1, 2, ... of `items`."""
+        order = as_items(items, self.n)
+        if (terms := self._terms()) is not None:
+            return np.sum([weight * term.prefixes(order) for weight, term in terms], axis=0)
+        itself = np.array([UNCHANGED])
+        return self._values(SetBatch([Neighbours(np.sort(order[:i]), itself) for i in range(len(order) + 1)]))
+
+    @property
+    def monotone(self) -> bool:
+        """Whether it is known that adding an item never lowers the value."""
+        return False
+
+    @property
+    def nonnegative(self) -> bool:
+        """Whether it is known that no set has a value below 0."""
+        return self.monotone
+
+    @abstractmethod
+    def _value(self, items: Items) -> float:
+        """f of distinct, valid items."""
+
+    def _values(self, sets: SetBatch) -> Floats:
+        """f of many sets. Algorithms use this when the objective has no terms."""
+        return np.fromiter(map(self._value, sets), np.float64, len(sets))
+
+    def _terms(self) -> Terms | None:
+        """The compiled terms that add up to f, with their weights, or None if f is Python code."""
+        return None
+
+    @property
+    def _takes_batches(self) -> bool:
+        """Whether `_values` should get a whole round at once."""
+        return False
+
+    def __add__(self, other: "Objective") -> "Objective":
+        if not isinstance(other, Objective):
+            return NotImplemented
+        return Sum([(1.0, self), (1.0, other)])
+
+    def __radd__(self, other: Any) -> "Objective":
+        return self if isinstance(other, int) and other == 0 else NotImplemented  # For `sum`.
+
+    def __mul__(self, weight: float) -> "Objective":
+        if not isinstance(weight, numbers.Real):
+            return NotImplemented
+        if float(weight) < 0:
+            raise ValueError(
+                f"an objective's weight must not be negative, since {weight} * f is not submodular; "
+                "to subtract a cost, add Modular(-costs)"
+            )
+        return Sum([(as_number(weight, "an objective's weight"), self)])
+
+    __rmul__ = __mul__
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}(n={self.n})"
+
+
+class Sum(Objective):
+    """A sum of objectives with non-negative weights."""
+
+    def __init__(self, parts: Sequence[tuple[float, Objective]]) -> None:
+        self.n = parts[0][1].n
+        self._parts: list[tuple[float, Objective]] = []
+        for weight, part in parts:
+            if part.n != self.n:
+                raise ValueError(
+                    f"objectives that are added must share their items, but n is {self.n} and {part.n}"
+                )
+            inner = part._parts if type(part) is Sum else [(1.0, part)]
+            self._parts += [(weight * inner_weight, objective) for inner_weight, objective in inner]
+
+    @property
+    def monotone(self) -> bool:
+        return all(part.monotone for weight, part in self._parts if weight > 0)
+
+    @property
+    def nonnegative(self) -> bool:
+        return all(part.nonnegative for weight, part in self._parts if weight > 0)
+
+    def _value(self, items: Items) -> float:
+        return float(sum(weight * part._value(items) for weight, part in self._parts))
+
+    def _values(self, sets: SetBatch) -> Floats:
+        return np.sum([weight * part._values(sets) for weight, part in self._parts], axis=0)
+
+    def _terms(self) -> Terms | None:
+        terms: list[tuple[float, Term]] = []
+        for weight, part in self._parts:
+            if (inner := part._terms()) is None:
+                return None
+            terms += [(weight * inner_weight, term) for inner_weight, term in inner]
+        return terms
+
+    @property
+    def _takes_batches(self) -> bool:
+        return any(part._takes_batches for _, part in self._parts)
+
+    def __repr__(self) -> str:
+        if type(self) is not Sum:
+            return super().__repr__()
+        return " + ".join(
+            repr(part) if weight == 1 else f"{weight:g} * {part!r}" for weight, part in self._parts
+        )

@@ -1,0 +1,127 @@
+"""Each column is served by the most similar chosen item."""
+
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from submax.core.checks import Floats, Items, as_number
+from submax.core.jit import vectorised
+from submax.core.matrices import Dense, Matrix, as_matrix, at, is_whole, row_cost, transposed
+from submax.core.native import record
+from submax.objectives.base import Objective, Sum
+from submax.objectives.majorant import Focus, Majorant
+from submax.objectives.redundancy import Redundancy
+from submax.objectives.service_bounds import ServicePrices, excess
+from submax.objectives.term import Chosen, Term
+
+
+@record
+class _Service(NamedTuple):
+    """The state holds each column's best similarity in S, then each column's second best."""
+
+    rows: Matrix
+    columns: Matrix  # The transpose of sparse rows. Dense rows are read in place.
+    is_dense: int
+
+    def gain(self, state: Floats, chosen: Chosen, item: int) -> float:
+        return excess(self.rows, item, state)
+
+    def loss(self, state: Floats, chosen: Chosen, item: int) -> float:
+        return excess(self.rows, item, state[self.rows.width :])
+
+    def add(self, state: Floats, chosen: Chosen, item: int) -> float:
+        best, second = state[: self.rows.width], state[self.rows.width :]
+        values, columns = self.rows.row(item)
+        gain = 0.0
+        for i in range(len(values)):
+            j = at(columns, i)
+            new, old = np.float64(values[i]), best[j]
+            higher, lower = (new, old) if new > old else (old, new)
+            gain += higher - old
+            best[j] = higher
+            second[j] = lower if lower > second[j] else second[j]
+        return gain
+
+    def remove(self, state: Floats, chosen: Chosen, item: int) -> float:
+        best, second = state[: self.rows.width], state[self.rows.width :]
+        values, columns = self.rows.row(item)
+        loss = 0.0
+        for i in range(len(values)):
+            j = at(columns, i)
+            if values[i] >= second[j] and values[i] > 0:
+                loss += values[i] - second[j]
+                best[j], second[j] = self.top_two(chosen, j, item)
+        return loss
+
+    def top_two(self, chosen: Chosen, column: int, leaving: int) -> tuple[float, float]:
+        best = second = 0.0
+        if self.is_dense:
+            for item in chosen.items:
+                if item != leaving:
+                    value = np.float64(self.rows.row(item)[0][column])
+                    best, second = max(best, value), max(second, min(best, value))
+        else:
+            values, items = self.columns.row(column)
+            for i in range(len(values)):
+                if chosen.mask[at(items, i)] and at(items, i) != leaving:
+                    value = np.float64(values[i])
+                    best, second = max(best, value), max(second, min(best, value))
+        return best, second
+
+
+@vectorised
+def _raise_to_best(matrix: Matrix, items: Items, best: Floats) -> None:
+    for item in items:
+        values, columns = matrix.row(item)
+        for i in range(len(values)):
+            j = at(columns, i)
+            best[j] = values[i] if values[i] > best[j] else best[j]
+
+
+class _BestService(Term):
+    """f(S) = Σ_j max_{u∈S} s[u,j]."""
+
+    def __init__(self, matrix: Matrix) -> None:
+        self._matrix = matrix
+        self.n, self.state_size = matrix.height, 2 * matrix.width
+        self.gain_cost = row_cost(matrix)
+        self.update_cost = 20 * self.gain_cost
+
+    @property
+    def monotone(self) -> bool:
+        return True
+
+    def _value(self, items: Items) -> float:
+        best = np.zeros(self._matrix.width)
+        _raise_to_best(self._matrix, items, best)
+        return float(best.sum())
+
+    def is_whole(self) -> bool:
+        return is_whole(self._matrix.values)
+
+    def kernels(self) -> _Service:
+        is_dense = isinstance(self._matrix, Dense)
+        return _Service(self._matrix, self._matrix if is_dense else transposed(self._matrix), int(is_dense))
+
+    def majorants(self, focus: Focus) -> list[Majorant]:
+        return [ServicePrices(self._matrix, focus)]
+
+
+class FacilityLocation(Sum):
+    """f(S) = Σ_j max_{u∈S} s[u,j] − redundancy · Σ_{u,v∈S} s[u,v].
+
+    Rows are items and columns are what they cover. The matrix must be square if `redundancy` is above 0.
+    """
+
+    def __init__(self, similarity: Any, *, redundancy: float = 0.0) -> None:
+        self._redundancy = as_number(redundancy, "redundancy")
+        matrix, _ = as_matrix(similarity, "similarity", square=self._redundancy > 0)
+        parts: list[tuple[float, Objective]] = [(1.0, _BestService(matrix))]
+        if self._redundancy > 0:
+            parts.append((self._redundancy, Redundancy._of(matrix)))
+        super().__init__(parts)
+
+    @property
+    def nonnegative(self) -> bool:
+        # A column's best similarity in S is at least its mean, which is at least its sum over n.
+        return self._redundancy <= 1 / max(self.n, 1)

@@ -1,0 +1,54 @@
+"""A score for each item."""
+
+import math
+from typing import NamedTuple
+
+from numpy.typing import ArrayLike
+
+from submax.core.arrays import frozen
+from submax.core.checks import Floats, Items, as_vector
+from submax.core.matrices import is_whole
+from submax.core.native import record
+from submax.objectives.majorant import Fixed, Focus, Majorant
+from submax.objectives.term import Chosen, Term
+
+
+@record
+class _Scores(NamedTuple):
+    scores: Floats
+
+    def gain(self, state: Floats, chosen: Chosen, item: int) -> float:
+        return self.scores[item]
+
+    def loss(self, state: Floats, chosen: Chosen, item: int) -> float:
+        return self.scores[item]
+
+    def add(self, state: Floats, chosen: Chosen, item: int) -> float:
+        return self.scores[item]
+
+    def remove(self, state: Floats, chosen: Chosen, item: int) -> float:
+        return self.scores[item]
+
+
+class Modular(Term):
+    """f(S) = Σ_{u∈S} scores[u]. Scores may have either sign, so `f + Modular(-costs)` is utility minus cost."""
+
+    def __init__(self, scores: ArrayLike) -> None:
+        self._scores = frozen(as_vector(scores, "scores", signed=True))
+        self.n = len(self._scores)
+
+    @property
+    def monotone(self) -> bool:
+        return bool((self._scores >= 0).all())
+
+    def _value(self, items: Items) -> float:
+        return math.fsum(self._scores[items].tolist())
+
+    def is_whole(self) -> bool:
+        return is_whole(self._scores)
+
+    def kernels(self) -> _Scores:
+        return _Scores(self._scores)
+
+    def majorants(self, focus: Focus) -> list[Majorant]:
+        return [Fixed(0.0, self._scores)]

@@ -1,0 +1,161 @@
+"""Built-in objectives are sums of terms, and a term is four small kernels over a flat state array.
+
+Algorithms reach these kernels through a function pointer. So each algorithm is compiled once for all
+objectives, each term once for all algorithms, and a sum needs no compilation at all.
+"""
+
+import functools
+from abc import abstractmethod
+from typing import Any, NamedTuple, Protocol
+
+import numba
+import numpy as np
+from numba import carray, types
+from numpy.typing import NDArray
+
+from submax.core.checks import Floats, Items
+from submax.core.jit import VECTORISED, cached, kernel
+from submax.core.native import borrow, call, store
+from submax.objectives.base import Objective, Terms
+from submax.objectives.majorant import Focus, Majorant
+
+DERIVATIVES, ADD, REMOVE = range(3)
+
+
+class Chosen(NamedTuple):
+    """The set S that a state stands for."""
+
+    items: Items  # In the order of their addition.
+    mask: NDArray[np.bool_]
+
+
+class Kernels(Protocol):
+    """A `record` of a term's read-only arrays, integers and floats. Only `add` and `remove` may write."""
+
+    def gain(self, state: Floats, chosen: Chosen, item: int) -> float:
+        """f(S + item) − f(S), for an item outside S."""
+
+    def loss(self, state: Floats, chosen: Chosen, item: int) -> float:
+        """f(S) − f(S − item), for an item of S."""
+
+    def add(self, state: Floats, chosen: Chosen, item: int) -> float:
+        """Update the state for an item that is about to join S, and return its gain."""
+
+    def remove(self, state: Floats, chosen: Chosen, item: int) -> float:
+        """Update the state for an item that is about to leave S, and return its loss."""
+
+
+class Term(Objective):
+    """A compiled submodular function whose value on the empty set is 0.
+
+    Its state starts as `state_size` zeros, and gets `state_growth` more, uninitialised, with each item.
+    """
+
+    state_size = 0
+    state_growth = 0
+    # Rough times of one gain and of one update, in units of one entry of a dense row. They ration effort.
+    gain_cost = 1.0
+    update_cost = 1.0
+
+    @abstractmethod
+    def kernels(self) -> Kernels: ...
+
+    @abstractmethod
+    def majorants(self, focus: Focus) -> list[Majorant]:
+        """One or more ways to bound the term, the most promising first."""
+
+    def is_whole(self) -> bool:
+        """Whether every value is known to be a whole number, so that a bound may be rounded down."""
+        return False
+
+    def _terms(self) -> Terms:
+        return [(1.0, self)]
+
+    def link(self) -> "Link":
+        if "_link" not in vars(self):
+            self._link = Link(self.kernels())
+        return self._link
+
+    def prefixes(self, order: Items) -> Floats:
+        """The term's value on each prefix of `order`."""
+        link, state = self.link(), np.zeros(self.state_size + self.state_growth * len(order))
+        return _prefixes(link.entry, link.address, state, np.zeros(self.n, np.bool_), order)
+
+    def __getstate__(self) -> dict[str, Any]:
+        # Addresses mean nothing in another process.
+        return {name: value for name, value in vars(self).items() if name != "_link"}
+
+
+class Link:
+    """The address of a term's compiled entry point, and of the record to call it with."""
+
+    def __init__(self, kernels: Kernels) -> None:
+        self._kernels = kernels  # The stored record only borrows these arrays.
+        self._buffer = np.zeros(512, np.int64)
+        self.address = self._buffer.ctypes.data
+        self.entry = _entry_point(numba.typeof(kernels)).address
+        _store(self.address, kernels)
+
+
+@kernel
+def _store(address: int, kernels: Kernels) -> None:
+    store(address, borrow(kernels))
+
+
+@functools.cache
+def _entry_point(record_type: Any) -> Any:
+    def entry(
+        record: Any,
+        operation: int,
+        state_at: Any,
+        state_size: int,
+        mask_at: Any,
+        n: int,
+        members_at: Any,
+        size: int,
+        items_at: Any,
+        count: int,
+        weight: float,
+        out_at: Any,
+    ) -> float:
+        kernels, state = record[0], carray(state_at, state_size)
+        chosen = Chosen(carray(members_at, size), carray(mask_at, n))
+        if operation == ADD:
+            return weight * kernels.add(state, chosen, items_at[0])
+        if operation == REMOVE:
+            return weight * kernels.remove(state, chosen, items_at[0])
+        for i in range(count):
+            item = items_at[i]
+            if chosen.mask[item]:
+                out_at[i] += weight * kernels.loss(state, chosen, item)
+            else:
+                out_at[i] += weight * kernels.gain(state, chosen, item)
+        return 0.0
+
+    whole, real, pointer = types.int64, types.float64, types.CPointer
+    arrays = (
+        pointer(real),
+        whole,
+        pointer(types.boolean),
+        whole,
+        pointer(whole),
+        whole,
+        pointer(whole),
+        whole,
+    )
+    signature = real(pointer(record_type), whole, *arrays, real, pointer(real))
+    owner = record_type.instance_class
+    entry.__name__ = f"entry_{owner.__name__}"
+    return cached(functools.partial(numba.cfunc, signature, **VECTORISED), entry, owner.__module__)
+
+
+@kernel
+def _prefixes(entry: int, record: int, state: Floats, mask: NDArray[np.bool_], order: Items) -> Floats:
+    values = np.zeros(len(order) + 1)
+    for size in range(len(order)):
+        place = (state.ctypes.data, len(state), mask.ctypes.data, len(mask), order.ctypes.data, size)
+        values[size + 1] = values[size] + call(
+            entry, (record, ADD, *place, order[size:].ctypes.data, 1, 1.0, 0)
+        )
+        mask[order[size]] = True
+    return values
