@@ -1,1 +1,43 @@
 """Pick the best subset under real constraints, and prove how good it is."""
+
+import importlib
+from typing import TYPE_CHECKING, Any
+
+# Names load on first use, so that `submax --help` does not wait for Numba.
+_EXPORTS = {
+    "algorithms": ["Algorithm", "Greedy", "ParSKP", "ParSSP"],
+    "constraints": ["Cardinality", "Constraint", "IndependenceSystem", "Knapsack", "Quotas"],
+    "neighbors": ["similarity"],
+    "objectives": [
+        "EvaluationError",
+        "FacilityLocation",
+        "Function",
+        "GraphCut",
+        "Modular",
+        "Objective",
+        "Redundancy",
+        "Revenue",
+    ],
+    "result": ["Result"],
+    "solve": ["certify", "maximize"],
+}
+_HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_HOMES)
+
+if TYPE_CHECKING:
+    from submax.algorithms import *  # noqa: F403
+    from submax.constraints import *  # noqa: F403
+    from submax.neighbors import *  # noqa: F403
+    from submax.objectives import *  # noqa: F403
+    from submax.result import Result as Result
+    from submax.solve import certify as certify
+    from submax.solve import maximize as maximize
+else:
+
+    def __getattr__(name: str) -> Any:
+        if name not in _HOMES:
+            raise AttributeError(f"module 'submax' has no attribute {name!r}")
+        return getattr(importlib.import_module(f"submax.{_HOMES[name]}"), name)
+
+    def __dir__() -> list[str]:
+        return __all__

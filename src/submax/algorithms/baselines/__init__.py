@@ -1,0 +1,5 @@
+"""The algorithms that the paper compares with."""
+
+from submax.algorithms.base import Algorithm
+
+BASELINES: tuple[Algorithm, ...] = ()

@@ -1,0 +1,93 @@
+"""Falling thresholds that accept every batch: the branch of the practical forms that wins the value.
+
+It carries no guarantee, which leaves it free to take the best items first rather than random ones.
+"""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from submax.algorithms.greedy import rankings
+from submax.algorithms.known import Known, known_at, reaching, valuable
+from submax.algorithms.rand_batch import Rule, feasible_front, rand_batch, widest_fanout
+from submax.core.arrays import ranked
+from submax.core.checks import Floats, Items
+from submax.core.jit import kernel
+from submax.execution.branch import Branch
+from submax.execution.oracle import Oracle, portable
+from submax.execution.outcome import Candidate, best_of
+from submax.execution.selection import Selection
+
+
+def descend(branch: Branch, epsilon: float, fanout: int | None) -> Candidate:
+    """The best of a descent by density and a descent by gain."""
+    rule = Rule(epsilon, math.ceil(epsilon**-2), 1.0, widest_fanout(fanout, branch), True)
+
+    def by(costs: Floats, branch: Branch) -> Candidate:
+        problem, chosen = branch.problem, branch.oracle.empty()
+        _descend(
+            branch.oracle, chosen, problem.items, costs, rule, known_at(chosen, problem.singles), branch.rng
+        )
+        return branch.candidate(chosen)
+
+    return best_of(branch.parallel([partial(by, costs) for costs in rankings(branch.problem)]))
+
+
+@portable
+def _descend(
+    f: Oracle,
+    chosen: Selection,
+    items: Items,
+    costs: Floats,
+    rule: Rule,
+    known: Known,
+    rng: np.random.Generator,
+) -> None:
+    threshold = np.inf
+    while not f.stopped():
+        items = chosen.fitting(reaching(known, items, costs, 0.0))
+        if len(items) == 0:
+            break
+        # Jump over the thresholds that no item can reach.
+        threshold = (1 - rule.epsilon) * min(threshold, _top_density(known, items, costs))
+        left = valuable(f, chosen, items, costs, threshold, known, rule.practical)
+        _skim(f, chosen, left, costs, threshold, known)
+        rand_batch(f, chosen, left, costs, threshold, rule, known, rng)
+
+
+@portable
+def _skim(f: Oracle, chosen: Selection, left: Items, costs: Floats, threshold: float, known: Known) -> None:
+    """Line up the densest items, and add each that reaches the threshold even after all before it."""
+    line = _densest_first(known, left, costs)
+    line = line[: feasible_front(chosen, line)]
+    if len(line) < 2:
+        chosen.add_all(line)
+        return
+    steps, trial = np.empty(len(line)), chosen.clone()
+    steps[0] = known.gains[line[0]]
+    for place in range(1, len(line)):
+        if f.stopped():
+            return
+        trial.add(line[place - 1])
+        f.ask(trial, line[place : place + 1], steps[place:])
+    f.wait()
+    for place in range(len(line)):
+        if steps[place] >= threshold * costs[line[place]] and not f.stopped():
+            chosen.add(line[place])
+
+
+@kernel
+def _top_density(known: Known, items: Items, costs: Floats) -> float:
+    top = 0.0
+    for item in items:
+        top = max(top, known.gains[item] / costs[item])
+    return top
+
+
+@kernel
+def _densest_first(known: Known, items: Items, costs: Floats) -> Items:
+    densities = np.empty(len(items))
+    for i, item in enumerate(items):
+        densities[i] = known.gains[item] / costs[item]
+    return ranked(densities, items.copy())

@@ -1,0 +1,134 @@
+"""Lazy greedy (Minoux, 1978)."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from submax.algorithms.base import Algorithm
+from submax.core.arrays import ROOT, heap_pop, heap_push, heapify, sift_down
+from submax.core.checks import Floats, Items, as_count
+from submax.core.jit import kernel
+from submax.execution.branch import Branch
+from submax.execution.oracle import Oracle, portable
+from submax.execution.outcome import Candidate, Outcome, best_of
+from submax.execution.problem import Problem
+from submax.execution.selection import Selection
+
+
+@dataclass(frozen=True)
+class Greedy(Algorithm):
+    """Add the best item that fits, while that helps.
+
+    Under a knapsack this is the best of greedy by density, greedy by gain and the best single item.
+    `batch` is how many outdated gains are refreshed in a round: 1 takes the fewest queries, and None, which
+    refreshes all of them, takes one round for each item chosen. The selection is the same.
+    """
+
+    name = "greedy"
+    batch: int | None = 1
+
+    def __post_init__(self) -> None:
+        if self.batch is not None:
+            as_count(self.batch, "batch", least=1)
+
+    def _guarantee(self, problem: Problem) -> float | None:
+        limits = problem.limits
+        if not problem.is_monotone:
+            return None
+        if limits.is_size_only:
+            return 1 - 1 / math.e
+        if limits.is_k_system:
+            return 1 / (problem.k + 1)
+        return (1 - 1 / math.e) / 2 if limits.is_knapsack else None
+
+    def _run(self, branch: Branch) -> Outcome:
+        # Greedy by gain starts with the best single item, so it stands for that too.
+        return Outcome(
+            best_of(branch.parallel([partial(self._by, costs) for costs in rankings(branch.problem)]))
+        )
+
+    def _by(self, costs: Floats, branch: Branch) -> Candidate:
+        problem, chosen = branch.problem, branch.oracle.empty()
+        batch, gains = min(int(self.batch or problem.n), problem.n), problem.singles[problem.items]
+        gained = lazy_greedy(branch.oracle, chosen, problem.items, gains, costs, np.zeros(problem.n), batch)
+        branch.control.report(value=problem.base_value + gained)
+        return Candidate(chosen.items().copy(), problem.base_value + gained)
+
+
+def rankings(problem: Problem) -> list[Floats]:
+    """The costs to divide gains by: the real ones and all ones, or just one of these if they rank alike."""
+    costs = problem.costs[problem.items]
+    ones = np.ones(problem.n)
+    # Free items come first, in the order of their gains.
+    return [ones] if costs.min() == costs.max() else [np.maximum(problem.costs, 1e-30), ones]
+
+
+@portable
+def lazy_greedy(
+    f: Oracle, chosen: Selection, items: Items, gains: Floats, costs: Floats, floors: Floats, batch: int
+) -> float:
+    """Extend `chosen` from `items`, whose `gains` are up to date, and return the value gained.
+
+    Items are ranked by gain over cost. One whose gain is below its entry of `floors` is passed over.
+    """
+    keys, heap, fresh_at = _densities(items, gains, costs, chosen.size())
+    size, misfits, gained = len(heap), 0, 0.0
+    while size > 0 and keys[0] > 0 and not f.stopped():
+        item = heap[0]
+        if not chosen.fits(item):
+            size, misfits = heap_pop(keys, heap, size), misfits + 1
+            if 32 * misfits > size:  # A limit has been reached: one pass is cheaper than popping them all.
+                size, misfits = _drop_misfits(chosen, keys, heap, size), 0
+        elif fresh_at[item] == chosen.size():
+            if keys[0] * costs[item] >= floors[item]:
+                gained += keys[0] * costs[item]
+                chosen.add(item)
+            size = heap_pop(keys, heap, size)
+        elif batch == 1:
+            keys[0], fresh_at[item] = f.gain(chosen, item) / costs[item], chosen.size()
+            sift_down(keys, heap, size, ROOT)
+        else:
+            size, outdated = _pop_outdated(chosen, keys, heap, size, fresh_at, batch)
+            fresh = f.gains(chosen, outdated)
+            for i in range(len(outdated)):
+                fresh_at[outdated[i]] = chosen.size()
+                size = heap_push(keys, heap, size, fresh[i] / costs[outdated[i]], outdated[i])
+    return gained
+
+
+@kernel
+def _densities(items: Items, gains: Floats, costs: Floats, chosen_size: int) -> tuple[Floats, Items, Items]:
+    keys, heap, fresh_at = (
+        np.empty(len(items)),
+        np.empty(len(items), np.int64),
+        np.empty(len(costs), np.int64),
+    )
+    for i, item in enumerate(items):
+        keys[i], heap[i], fresh_at[item] = gains[i] / costs[item], item, chosen_size
+    heapify(keys, heap, len(heap))
+    return keys, heap, fresh_at
+
+
+@kernel
+def _drop_misfits(chosen: Selection, keys: Floats, heap: Items, size: int) -> int:
+    kept = 0
+    for slot in range(size):
+        if chosen.fits(heap[slot]):
+            keys[kept], heap[kept] = keys[slot], heap[slot]
+            kept += 1
+    heapify(keys, heap, kept)
+    return kept
+
+
+@kernel
+def _pop_outdated(
+    chosen: Selection, keys: Floats, heap: Items, size: int, fresh_at: Items, batch: int
+) -> tuple[int, Items]:
+    outdated, count = np.empty(min(batch, size), np.int64), 0
+    while count < batch and size > 0 and keys[0] > 0 and fresh_at[heap[0]] != chosen.size():
+        outdated[count] = heap[0]
+        count += chosen.fits(heap[0])
+        size = heap_pop(keys, heap, size)
+    return size, outdated[:count]

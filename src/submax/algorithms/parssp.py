@@ -1,0 +1,89 @@
+"""ParSSP: Algorithm 5 of Cui et al."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from submax.algorithms.base import ForKSystem
+from submax.algorithms.descent import descend
+from submax.algorithms.known import known_at
+from submax.algorithms.rand_batch import Rule, check_fanout, rand_batch, widest_fanout
+from submax.bounds.ceiling import BEST_PROMISE, ceiling
+from submax.core.checks import as_fraction, as_number
+from submax.execution.branch import Branch
+from submax.execution.outcome import Candidate, Outcome, best_of
+from submax.execution.problem import Problem
+
+
+@dataclass(frozen=True)
+class ParSSP(ForKSystem):
+    """The parallel algorithm of Cui et al. for a k-system.
+
+    `p` is the probability of accepting a batch; None picks the one that the proof favours. `fanout` is how
+    many prefixes RandBatch tests in a round: 1 is binary search, and None all at once.
+    """
+
+    name = "parssp"
+    epsilon: float = 0.1
+    _: KW_ONLY
+    p: float | None = None
+    fanout: int | None = 1
+    as_published: bool = False
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "epsilon", as_fraction(self.epsilon, "epsilon", least=0.001))
+        check_fanout(self.fanout)
+        if self.p is not None and as_number(self.p, "p", most=1.0) == 0:
+            raise ValueError("p must be above 0, or no batch would ever be accepted")
+
+    def _accept(self, problem: Problem) -> float:
+        if self.p is not None:
+            return float(self.p)
+        if not self.as_published and problem.is_monotone:
+            return 1.0
+        return 1 / 2 if problem.limits.is_size_only else 1 / (1 + math.sqrt(problem.k + 1))
+
+    def _guarantee(self, problem: Problem) -> float | None:
+        # The last inequality in the proofs of Theorems 4 and 5, which the paper states for ε < 0.4.
+        epsilon, p = self.epsilon, self._accept(problem)
+        charge = max(p, 1 - p) / p if problem.limits.is_size_only else problem.k + (1 - p) / p
+        kept = 1.0 if problem.is_monotone else 1 - p  # Of f(O), in E[f(T ∪ O)].
+        ratio = (kept - epsilon) / (1 + epsilon + charge / (1 - epsilon) ** 3)
+        return ratio if ratio > 0 and epsilon < 0.4 else None
+
+    def _run(self, branch: Branch) -> Outcome:
+        if self.as_published:
+            return Outcome(self._splice(branch))
+        return Outcome(self._secure(branch, descend(branch, self.epsilon, self.fanout)))
+
+    def _secure(self, branch: Branch, best: Candidate) -> Candidate:
+        """`best` or better, with the guarantee. The published steps run unless a bound proves more."""
+        best = best_of([best, branch.best_single()])
+        enough = max(BEST_PROMISE, self._guarantee(branch.problem) or 0.0)
+        if best.value >= enough * ceiling(branch, best, enough) or branch.control.stopped():
+            return best
+        return best_of([best, self._splice(branch)])
+
+    def _splice(self, branch: Branch) -> Candidate:
+        problem, epsilon = branch.problem, self.epsilon
+        levels = math.log(epsilon / problem.r) / math.log1p(-epsilon)
+        patience = math.ceil((levels + 2) / epsilon**2)
+        rule = Rule(
+            epsilon,
+            patience,
+            self._accept(problem),
+            widest_fanout(self.fanout, branch),
+            not self.as_published,
+        )
+        chosen, items, ones = branch.oracle.empty(), problem.items, np.ones(problem.n)
+        known, top = known_at(chosen, problem.singles), float(problem.singles.max())
+        for level in range(math.ceil(levels) + 1):
+            if branch.control.stopped():
+                break
+            threshold = top * (1 - epsilon) ** level
+            considered, left = rand_batch(
+                branch.oracle, chosen, items, ones, threshold, rule, known, branch.rng
+            )
+            items = np.setdiff1d(items, np.concatenate((considered, left)), assume_unique=True)
+        return best_of([branch.candidate(chosen), branch.best_single()])

@@ -1,0 +1,101 @@
+"""A proven upper bound on the optimum, which can be tightened step by step."""
+
+import math
+
+import numpy as np
+
+from submax.bounds.polytope import Polytope
+from submax.bounds.queries import query_majorants
+from submax.bounds.relaxation import Relaxation
+from submax.execution.branch import Branch
+from submax.execution.control import relative_gap
+from submax.execution.outcome import Candidate
+from submax.objectives.majorant import Focus
+
+# The default effort: this much work, in the units of `Term.gain_cost`, but a number of steps in this range.
+_WORK = 4e9
+_STEPS = (80, 300)
+
+
+class Certificate:
+    """Starts from the first round's gains, which cost nothing more, and improves through relaxations."""
+
+    def __init__(self, branch: Branch) -> None:
+        self._branch = branch
+        problem = branch.problem
+        self._polytope = Polytope(problem, branch.control)
+        self._relaxations: list[Relaxation] = []
+        self._is_whole = False
+        gains = self._polytope.maximum(problem.singles[problem.items])
+        self._bound = problem.base_value + gains + 1e-11 * (abs(problem.base_value) + gains)
+        branch.control.report(bound=self._bound)
+
+    @property
+    def bound(self) -> float:
+        return (
+            float(math.floor(self._bound)) if self._is_whole and math.isfinite(self._bound) else self._bound
+        )
+
+    @property
+    def relaxation(self) -> Relaxation | None:
+        """The tightest so far. Its solution and prices guide the search."""
+        return min(self._relaxations, key=lambda relaxation: relaxation.bound, default=None)
+
+    def suffices(self, best: Candidate) -> bool:
+        """Whether the gap that the user asked for is proven."""
+        return relative_gap(best.value, self.bound) <= self._branch.control.gap
+
+    def tighten(self, best: Candidate, effort: float = 1.0, *, afresh: bool = False) -> None:
+        """Lower the bound toward `best`. `afresh` builds new relaxations around it."""
+        control = self._branch.control
+        if self.suffices(best) or control.stopped():
+            return
+        if self.relaxation is None or afresh:
+            self._relaxations = self._relax(best)
+            if len(self._relaxations) > 1:  # A short race decides which to go on with.
+                for runner in self._relaxations:
+                    runner.improve(25, best.value)
+        if (relaxation := self.relaxation) is not None:
+            steps = min(max(_WORK / relaxation.cost, _STEPS[0]), _STEPS[1])
+            relaxation.improve(math.ceil(effort * steps), best.value)
+            self._bound = min(self._bound, relaxation.finish())
+            control.report(bound=self.bound)
+
+    def _relax(self, best: Candidate) -> list[Relaxation]:
+        branch, problem = self._branch, self._branch.problem
+        if problem.terms is None:
+            mixture = query_majorants(branch, best.items)
+            mixture.start_at_lowest(lambda slopes: self._polytope.maximum(slopes[problem.items]))
+            return [Relaxation(problem, self._polytope, [(1.0, mixture)], best.items, branch.control)]
+        terms = [(weight, term) for weight, term in problem.terms if weight > 0]
+        self._is_whole = all(weight.is_integer() and term.is_whole() for weight, term in terms)
+        focus, choices = self._focus(best), []
+        for weight, term in terms:
+            if branch.control.stopped():
+                return []
+            choices.append([(weight, majorant) for majorant in term.majorants(focus)])
+        # A term with a single way takes part in each variant. Its progress in one carries over to the next.
+        variants = [[ways[min(i, len(ways) - 1)] for ways in choices] for i in range(max(map(len, choices)))]
+        return [
+            Relaxation(problem, self._polytope, variant, best.items, branch.control) for variant in variants
+        ]
+
+    def _focus(self, best: Candidate) -> Focus:
+        branch, problem = self._branch.off_the_books(), self._branch.problem
+        items, costs = problem.items, np.maximum(problem.costs[problem.items], 1e-30)
+        densities = branch.sweep(problem.select(best.items), items) / costs
+        is_member = np.isin(items, best.items)
+        # A rival could displace the weakest member if nothing else stood in its way.
+        weakest = densities[is_member].min(initial=np.inf)
+        rivals = np.count_nonzero(is_member | (problem.singles[items] / costs >= 0.7 * weakest))
+        densities[is_member] = np.inf
+        promise = np.concatenate((problem.include, items[np.argsort(-densities, kind="stable")]))
+        control = branch.control
+        return Focus(
+            best.items,
+            promise,
+            int(rivals) + len(problem.include),
+            control.seconds_left(),
+            branch.workers,
+            control.stopped,
+        )

@@ -1,0 +1,162 @@
+"""The most that a linear function can reach on the feasible sets, bounded by a linear program."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from submax.core.checks import Floats, Items
+from submax.execution.control import Control
+from submax.execution.problem import Problem
+from submax.objectives.majorant import ROUNDOFF
+
+
+class Vertex(NamedTuple):
+    """Arrays run over the problem's candidates."""
+
+    bound: float  # Proven, whatever the solver did.
+    x: Floats  # A fractional set that about reaches it.
+    reduced: Floats  # Slopes less the price of the limits used. Forcing an item in costs the bound this much.
+
+
+class Polytope:
+    """The relaxation {0 ≤ x ≤ 1, usage.T @ x ≤ room} of what is left of the constraint.
+
+    For any prices y ≥ 0, g·x ≤ y·room + Σ max(0, g − usage @ y). Solvers only suggest y; the bound is always
+    this sum, so it does not depend on their tolerances.
+    """
+
+    def __init__(self, problem: Problem, control: Control) -> None:
+        limits, items = problem.limits, problem.items
+        self._problem, self._control = problem, control
+        self._size = problem.r
+        if limits.systems:  # No independent set is more than k times as large as a maximal one.
+            self._size = min(self._size, int(self._system_maximum(np.ones(len(items)))))
+        room = limits.capacities - limits.usage[problem.include].sum(axis=0)
+        # Rows are scaled to a capacity of 1. A row without room is used by no candidate.
+        usage = limits.usage[items] @ sparse.diags_array(1 / np.maximum(room, 1)) if len(room) else None
+        count = sparse.csr_array(np.full((len(items), 1), 1 / max(self._size, 1)))
+        self._usage = count if usage is None else sparse.hstack([count, usage], format="csr")
+        self._costs = problem.costs[items] if limits.is_knapsack and limits.knapsacks else None
+        self._prices = np.zeros(self._usage.shape[1])
+        self._program: _Program | None = None
+        is_sorted = len(self._prices) == 1 or self._costs is not None
+        self.cost = 300.0 * len(items) + (0 if is_sorted else 30_000.0 * self._size)  # Of one solve, roughly.
+
+    def maximum(self, slopes: Floats) -> float:
+        """An upper bound on the sum of `slopes` over a feasible set of candidates."""
+        bound = self.solve(slopes).bound
+        if self._problem.limits.systems:
+            bound = min(bound, self._system_maximum(slopes) * (1 + 4 * ROUNDOFF))
+        return bound
+
+    def solve(self, slopes: Floats) -> Vertex:
+        """`maximum` for the linear rows alone, with the point that reaches it."""
+        x = self._by_sorting(slopes)
+        if x is None:
+            x = self._by_simplex(slopes)
+        charges = self._usage @ self._prices
+        reduced = slopes - charges
+        # The margin covers the rounding of the scaled rows, of the charges and of the sums.
+        margin = ROUNDOFF * (self._usage.shape[1] + 64)
+        counted = np.flatnonzero(reduced > -margin * charges)
+        bound = self._prices.sum() + np.maximum(reduced[counted], 0).sum()
+        return Vertex(float(bound + margin * (bound + charges[counted].sum())), x, reduced)
+
+    def _by_sorting(self, slopes: Floats) -> Floats | None:
+        """Solve for a single row. None if the others matter."""
+        if len(self._prices) == 1:
+            row, costs = 0, np.full(len(slopes), 1 / max(self._size, 1))
+        elif self._costs is not None and self._program is None:
+            row, costs = 1, self._costs
+        else:
+            return None
+        densities = slopes / np.maximum(costs, 1e-30)
+        top = _largest(densities, self._size + 1)
+        top = top[np.argsort(-densities[top], kind="stable")]
+        top = top[slopes[top] > 0]
+        spent = np.cumsum(costs[top])
+        whole = int(spent.searchsorted(1 + 1e-12, "right"))
+        x = np.zeros(len(slopes))
+        x[top[:whole]] = 1
+        self._prices[:] = 0
+        if whole < len(top):
+            x[top[whole]] = max(0.0, 1 - (spent[whole] - 1) / costs[top[whole]])
+            self._prices[row] = densities[top[whole]]
+        return x if row == 0 or x.sum() <= self._size + 1e-6 else None
+
+    def _by_simplex(self, slopes: Floats) -> Floats:
+        """Solve on a working set of items, and add those that the prices show to be missing."""
+        x, scale, batch = np.zeros(len(slopes)), float(slopes.max(initial=0.0)), 2 * self._size + 50
+        if scale <= 0:
+            self._prices[:] = 0
+            return x
+        if self._program is None or len(self._program.items) > 4 * batch:
+            self._program = _Program(len(self._prices))
+        program = self._program
+        for attempt in range(50):
+            reduced = slopes - self._usage @ self._prices
+            reduced[program.items] = -np.inf
+            missing = np.flatnonzero(reduced > (1e-9 * scale if len(program.items) else -np.inf))
+            if (attempt and len(missing) == 0) or self._control.stopped():
+                break
+            missing = missing[_largest(reduced[missing], batch)]
+            program.extend(missing, self._usage)
+            x[program.items], prices = program.solve(
+                slopes[program.items] / scale, self._control.seconds_left()
+            )
+            self._prices = prices * scale
+        return x
+
+    def _system_maximum(self, slopes: Floats) -> float:
+        """On a k-system, greedy gets at least 1/k of the best sum."""
+        systems, items = self._problem.limits.systems, self._problem.items
+        taken: list[int] = []
+        for place in np.argsort(-slopes, kind="stable")[: np.count_nonzero(slopes > 0)].tolist():
+            if self._control.stopped():
+                return float(np.maximum(slopes, 0).sum())
+            if all(system._allows(items[[*taken, place]]) for system in systems):
+                taken.append(place)
+        return sum(system._k for system in systems) * math.fsum(slopes[taken].tolist())
+
+
+def _largest(values: Floats, count: int) -> Items:
+    return np.arange(len(values)) if count >= len(values) else np.argpartition(-values, count)[:count]
+
+
+class _Program:
+    """A linear program that HiGHS restarts from its last basis."""
+
+    def __init__(self, rows: int) -> None:
+        import highspy
+
+        self.items: Items = np.empty(0, np.int64)
+        self._highs = highs = highspy.Highs()
+        highs.setOptionValue("output_flag", False)
+        highs.setOptionValue("presolve", "off")
+        highs.setOptionValue("solver", "simplex")
+        none = np.empty(0, np.int32)
+        highs.addRows(
+            rows, np.full(rows, -np.inf), np.ones(rows), 0, np.zeros(rows, np.int32), none, np.empty(0)
+        )
+        self._rows = rows
+
+    def extend(self, items: Items, usage: Any) -> None:
+        if count := len(items):
+            block, zeros = usage[items], np.zeros(count)
+            starts, rows = block.indptr[:-1].astype(np.int32), block.indices.astype(np.int32)
+            self._highs.addCols(count, zeros, zeros, np.ones(count), block.nnz, starts, rows, block.data)
+            self.items = np.concatenate((self.items, items))
+
+    def solve(self, slopes: Floats, seconds: float) -> tuple[Floats, Floats]:
+        """A fractional set, and prices. If the solver fails these are poor, but still usable."""
+        highs = self._highs
+        highs.changeColsCost(len(slopes), np.arange(len(slopes), dtype=np.int32), -np.maximum(slopes, -1.0))
+        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
+        highs.run()
+        solution = highs.getSolution()
+        x, prices = np.array(solution.col_value), -np.array(solution.row_dual)
+        if len(x) != len(slopes) or len(prices) != self._rows or not np.isfinite(prices).all():
+            return np.zeros(len(slopes)), np.zeros(self._rows)
+        return np.clip(x, 0, 1), np.maximum(prices, 0)

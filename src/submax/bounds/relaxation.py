@@ -1,0 +1,96 @@
+"""The search for the lowest bound among the terms' linear majorants."""
+
+import math
+
+_SMOOTHING = 0.3  # The newest vertex's weight in the point that subgradients are taken at.
+_PATIENCE = 6  # Steps without a better bound before the step length is cut.
+_CUT = 0.7
+
+
+class Relaxation:
+    """Every step gives f(S) ≤ a + g·x for all S, and so a bound. Stopping at any time is safe.
+
+    Arrays run over all items.
+    """
+
+    def __init__(
+        self,
+        problem: Problem,
+        polytope: Polytope,
+        majorants: Sequence[tuple[float, Majorant]],
+        incumbent: Items,
+        control: Control,
+    ) -> None:
+        self._problem, self._polytope, self._majorants, self._control = problem, polytope, majorants, control
+        self.cost = sum(majorant.cost for _, majorant in majorants) + polytope.cost
+        self.bound = math.inf
+        self.x = np.zeros(problem.n)  # How often recent steps chose each item: near the relaxation's optimum.
+        self.x[incumbent] = 1
+        self.slopes = np.zeros(problem.n)  # Of the best step.
+        self.reduced = np.zeros(problem.n)  # Those slopes, less the price of the limits that an item uses.
+        self._recent = self.x.copy()
+        self._steps, self._stalled, self._length = 0, 0, 1.0
+
+    def improve(self, steps: int, value: float) -> None:
+        """Take up to `steps` steps toward `value`, that of the best set known."""
+        checkpoint = math.inf
+        for step in range(steps):
+            if self._control.stopped() or self._is_close(value):
+                return
+            if step % 25 == 0:
+                if step > 25 and checkpoint - self.bound < 0.01 * (self.bound - value):
+                    return
+                checkpoint = self.bound
+            if not self._step(value):
+                return
+
+    def _is_close(self, value: float) -> bool:
+        return math.isfinite(self.bound) and relative_gap(value, self.bound) <= self._control.gap
+
+    def _step(self, value: float) -> bool:
+        """One step, and whether another could help."""
+        problem = self._problem
+        constant, slopes = self._linear()
+        vertex = self._polytope.solve(slopes[problem.items])
+        bound = constant + vertex.bound
+        bound += 2 * ROUNDOFF * abs(bound)
+        if not math.isfinite(bound):
+            return False
+        self._stalled += 1
+        if bound < self.bound:
+            self.bound, self.slopes, self._constant, self._stalled = bound, slopes, constant, 0
+            self.reduced[problem.items] = vertex.reduced
+            self._control.report(bound=bound)
+        elif self._stalled == _PATIENCE:
+            self._stalled, self._length = 0, self._length * _CUT
+
+        x = np.zeros(problem.n)
+        x[problem.items], x[problem.include] = vertex.x, 1
+        self._steps += 1
+        rate = 2 / (self._steps + 3)
+        self.x += max(rate, 0.02) * (x - self.x)
+        self._recent += _SMOOTHING * (x - self._recent)
+        # Polyak's rule: the step that would reach `value` if the bound fell at its present rate.
+        fall = sum(weight * majorant.aim(self._recent, x) for weight, majorant in self._majorants)
+        excess = min(bound - value, 2 * (self.bound - value))
+        for _, majorant in self._majorants:
+            majorant.move(self._length * max(excess, 0.0) / max(fall, 1e-12) if fall > 0 else 0.0, rate)
+        return not all(majorant.is_fixed for _, majorant in self._majorants)
+
+    def _linear(self) -> tuple[float, Floats]:
+        """The weighted sum of the majorants, with the included items moved into the constant."""
+        slack = ROUNDOFF * (len(self._majorants) + 4)
+        constant, slopes = 0.0, np.zeros(self._problem.n)
+        for weight, majorant in self._majorants:
+            own_constant, own_slopes = majorant.linear()
+            constant += weight * (own_constant + slack * abs(own_constant))
+            slopes += weight * (own_slopes + slack * np.abs(own_slopes))
+        parts = [constant, *slopes[self._problem.include].tolist()]
+        return math.fsum(parts) + ROUNDOFF * abs(math.fsum(parts)), slopes
+
+    def finish(self) -> float:
+        """The bound, after the slower tightening that only the best step is worth."""
+        if math.isfinite(self.bound) and not self._control.stopped():
+            bound = self._constant + self._polytope.maximum(self.slopes[self._problem.items])
+            self.bound = min(self.bound, bound + 2 * ROUNDOFF * abs(bound))
+        return self.bound

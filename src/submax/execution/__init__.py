@@ -1,0 +1,1 @@
+"""How algorithms meet objectives: selections, rounds of queries, parallel branches and stopping."""

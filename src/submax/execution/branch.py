@@ -1,0 +1,94 @@
+"""One line of an algorithm's execution, and how it forks."""
+
+from collections.abc import Callable, Sequence
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import TypeVar
+
+import numpy as np
+
+from submax.core.checks import Floats, Items
+from submax.core.threads import in_pieces
+from submax.execution.control import Control
+from submax.execution.lockstep import LockstepOracle
+from submax.execution.oracle import CompiledOracle, Oracle, new_oracle
+from submax.execution.outcome import Candidate
+from submax.execution.problem import Problem
+from submax.execution.selection import Selection
+
+T = TypeVar("T")
+
+_NEVER_STOP = np.zeros(1, np.int64)
+
+
+@dataclass(frozen=True)
+class Branch:
+    """All that an algorithm is given. Random streams belong to branches, so threads never change a result."""
+
+    problem: Problem
+    oracle: Oracle
+    seeds: np.random.SeedSequence
+    control: Control
+    workers: int
+
+    @cached_property
+    def rng(self) -> np.random.Generator:
+        return np.random.default_rng(self.seeds)
+
+    def parallel(self, tasks: Sequence[Callable[["Branch"], T]]) -> list[T]:
+        """Run independent tasks. Together they cost the most rounds of any, and the queries of all."""
+        seeds = self.seeds.spawn(len(tasks))
+        if isinstance(self.oracle, LockstepOracle):
+            pairs = zip(tasks, seeds, strict=True)
+            return self.oracle.together([partial(task, replace(self, seeds=own)) for task, own in pairs])
+
+        threads = max(1, min(self.workers, len(tasks)))
+
+        def run(task: Callable[[Branch], T], own: np.random.SeedSequence) -> tuple[T, tuple[int, int]]:
+            oracle = new_oracle(self.problem.root, self.control.flag)
+            return task(
+                replace(self, oracle=oracle, seeds=own, workers=self.workers // threads)
+            ), oracle.spent()
+
+        if threads == 1:
+            outcomes = list(map(run, tasks, seeds))
+        else:
+            with ThreadPoolExecutor(threads) as pool:
+                outcomes = list(pool.map(run, tasks, seeds))
+        assert isinstance(self.oracle, CompiledOracle)
+        self.oracle.charge(sum(queries for _, (_, queries) in outcomes))
+        self.oracle.end_rounds(max((rounds for _, (rounds, _) in outcomes), default=0))
+        return [result for result, _ in outcomes]
+
+    def sweep(self, chosen: Selection, items: Items) -> Floats:
+        """`oracle.gains`, spread over the threads."""
+        if not isinstance(self.oracle, CompiledOracle):
+            return self.oracle.gains(chosen, items)
+        out = np.empty(len(items))
+
+        def run(start: int, stop: int) -> int:
+            oracle = new_oracle(self.problem.root, self.control.flag)
+            oracle.ask(chosen, items[start:stop], out[start:stop])
+            return oracle.spent()[1]
+
+        self.oracle.charge(sum(in_pieces(run, len(items), self.problem.gain_cost, self.workers)))
+        self.oracle.wait()
+        return out
+
+    def off_the_books(self, *, stoppable: bool = True) -> "Branch":
+        """A branch for a built-in objective's bookkeeping, whose queries are not the algorithm's."""
+        flag = self.control.flag if stoppable else _NEVER_STOP
+        return replace(self, oracle=new_oracle(self.problem.root, flag))
+
+    def candidate(self, chosen: Selection) -> Candidate:
+        """A finished selection with its value, which takes one query."""
+        found = Candidate(chosen.items().copy(), self.oracle.value(chosen))
+        self.control.report(value=found.value)
+        return found
+
+    def best_single(self) -> Candidate:
+        """The included items with the best one candidate, which is known from the first round."""
+        problem = self.problem
+        item = int(problem.singles.argmax())
+        return Candidate(np.append(problem.include, item), problem.base_value + float(problem.singles[item]))

@@ -1,0 +1,144 @@
+"""Stopping a run from outside, by the clock or by Ctrl-C, and showing how it is going."""
+
+import math
+import signal
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from concurrent.futures import ThreadPoolExecutor, wait
+from contextlib import ExitStack, contextmanager
+from typing import Any, TypeVar
+
+import numpy as np
+
+from submax.execution.outcome import Outcome
+from submax.result import CLOSED_GAP
+
+T = TypeVar("T")
+
+_TICK = 0.1
+
+
+class Stopped(BaseException):
+    """Unwinds a run on a user's function that may evaluate nothing more."""
+
+
+def relative_gap(value: float, bound: float) -> float:
+    """1 − value / bound. Forced items can make a bound negative, and the gap is then relative to the value."""
+    if bound <= value:
+        return 0.0
+    return (bound - value) / (bound if bound > 0 else -value)
+
+
+class Control:
+    """The stop flag that kernels watch, the reason that it was raised, and the best figures so far."""
+
+    def __init__(self, time_limit: float | None, progress: bool, gap: float = 0.0) -> None:
+        self.flag = np.zeros(1, np.int64)
+        self.reason: str | None = None
+        self.error: BaseException | None = None  # Raised by a callback, where it could not propagate.
+        self.gap = max(gap, CLOSED_GAP)  # A proven gap that is good enough.
+        self.has_time_limit = time_limit is not None
+        self._start = time.perf_counter()
+        self._deadline = math.inf if time_limit is None else self._start + time_limit
+        self._progress = progress
+        self._in_user_code = False
+        self.outcome: Outcome | None = None  # The latest, in case the run is unwound before it returns.
+        self._stage, self._value, self.bound = "starting", -math.inf, math.inf
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    def seconds_left(self) -> float:
+        return self._deadline - time.perf_counter()
+
+    def stop(self, reason: str) -> None:
+        self.reason = self.reason or reason
+        self.flag[0] = 1
+
+    def stopped(self) -> bool:
+        if self.seconds_left() <= 0:
+            self.stop("time_limit")
+        return self.reason is not None
+
+    def report(self, stage: str | None = None, *, value: float = -math.inf, bound: float = math.inf) -> None:
+        """Record progress. `bound` must be proven: the lowest one is what the result reports."""
+        self._stage = stage or self._stage
+        self._value, self.bound = max(self._value, value), min(self.bound, bound)
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Let Ctrl-C break into a user's function, which watches no flag and may take hours."""
+        try:
+            self._in_user_code = True
+            yield
+        except KeyboardInterrupt:
+            self.stop("interrupted")
+            raise Stopped from None
+        finally:
+            self._in_user_code = False
+
+    def supervise(self, task: Callable[[], T], *, calls_user_code: bool) -> T:
+        """Run `task` while watching the clock and Ctrl-C."""
+        with ExitStack() as stack:
+            catches_interrupts = self._catch_interrupts(stack)
+            if self.has_time_limit or self._progress:
+                self._start_monitor(stack)
+            # A user's code may be tied to its thread. Kernels are not, and would hold up the signal handler.
+            if calls_user_code or not catches_interrupts:
+                return task()
+            future = stack.enter_context(ThreadPoolExecutor(1)).submit(task)
+            try:
+                while not future.done():
+                    wait([future], _TICK)
+            except BaseException:
+                self.stop("interrupted")
+                raise
+            return future.result()
+
+    def _catch_interrupts(self, stack: ExitStack) -> bool:
+        def on_interrupt(number: int, frame: Any) -> None:
+            insists = self.reason == "interrupted"
+            self.stop("interrupted")
+            if self._in_user_code or insists:
+                raise KeyboardInterrupt
+
+        if threading.current_thread() is not threading.main_thread():
+            return False
+        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
+            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, on_interrupt))
+        return True
+
+    def _start_monitor(self, stack: ExitStack) -> None:
+        finished = threading.Event()
+        line = None
+        if self._progress:
+            from tqdm import tqdm
+
+            # A log gets a line now and then, a terminal a line that updates.
+            pause = _TICK if sys.stderr.isatty() else 5.0
+            line = stack.enter_context(
+                tqdm(bar_format="[{elapsed}] {desc}", desc=self._describe(), mininterval=pause)
+            )
+
+        def watch() -> None:
+            while not finished.wait(_TICK if self.stopped() else min(_TICK, self.seconds_left())):
+                if line is not None:
+                    line.set_description_str(self._describe(), refresh=False)
+                    line.update()
+            if line is not None:
+                line.set_description_str(self._describe(), refresh=False)
+
+        monitor = threading.Thread(target=watch, daemon=True)
+        monitor.start()
+        stack.callback(monitor.join)
+        stack.callback(finished.set)
+
+    def _describe(self) -> str:
+        figures = [self._stage]
+        if math.isfinite(self._value):
+            figures.append(f"value {self._value:.7g}")
+            if math.isfinite(self.bound):
+                figures += [f"bound {self.bound:.7g}", f"gap {relative_gap(self._value, self.bound):.3%}"]
+        return "  ".join(figures)

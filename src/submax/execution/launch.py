@@ -1,0 +1,35 @@
+"""The start of every run: its oracle, and the first round."""
+
+import numpy as np
+
+from submax.execution.branch import Branch
+from submax.execution.control import Control, Stopped
+from submax.execution.ledger import Ledger
+from submax.execution.lockstep import LockstepOracle
+from submax.execution.oracle import Oracle, new_oracle
+from submax.execution.problem import Problem
+
+
+def launch(problem: Problem, ledger: Ledger | None, control: Control, seed: int, workers: int) -> Branch:
+    """The trunk of a run. A user's function needs a `ledger`."""
+    problem.prepare(control)
+    oracle: Oracle = (
+        new_oracle(problem.root, control.flag)
+        if ledger is None
+        else LockstepOracle(problem.root, ledger, control)
+    )
+    # The user's test of independence holds the GIL, and need not be safe on threads.
+    return Branch(
+        problem, oracle, np.random.SeedSequence(seed), control, 1 if problem.calls_user_code else workers
+    )
+
+
+def first_round(branch: Branch) -> None:
+    """Evaluate the included items, alone and with each candidate. Every algorithm starts from this."""
+    problem, value = branch.problem, np.empty(1)
+    branch.oracle.ask_value(problem.root, value)
+    gains = branch.sweep(problem.root, problem.items)
+    if branch.control.stopped():
+        raise Stopped
+    problem.base_value, problem.singles = float(value[0]), np.full(problem.n, -np.inf)
+    problem.singles[problem.items] = gains

@@ -1,0 +1,121 @@
+"""What a run returns, and its stored form."""
+
+import json
+import math
+import os
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from submax.core.arrays import frozen
+from submax.core.checks import Items, as_items
+from submax.core.storage import replace_atomically
+
+FORMAT_VERSION = 1
+# A gap below this is rounding, and counts as a proof of optimality.
+CLOSED_GAP = 1e-9
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result:
+    """The chosen items, their value, what is proven about them, and what they cost to find."""
+
+    selected: Items
+    value: float
+    upper_bound: float | None
+    gap: float | None
+    guarantee: float | None
+    rounds: int
+    queries: int
+    algorithm: str
+    status: str
+    seconds: float
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "selected", frozen(as_items(self.selected, None, "selected")))
+
+    def __eq__(self, other: object) -> bool:
+        return self._as_dict() == other._as_dict() if isinstance(other, Result) else NotImplemented
+
+    def __repr__(self) -> str:
+        count = len(self.selected)
+        shown = ", ".join(map(str, self.selected[:12].tolist())) + (", ..." if count > 12 else "")
+        return (
+            f"{count:,} item{'' if count == 1 else 's'} of value {self.value:.7g}: [{shown}]\n"
+            f"{self._proof()}\n"
+            f"{self.algorithm}: {self.status} after {self.seconds:.2f} s, "
+            f"{self.rounds:,} rounds, {self.queries:,} queries"
+        )
+
+    def _proof(self) -> str:
+        if self.gap is None:
+            if self.guarantee is None:
+                return "no bound on the optimum"
+            return f"at least {_percent(self.guarantee)} of the optimum in expectation"
+        if self.gap <= CLOSED_GAP:
+            return "optimal, proven: 100% of the optimum"
+        if self.value < 0:
+            return f"the optimum is at most {self.upper_bound:.7g}, proven"
+        return (
+            f"at least {_percent(1 - self.gap)} of the optimum, proven (upper bound {self.upper_bound:.7g})"
+        )
+
+    def _as_dict(self) -> dict[str, Any]:
+        return {field.name: getattr(self, field.name) for field in fields(self)} | {
+            "selected": self.selected.tolist()
+        }
+
+    def to_json(self) -> str:
+        """One JSON object with every field, and the version of the format."""
+        return json.dumps({"format_version": FORMAT_VERSION, **self._as_dict()}, allow_nan=False)
+
+    @classmethod
+    def from_json(cls, text: str | bytes) -> "Result":
+        """The result that `to_json`, or `submax select --json`, wrote."""
+        try:
+            stored = json.loads(text)
+        except (ValueError, RecursionError) as error:
+            raise ValueError(f"not a stored result: it is not valid JSON ({error})") from None
+        if not isinstance(stored, dict) or "format_version" not in stored:
+            raise ValueError("not a stored result: it has no format_version")
+        if stored["format_version"] != FORMAT_VERSION:
+            raise ValueError(
+                f"the result has format_version {stored['format_version']!r}, but this submax reads "
+                f"version {FORMAT_VERSION}; upgrade submax"
+            )
+        for field in fields(cls):
+            if field.name not in stored:
+                raise ValueError(f"the stored result has no field {field.name!r}")
+            entry = stored[field.name]
+            if not _has_type(entry, list if field.name == "selected" else field.type):
+                raise ValueError(f"the stored result has an invalid {field.name}: {entry!r:.80}")
+        result = cls(**{field.name: stored[field.name] for field in fields(cls)})
+        if len(result.selected) != len(stored["selected"]):
+            raise ValueError("the stored result lists an item twice in selected")
+        return result
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write `to_json` to a file, replacing it atomically."""
+        with replace_atomically(path) as temporary:
+            temporary.write_text(self.to_json() + "\n", encoding="utf-8")
+
+    @classmethod
+    def load(cls, path: str | os.PathLike[str]) -> "Result":
+        """Read a file that `save` wrote."""
+        try:
+            return cls.from_json(Path(path).read_bytes())
+        except (TypeError, ValueError) as error:
+            raise ValueError(f"{path}: {error}") from None
+
+
+def _has_type(entry: object, expected: Any) -> bool:
+    if isinstance(entry, bool) or (isinstance(entry, float) and not np.isfinite(entry)):
+        return False
+    return isinstance(entry, expected) or (isinstance(entry, int) and isinstance(0.0, expected))
+
+
+def _percent(ratio: float) -> str:
+    """Rounded down, so that "at least" stays true."""
+    return f"{math.floor(ratio * 10_000) / 100:g}%"

@@ -1,0 +1,135 @@
+"""One run from start to `Result`, however it is cut short."""
+
+import warnings
+from dataclasses import dataclass
+
+import numpy as np
+
+from submax.algorithms.base import Algorithm
+from submax.algorithms.greedy import Greedy
+from submax.bounds.certificate import Certificate
+from submax.core.checks import Items
+from submax.execution.branch import Branch
+from submax.execution.control import Control, Stopped, relative_gap
+from submax.execution.launch import first_round, launch
+from submax.execution.ledger import Ledger
+from submax.execution.oracle import CompiledOracle
+from submax.execution.outcome import Candidate, Outcome, best_of
+from submax.execution.problem import Problem
+from submax.objectives.function import EvaluationError
+from submax.result import CLOSED_GAP, Result
+
+
+@dataclass(frozen=True, eq=False)
+class Given(Algorithm):
+    """Stands for whatever chose `items`."""
+
+    name = "given"
+    items: Items
+
+    def _guarantee(self, problem: Problem) -> None:
+        return None
+
+    def _run(self, branch: Branch) -> Outcome:
+        return Outcome(branch.candidate(branch.problem.select(self.items)))
+
+
+class Run:
+    def __init__(
+        self, problem: Problem, algorithm: Algorithm, control: Control, seed: int, threads: int, certify: bool
+    ) -> None:
+        self._problem, self._algorithm, self._control = problem, algorithm, control
+        self._seed, self._threads, self._certify = seed, threads, certify
+        self._ledger = None if problem.is_compiled else Ledger(problem, control)
+        self._branch: Branch | None = None
+
+    def execute(self) -> Result:
+        try:
+            self._control.supervise(self._solve, calls_user_code=self._problem.calls_user_code)
+        except Stopped:
+            pass
+        except EvaluationError as error:
+            self._control.stop("failed")
+            if (
+                self._ledger is not None
+                and self._ledger.best is not None
+                and not isinstance(self._algorithm, Given)
+            ):
+                error.result = self._result()
+            raise
+        if self._control.error is not None:
+            raise self._control.error
+        return self._result()
+
+    def _solve(self) -> None:
+        problem, control = self._problem, self._control
+        self._branch = branch = launch(problem, self._ledger, control, self._seed, self._threads)
+        first_round(branch)
+        if not (problem.singles > 0).any():  # Then by submodularity no set gains anything.
+            control.report(bound=problem.base_value)
+            control.outcome = Outcome(Candidate(problem.include, problem.base_value), secured=True)
+            return
+        control.report(self._algorithm.name, value=branch.best_single().value)
+        certificate = Certificate(branch) if self._certify and not self._algorithm._certifies else None
+        outcome = self._algorithm._run(branch)
+        control.outcome = outcome._replace(secured=outcome.secured or not control.stopped())
+        if certificate is not None:
+            control.report("bounding")
+            certificate.tighten(self._target(branch, outcome.best))
+
+    def _target(self, branch: Branch, best: Candidate) -> Candidate:
+        """A good set to build the bound around, even if the algorithm's is poor."""
+        if not self._problem.is_compiled or isinstance(self._algorithm, Greedy):
+            return best
+        return best_of([best, Greedy()._run(branch.off_the_books()).best])
+
+    def _result(self) -> Result:
+        problem, control, outcome = self._problem, self._control, self._control.outcome
+        items = self._selected()
+        if self._ledger is None:
+            assert self._branch is not None and isinstance(self._branch.oracle, CompiledOracle)
+            value = problem.objective._value(np.sort(items))
+            rounds, queries = self._branch.oracle.spent()
+        else:
+            value = self._ledger.value_of(items)
+            rounds, queries = self._ledger.rounds, self._ledger.queries
+        bound = self._bound(value)
+        gap = None if bound is None else relative_gap(value, bound)
+        is_proven = (
+            outcome is not None and outcome.secured and problem.is_nonnegative and problem.is_submodular
+        )
+        status = control.reason or ("finished" if outcome is None else outcome.status)
+        return Result(
+            selected=items,
+            value=value,
+            upper_bound=bound,
+            gap=gap,
+            guarantee=self._algorithm._guarantee(problem) if is_proven else None,
+            rounds=rounds,
+            queries=queries,
+            algorithm=self._algorithm.name,
+            status="optimal" if control.reason is None and gap is not None and gap <= CLOSED_GAP else status,
+            seconds=control.elapsed(),
+        )
+
+    def _selected(self) -> Items:
+        problem, ledger, outcome = self._problem, self._ledger, self._control.outcome
+        if isinstance(self._algorithm, Given):
+            return self._algorithm.items
+        seen = ledger.best if ledger is not None and self._control.reason is not None else None
+        if seen is not None and (outcome is None or seen[1] > outcome.best.value):
+            return np.concatenate((problem.include, problem.optional(seen[0])))
+        return problem.include if outcome is None else outcome.best.items
+
+    def _bound(self, value: float) -> float | None:
+        bound, problem = self._control.bound, self._problem
+        if self._ledger is not None and self._ledger.best is not None:
+            seen = self._ledger.best[1]
+            problem.is_submodular &= seen <= bound + 1e-5 * abs(seen)
+            bound = max(bound, seen)
+        if not problem.is_submodular:
+            warnings.warn(
+                "the objective is not submodular, so there is no bound and no guarantee", stacklevel=5
+            )
+            return None
+        return max(bound, value) if self._certify and np.isfinite(bound) else None
