@@ -1,6 +1,15 @@
 """The search for the lowest bound among the terms' linear majorants."""
 
 import math
+from collections.abc import Sequence
+
+import numpy as np
+
+from submax.bounds.polytope import Polytope
+from submax.core.checks import Floats, Items
+from submax.execution.control import Control, relative_gap
+from submax.execution.problem import Problem
+from submax.objectives.majorant import ROUNDOFF, Majorant
 
 _SMOOTHING = 0.3  # The newest vertex's weight in the point that subgradients are taken at.
 _PATIENCE = 6  # Steps without a better bound before the step length is cut.
