@@ -1,0 +1,1 @@
+"""The applications and experiments of Cui et al., and comparisons of algorithms."""
