@@ -41,7 +41,9 @@ def kind_of(table: Table, name: str) -> Kind:
     return "vector" if 2 * len(vectors) >= len(cells[:20]) else "text"
 
 
-def read_numbers(table: Table, name: str, *, remedy: str = "correct it", gaps: bool = False) -> Floats:
+def read_numbers(
+    table: Table, name: str, *, gaps: bool = False, remedy: str = "correct it", gap_remedy: str = "fill it in"
+) -> Floats:
     """A column as finite numbers. With `gaps`, a missing one is NaN instead of an error."""
     column = table.columns[name]
     if column.ndim == 2 and column.shape[1] == 1:
@@ -55,7 +57,9 @@ def read_numbers(table: Table, name: str, *, remedy: str = "correct it", gaps: b
             fault = (
                 f"{quoted(as_text(cell))} is not a number" if as_text(cell).strip() else "the cell is empty"
             )
-            raise ValueError(f"{table.place(position, name)}: {fault}; {remedy}")
+            raise ValueError(
+                f"{table.place(position, name)}: {fault}; {gap_remedy if is_missing(cell) else remedy}"
+            )
     found = {position: reading for position, reading in enumerate(readings) if reading}
     _require_one_unit(table, name, found)
     mark = _decimal_mark(table, name, found)
@@ -122,7 +126,7 @@ def _plain_numbers(table: Table, column: Column) -> Floats | None:
         return None
     if column.dtype.kind not in "biuf":
         written = [cell for cell in _sample(column) if isinstance(cell, str) and "." in cell]
-        doubtful = table.style.delimiter != "," and all(map(_LIKE_THOUSANDS.fullmatch, written))
+        doubtful = all(map(_LIKE_THOUSANDS.fullmatch, written))
         if (doubtful or table.style.decimal == ",") and _contains(column, "."):
             return None
         if _contains(column, "_"):  # Python reads 1_000.
@@ -169,7 +173,8 @@ def _decimal_mark(table: Table, name: str, readings: dict[int, Reading]) -> str:
     cell, reading = table.columns[name][position], readings[position]
     others = (other for other in table.columns if kind_of(table, other) == "number")
     cells = (cell for other in others for cell in _sample(table.columns[other]))
-    marks = set(filter(None, (mark_shown_by(read_number(cell)) for cell in cells)))
+    witnesses = Counter(mark_shown_by(read_number(cell)) for cell in cells)
+    marks = {mark for mark in _MARK_NAMES if witnesses[mark] > 1}  # A single one may be a slip.
     if not marks and table.style.delimiter != ";" and ("," not in cell or table.style.delimiter == ","):
         marks = {"."}
     if len(marks) != 1:

@@ -27,6 +27,7 @@ _END_NAMES = (
     ("node1", "node2"), ("id1", "id2"), ("fromnodeid", "tonodeid"),
 )  # fmt: skip
 _WEIGHT_NAMES = ("weight", "weights", "w")
+_THOUSANDS = re.compile(r"(?<=[0-9])[,. ](?=[0-9]{3}\b)")
 _WHOLE = re.compile(r"([0-9]+)(?:\.0*)?")
 
 
@@ -49,7 +50,7 @@ def read_edges(source: str | Path | Text, *, directed: bool = False, decimal: st
     if header is not None:
         rows = _pick_columns(text.name, top[header][1], itertools.chain(top[header + 1 :], rows))
         top = list(itertools.islice(rows, 1))
-    elif top and not any(map(read_number, top[0][1])) and any(map(read_number, top[-1][1])):
+    elif len(top) > 1 and _is_header(top[0][1], [cells for _, cells in top[1:]]):
         log.info(f"Row {top.pop(0)[0]} has no numbers, so it is a header, not an edge.")
     if not top:
         raise ValueError(f"{text.name} has no edges")
@@ -59,7 +60,7 @@ def read_edges(source: str | Path | Text, *, directed: bool = False, decimal: st
     if declared:
         first = 0 if "0" in names else 1
         names += sorted({str(node) for node in range(first, first + declared)} - set(names))
-    nodes = sorted(set(names), key=natural_order)
+    nodes = sorted(set(names), key=lambda name: (natural_order(_THOUSANDS.sub("", name)), name))
     position = {node: index for index, node in enumerate(nodes)}
     return _build(nodes, np.array([position[name] for name in names])[ends], weights, directed)
 
@@ -95,6 +96,13 @@ def _named_columns(cells: Sequence[str]) -> list[int]:
     ends = next(([names.index(a), names.index(b)] for a, b in _END_NAMES if a in names and b in names), [])
     weights = [index for index, name in enumerate(names) if name in _WEIGHT_NAMES]
     return ends and ends + weights[:1]
+
+
+def _is_header(first: Sequence[str], later: list[Sequence[str]]) -> bool:
+    """Words that name no node, above rows that all hold a number."""
+    if any(map(read_number, first)) or any(cell in first for cells in later for cell in cells):
+        return False
+    return all(any(map(read_number, cells)) for cells in later)
 
 
 def _pick_columns(source: str, header: Sequence[str], rows: Iterator[Row]) -> Iterator[Row]:

@@ -1,7 +1,7 @@
 """A table whose cells are kept as the file had them."""
 
 import json
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -30,6 +30,9 @@ class Table:
     columns: dict[str, Column]
     row_numbers: NDArray[np.int64]  # As a spreadsheet or an editor shows them, for messages.
     style: Style = field(default_factory=Style)
+    origins: dict[str, "Table"] = field(
+        default_factory=dict
+    )  # Of columns that were joined from another file.
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -52,7 +55,11 @@ class Table:
 
     def place(self, position: int, name: str) -> str:
         """Where a user finds a cell."""
-        return f"{self.source}, row {self.row_numbers[position]}, column {quoted(name)}"
+        origin = self.origins.get(name, self)
+        return f"{origin.source}, row {origin.row_numbers[position]}, column {quoted(name)}"
+
+    def with_columns(self, columns: dict[str, Column]) -> "Table":
+        return replace(self, columns=columns)
 
     def take(self, positions: NDArray[np.int64]) -> "Table":
         columns = {name: column[positions] for name, column in self.columns.items()}

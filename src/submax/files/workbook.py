@@ -1,6 +1,7 @@
 """Excel workbooks."""
 
 import datetime
+import itertools
 import logging
 import re
 import warnings
@@ -23,7 +24,7 @@ log = logging.getLogger(__name__)
 def read_workbook(
     path: Path, *, sheet: str | None = None, decimal: str | None = None, header_row: int | None = None
 ) -> Table:
-    """Read the named sheet, or the first that is visible and not empty. Formulas give their saved values."""
+    """Read the named sheet, or the first visible one with a table. Formulas give their saved values."""
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Of styles and extensions that openpyxl does not know.
         try:
@@ -53,14 +54,19 @@ def _choose_sheet(path: Path, sheets: list[Any], name: str | None) -> Any:
         raise ValueError(
             f"{path.name} has no sheet {quoted(name)}.{suggestion(name, titles)} It has: {listing(titles)}"
         )
-    for sheet in sheets:
-        if sheet.sheet_state == "visible" and any(
-            cell != "" for _, row in _rows(path, sheet) for cell in row
-        ):
-            if len(sheets) > 1:
-                log.info(f"Sheet: {quoted(sheet.title)}, of {listing(titles)} (--sheet).")
-            return sheet
-    raise ValueError(f"{path.name} is empty")
+    visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
+    if not visible:
+        raise ValueError(f"{path.name} has no visible sheet; give --sheet one of: {listing(titles)}")
+    sheet = max(visible, key=lambda sheet: _likeness_to_table(path, sheet))
+    if len(sheets) > 1:
+        log.info(f"Sheet: {quoted(sheet.title)}, of {listing(titles)} (--sheet).")
+    return sheet
+
+
+def _likeness_to_table(path: Path, sheet: Any) -> int:
+    """2 for a table, 1 for a cover or notes, 0 for an empty sheet."""
+    filled = [sum(cell != "" for cell in row) for _, row in itertools.islice(_rows(path, sheet), 100)]
+    return 2 if sum(count > 1 for count in filled) > 2 else int(any(filled))
 
 
 def _rows(path: Path, sheet: Any) -> Iterator[Row]:

@@ -1,0 +1,72 @@
+"""How items are compared: the similarity, and a neighbour graph when there are many."""
+
+import argparse
+import logging
+import math
+from typing import Any
+
+import numpy as np
+
+import submax as sm
+from submax.cli.features import Features
+
+log = logging.getLogger(__name__)
+
+MOST_COMPARED_IN_FULL = 10_000
+_LINKS = 10_000_000
+_FEWEST_NEIGHBORS = 10
+_SMALLEST_SAMPLE = 1000
+# With k of n chosen, an item's nearest chosen one is nearly always among its nearest 3 n / k.
+_REACH = 3
+
+
+def compare(features: Features, noun: str, chosen: int | None, args: argparse.Namespace) -> Any:
+    """The similarity matrix. `chosen` is the likely size of a selection, or None if it must be square."""
+    matrix, n = features.matrix, len(features.matrix)
+    metric, decay = _metric(features, args)
+    neighbors, sample = args.neighbors, args.sample
+    if neighbors is None and sample is None and n > MOST_COMPARED_IN_FULL:
+        neighbors, sample = _graph_size(n, chosen)
+        which = f"each of a random sample of {sample:,} {noun}s" if sample else f"each {noun}"
+        log.info(
+            f"Neighbour graph, as there are over {MOST_COMPARED_IN_FULL:,} {noun}s: {which} is linked to its "
+            f"{neighbors:,} nearest. Any {noun} can be chosen; the value and the bound refer to this graph "
+            f"(--neighbors{', --sample' if sample else ''})."
+        )
+    # The sample is part of the problem, so --seed does not change it.
+    targets = matrix[np.sort(np.random.default_rng(0).permutation(n)[:sample])] if sample else None
+    return sm.similarity(
+        matrix, metric=metric, decay=decay, neighbors=neighbors or None, to=targets, workers=args.workers
+    )
+
+
+def rounded(value: float) -> float:
+    """To two digits, so that a stated default repeats the run when it is typed in."""
+    return float(f"{value:.2g}")
+
+
+def _metric(features: Features, args: argparse.Namespace) -> tuple[str, float]:
+    if args.decay is not None:
+        return "exponential", args.decay
+    if args.similarity == "cosine" or (not args.similarity and features.by_direction):
+        if not args.similarity:
+            log.info("Similarity: cosine (--similarity).")
+        return "cosine", 1.0
+    # The root of the mean squared distance between two rows, which then have a similarity of 0.14.
+    typical = math.sqrt(2 * features.matrix.var(axis=0, dtype=np.float64).sum())
+    decay = rounded(2 / typical) if typical else 1.0
+    log.info(f"Similarity: exp(-{decay:g} x distance) (--similarity, --decay).")
+    return "exponential", decay
+
+
+def _graph_size(n: int, chosen: int | None) -> tuple[int, int]:
+    """Neighbours, and the size of the sample or 0 for all.
+
+    A few chosen items reach few others in a graph of short lists, and would crowd into the densest spots.
+    Long lists for a sample cost the same, and spread them as the full matrix would.
+    """
+    affordable = max(int(rounded(_LINKS / n)), _FEWEST_NEIGHBORS)
+    needed = min(int(rounded(_REACH * n / chosen)), n, _LINKS // _SMALLEST_SAMPLE) if chosen else 0
+    if needed <= affordable:
+        return affordable, 0
+    return needed, min(int(rounded(_LINKS / needed)), n)

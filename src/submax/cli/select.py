@@ -1,0 +1,131 @@
+"""`submax select`: its options. selection.py does the work."""
+
+import argparse
+import math
+from typing import Any
+
+OBJECTIVES = ("facility-location", "graph-cut", "revenue", "score")
+
+_EXAMPLES = """examples:
+  submax select products.csv --size 50 --output best.xlsx
+  submax select films.csv --cost price --budget 100 --group genres --per-group 8
+  submax select embeddings.npy --table items.csv --size 200 --score quality
+  submax select photos/ --size 30 --per-group 10 --report summary.html
+  submax select network.txt.gz --size 20 --json"""
+
+
+def add_parser(subparsers: Any) -> None:
+    parser = subparsers.add_parser(
+        "select",
+        help="choose the best rows, images or nodes of a file",
+        usage="%(prog)s INPUT [--size K] [--cost COLUMN --budget B] [options]",
+        description="Choose the best rows, images or nodes within limits.\n"
+        "Every default that is taken is stated on standard error, with the option that changes it.",
+        epilog=_EXAMPLES,
+        formatter_class=argparse.RawDescriptionHelpFormatter,
+        allow_abbrev=False,
+    )
+    parser.set_defaults(run=run)
+    parser.add_argument(
+        "input",
+        metavar="INPUT",
+        help="a table (.csv, .tsv, .xlsx, .parquet, .jsonl), an array (.npy, .npz), a folder of images or "
+        "an edge list; text may be gzipped",
+    )
+    _add_limits(parser.add_argument_group("limits (each but --size may be repeated)").add_argument)
+    _add_objective(parser.add_argument_group("what makes a selection good").add_argument)
+    _add_output(parser.add_argument_group("output").add_argument)
+    _add_solver(parser.add_argument_group("solving").add_argument)
+    _add_reading(parser.add_argument_group("reading the input").add_argument)
+
+
+def run(args: argparse.Namespace) -> int:
+    from submax.cli.selection import select
+
+    return select(args)
+
+
+def _add_limits(add: Any) -> None:
+    repeated = {"action": "append", "default": []}
+    add("--size", type=_count, metavar="K", help="choose at most K items")
+    add("--cost", metavar="COLUMN", help="the column with each item's cost", **repeated)
+    add("--budget", metavar="B", help="the most that the costs may add up to", **repeated)
+    add("--group", metavar="COLUMN", help="the column with each item's labels, such as A or A|B", **repeated)
+    add("--per-group", metavar="Q", help="at most Q items of a group; or by label: 'A=3,B=5,*=8'", **repeated)
+    add("--include", metavar="ID,...", help="items that must be chosen; @FILE has one a line", **repeated)
+    add("--exclude", metavar="ID,...", help="items that must not be chosen", **repeated)
+
+
+def _add_objective(add: Any) -> None:
+    add(
+        "--objective",
+        choices=OBJECTIVES,
+        metavar="NAME",
+        help=f"{', '.join(OBJECTIVES)} (default: the first)",
+    )
+    add("--features", metavar="A,B,...", help="the columns that describe an item; patterns like 'f*' work")
+    add("--ignore", metavar="A,B,...", help="columns to leave out of the default features")
+    add("--scale", choices=("standard", "center", "none"), help="how features are scaled")
+    add("--similarity", choices=("cosine", "exponential"), help="how items are compared")
+    add("--decay", type=_amount, metavar="D", help="exponential similarity is exp(-D * distance)")
+    add("--neighbors", type=_count, metavar="N", help="compare each item with its N nearest; 0 for all")
+    add("--sample", type=_count, metavar="N", help="measure closeness to N random items; 0 for all")
+    add("--redundancy", type=_amount, metavar="R", help="the penalty on similarity among the chosen")
+    add("--score", metavar="COLUMN", help="also favour items with a high number in this column")
+    add("--score-weight", type=_amount, metavar="W", help="add W times the chosen scores to the value")
+
+
+def _add_output(add: Any) -> None:
+    add(
+        "--output",
+        "-o",
+        metavar="FILE",
+        help="write the chosen rows (.csv, .tsv, .xlsx, .parquet, .jsonl; - for CSV on standard output) "
+        "or the result (.json)",
+    )
+    add("--json", action="store_true", help="print the result as JSON, and nothing else")
+    add("--report", metavar="FILE.html", help="write a self-contained page about the selection")
+    add("--quiet", "-q", action="store_true", help="state no defaults and show no progress")
+
+
+def _add_solver(add: Any) -> None:
+    add("--algorithm", default="auto", metavar="NAME", help="auto (default), greedy, parskp, parssp, ...")
+    add("--seed", type=_count, default=0, metavar="N", help="the same seed gives the same selection")
+    add("--time-limit", type=_amount, metavar="SECONDS", help="search for this long, unless the gap closes")
+    add(
+        "--gap",
+        type=_amount,
+        default=0.0,
+        metavar="G",
+        help="stop once this close to the optimum, such as 0.01",
+    )
+    add("--no-certify", action="store_true", help="do not prove a bound on the optimum")
+    add("--workers", type=_count, metavar="N", help="threads (default: all cores)")
+
+
+def _add_reading(add: Any) -> None:
+    add("--table", metavar="FILE", help="more columns for the items of an array, a folder or an edge list")
+    add("--id", metavar="COLUMN", help="the column that names the items")
+    add("--format", choices=("table", "edges"), help="what a text file holds")
+    add("--sheet", metavar="NAME", help="the sheet of a workbook (default: the first)")
+    add("--header-row", type=_count, metavar="N", help="the row with the column names, from 1; 0 for none")
+    add("--encoding", metavar="NAME", help="the code page of text that is not Unicode, such as cp1251")
+    add("--decimal", choices=("point", "comma"), help="the decimal mark, where numbers do not show it")
+    add("--label-separator", default="|", metavar="TEXT", help="what separates labels in a cell (default: |)")
+    add("--fill-missing", action="store_true", help="use the median for a missing feature or score")
+    add("--directed", action="store_true", help="an edge leads only from its first node to its second")
+
+
+def _count(text: str) -> int:
+    if not text.strip().isdecimal():
+        raise argparse.ArgumentTypeError(f"expected a whole number of at least 0, not {text!r}")
+    return int(text)
+
+
+def _amount(text: str) -> float:
+    try:
+        if 0 <= (amount := float(text)) < math.inf:
+            return amount
+    except ValueError:
+        pass
+    raise argparse.ArgumentTypeError(f"expected a number of at least 0, such as 0.5, not {text!r}")
