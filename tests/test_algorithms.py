@@ -12,6 +12,7 @@ from instances import CONSTRAINTS, K_SYSTEMS, KNAPSACKS, Recorder, optimum
 ALGORITHMS = {
     "auto": ("auto", CONSTRAINTS),
     "greedy": ("greedy", CONSTRAINTS),
+    "fantom": ("fantom", CONSTRAINTS),
     "parskp": ("parskp", KNAPSACKS),
     "parskp-published": (sm.ParSKP(0.2, as_published=True), KNAPSACKS),
     "parskp-wide": (

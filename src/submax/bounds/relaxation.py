@@ -60,11 +60,11 @@ class Relaxation:
         """One step, and whether another could help."""
         problem = self._problem
         constant, slopes = self._linear()
+        if not (math.isfinite(constant) and np.isfinite(slopes).all()):
+            return False
         vertex = self._polytope.solve(slopes[problem.items])
         bound = constant + vertex.bound
         bound += 2 * ROUNDOFF * abs(bound)
-        if not math.isfinite(bound):
-            return False
         self._stalled += 1
         if bound < self.bound:
             self.bound, self.slopes, self._constant, self._stalled = bound, slopes, constant, 0
@@ -83,7 +83,7 @@ class Relaxation:
         fall = sum(weight * majorant.aim(self._recent, x) for weight, majorant in self._majorants)
         excess = min(bound - value, 2 * (self.bound - value))
         for _, majorant in self._majorants:
-            majorant.move(self._length * max(excess, 0.0) / max(fall, 1e-12) if fall > 0 else 0.0, rate)
+            majorant.move(self._length * max(excess, 0.0) / fall if fall > 1e-100 else 0.0, rate)
         return not all(majorant.is_fixed for _, majorant in self._majorants)
 
     def _linear(self) -> tuple[float, Floats]:

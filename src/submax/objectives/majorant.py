@@ -81,9 +81,10 @@ class Mixture(Majorant):
         values = self._constants + self._slopes @ x
         # A member that has no weight and lies too high has nothing to give up.
         active = (self._weights > 0) | (values < values[self._weights > 0].mean())
-        self._direction = np.where(active, values[active].mean() - values, 0)
-        return float(np.square(self._direction).sum())
+        descent = np.where(active, values[active].mean() - values, 0)
+        self._direction = descent / (np.abs(descent).max() or 1.0)
+        return float(self._direction @ descent)
 
     def move(self, step: float, rate: float) -> None:
-        weights = np.maximum(self._weights + step * self._direction, 0)
+        weights = np.maximum(self._weights + min(step, 0.9 / len(self._weights)) * self._direction, 0)
         self._weights = weights / weights.sum()
