@@ -53,14 +53,12 @@ class Result:
         if self.gap is None:
             if self.guarantee is None:
                 return "no bound on the optimum"
-            return f"at least {_percent(self.guarantee)} of the optimum in expectation"
+            return f"at least {percent(self.guarantee)} of the optimum in expectation"
         if self.gap <= CLOSED_GAP:
             return "optimal, proven: 100% of the optimum"
         if self.value < 0:
             return f"the optimum is at most {self.upper_bound:.7g}, proven"
-        return (
-            f"at least {_percent(1 - self.gap)} of the optimum, proven (upper bound {self.upper_bound:.7g})"
-        )
+        return f"at least {percent(1 - self.gap)} of the optimum, proven (upper bound {self.upper_bound:.7g})"
 
     def _as_dict(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)} | {
@@ -116,6 +114,6 @@ def _has_type(entry: object, expected: Any) -> bool:
     return isinstance(entry, expected) or (isinstance(entry, int) and isinstance(0.0, expected))
 
 
-def _percent(ratio: float) -> str:
+def percent(ratio: float) -> str:
     """Rounded down, so that "at least" stays true."""
     return f"{math.floor(ratio * 10_000) / 100:g}%"

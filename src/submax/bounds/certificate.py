@@ -7,6 +7,7 @@ import numpy as np
 from submax.bounds.polytope import Polytope
 from submax.bounds.queries import query_majorants
 from submax.bounds.relaxation import Relaxation
+from submax.core.blas import serial_blas
 from submax.execution.branch import Branch
 from submax.execution.control import relative_gap
 from submax.execution.outcome import Candidate
@@ -45,6 +46,7 @@ class Certificate:
         """Whether the gap that the user asked for is proven."""
         return relative_gap(best.value, self.bound) <= self._branch.control.gap
 
+    @serial_blas()
     def tighten(self, best: Candidate, effort: float = 1.0, *, afresh: bool = False) -> None:
         """Lower the bound toward `best`. `afresh` builds new relaxations around it."""
         control = self._branch.control

@@ -11,9 +11,9 @@ from submax.execution.control import Control, relative_gap
 from submax.execution.problem import Problem
 from submax.objectives.majorant import ROUNDOFF, Majorant
 
-_SMOOTHING = 0.3  # The newest vertex's weight in the point that subgradients are taken at.
-_PATIENCE = 6  # Steps without a better bound before the step length is cut.
-_CUT = 0.7
+_SMOOTHING = 0.2  # The newest vertex's weight in the point that subgradients are taken at.
+# The step length grows with each better bound, and is cut after `_PATIENCE` steps without one.
+_FIRST_LENGTH, _GROWTH, _PATIENCE, _CUT = 0.5, 1.1, 2, 0.7
 
 
 class Relaxation:
@@ -38,7 +38,7 @@ class Relaxation:
         self.slopes = np.zeros(problem.n)  # Of the best step.
         self.reduced = np.zeros(problem.n)  # Those slopes, less the price of the limits that an item uses.
         self._recent = self.x.copy()
-        self._steps, self._stalled, self._length = 0, 0, 1.0
+        self._steps, self._stalled, self._length = 0, 0, _FIRST_LENGTH
 
     def improve(self, steps: int, value: float) -> None:
         """Take up to `steps` steps toward `value`, that of the best set known."""
@@ -69,6 +69,7 @@ class Relaxation:
         if bound < self.bound:
             self.bound, self.slopes, self._constant, self._stalled = bound, slopes, constant, 0
             self.reduced[problem.items] = vertex.reduced
+            self._length = min(self._length * _GROWTH, 2.0)
             self._control.report(bound=bound)
         elif self._stalled == _PATIENCE:
             self._stalled, self._length = 0, self._length * _CUT

@@ -7,6 +7,7 @@ import numpy as np
 from scipy import linalg, sparse
 
 from submax.core.checks import Floats, Items
+from submax.core.jit import kernel
 from submax.core.matrices import Dense, Matrix, unwrap
 from submax.objectives.majorant import ROUNDOFF, Focus, Majorant
 
@@ -46,11 +47,11 @@ class _Tangents(Majorant):
         self._matrix, self._diagonal, self._core = matrix, diagonal, core
         self._y = np.isin(core, focus.incumbent).astype(np.float64)
         self._block: Any = None
-        self.cost = 20.0 * len(core) + len(diagonal)
+        self.cost = (20.0 + len(focus.incumbent)) * len(core) + len(diagonal)
 
     def _prepare(self) -> None:
         block = _off_diagonal(self._matrix, self._core)
-        self._block = block.toarray() if sparse.issparse(block) else block
+        self._block = np.ascontiguousarray(block.toarray() if sparse.issparse(block) else block)
         self._shift = convexifying_shift(self._block, float(self._diagonal[self._core].max(initial=0.0)))
         np.fill_diagonal(self._block, self._shift)
         self._pull, self._moves = self._block @ self._y, 0
@@ -69,10 +70,20 @@ class _Tangents(Majorant):
         return 0.0
 
     def move(self, step: float, rate: float) -> None:
-        support = np.flatnonzero(self._aim)
         self._y = (1 - rate) * self._y + rate * self._aim
-        self._pull = (1 - rate) * self._pull + rate * (self._aim[support] @ self._block[support])
+        self._pull *= 1 - rate
+        _add_product(self._block, rate * self._aim, self._pull)
         self._moves += 1
+
+
+@kernel
+def _add_product(symmetric: Floats, x: Floats, sums: Floats) -> None:
+    """sums += symmetric @ x, for an x that is mostly zeros."""
+    for u in range(len(x)):
+        if x[u] > 0:
+            row, share = symmetric[u], x[u]
+            for v in range(len(row)):
+                sums[v] += share * row[v]
 
 
 def convexifying_shift(block: Floats, hint: float) -> float:
