@@ -51,6 +51,11 @@ def test_mistakes(select, shop, line, message):
     assert {path: path.read_bytes() for path in Path().iterdir()} == before
 
 
+def test_a_huge_number_is_named(select):
+    Path("t.csv").write_text("x,y\n0.5,2\n1.5,9.97e36\n")
+    assert "row 3, column 'y': a number is beyond" in select("t.csv --size 1").err
+
+
 def test_a_write_that_fails_does_not_lose_the_selection(select, shop, monkeypatch):
     def fail(table, path):
         raise OSError(28, "No space left on device", path)

@@ -174,6 +174,11 @@ def test_edge_lists(select):
     assert select("g.txt --table fees.csv --cost fee --budget 2 --json").result["value"] == 6
 
 
+def test_naming_a_column_makes_a_table_of_what_could_be_edges(select):
+    Path("flights.csv").write_text("from,to,seats\nOslo,Rome,100\nRome,Kyiv,300\n")
+    assert select("flights.csv --size 1 --score seats --json").result["value"] == 300
+
+
 def test_image_folders(select, photos):
     run = select("photos --size 5 --per-group 2 --json")
     assert sorted(item // 6 for item in run.selected) == [0, 0, 1, 1]
@@ -182,7 +187,7 @@ def test_image_folders(select, photos):
     assert sorted(select("photos --table fees.csv --cost fee --budget 2 --json").selected) == [0, 6]
 
 
-@pytest.mark.parametrize("content", ["x\n1\n", "x,y\n1,1\n1,1\n1,1\n", "x,y\n1e300,1\n-1e300,2\n0,4\n"])
+@pytest.mark.parametrize("content", ["x\n1\n", "x,y\n1,1\n1,1\n1,1\n", "x,y\n1e30,1\n-1e30,2\n0,4\n"])
 def test_degenerate_tables(select, content):
     Path("t.csv").write_text(content)
     assert len(select("t.csv --features * --size 1 --json --report r.html").selected) == 1

@@ -177,6 +177,9 @@ def test_size_limits(load, monkeypatch):
     monkeypatch.setattr(sizes, "MOST_ITEMS", 2)
     with pytest.raises(ValueError, match="limit of 2 rows"):
         load(CLEAN)
+    with pytest.raises(ValueError, match="limit of 2 rows"):
+        load("a,a\n" + "1,2\n" * 2000)  # Before the faulty header is even seen.
+    assert len(load('a,b\n"' + "line\n" * 2000 + '",1\n' + "\n" * 2000)) == 1
     monkeypatch.setattr(sizes, "MOST_TEXT_BYTES", 1000)
     with pytest.raises(ValueError, match="limit of 1,000 bytes"):
         load(gzip.compress(b"a,b\n" * 1000))

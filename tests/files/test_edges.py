@@ -52,6 +52,7 @@ def test_a_bad_line_is_named(tmp_path, line):
     ("name", "content"),
     [
         ("t.txt", "x y\n1 2\n"),
+        ("t.csv", "u,v\n0.5,1.5\n"),
         ("t.tsv", "name\tscore\na\t1\n"),
         ("t.txt", "0.5 1.5\n2 3\n"),
         ("t.csv", "a,b\nc,d\n"),

@@ -16,7 +16,7 @@ from submax.files.images import open_image, read_images
 from submax.files.reading import Hints, may_hold_edges, read_table, require_exists
 from submax.files.table import Column, Table, make_table
 from submax.files.text import Text, read_text
-from submax.files.wording import counted, listing, quoted, tidy
+from submax.files.wording import counted, fold, listing, quoted, tidy
 
 log = logging.getLogger(__name__)
 
@@ -47,7 +47,9 @@ def load_dataset(args: argparse.Namespace) -> Dataset:
         dataset = _from_table(read_table(path, hints))
     else:
         text = read_text(path, args.encoding)
-        if args.format == "edges" or (args.format is None and looks_like_edges(text)):
+        if args.format == "edges" or (
+            args.format is None and not _asks_for_columns(args) and looks_like_edges(text)
+        ):
             dataset = _from_edges(text, args.directed, hints)
         else:
             dataset = _from_table(read_table(text, hints))
@@ -60,6 +62,12 @@ def load_dataset(args: argparse.Namespace) -> Dataset:
     elif args.id:
         dataset = replace(dataset, id_column=dataset.table.find(args.id))
     return dataset
+
+
+def _asks_for_columns(args: argparse.Namespace) -> bool:
+    """Then a file headed "from, to, price" is a table of flights, not a graph."""
+    named = {fold(name) for name in [*args.cost, *args.group, args.score, args.features] if name}
+    return not args.table and bool(named - {"node", "degree"})
 
 
 def _from_table(table: Table) -> Dataset:

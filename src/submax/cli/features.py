@@ -25,6 +25,7 @@ _EMBEDDING_WIDTH = 16
 # No entry of an embedding varies this many times more than its typical entry.
 _EMBEDDING_SPREAD = 10
 _MOST_CATEGORIES = 1000
+_LARGEST = np.float64(1e30)
 _DATE_NAME = re.compile(r"(.*[\W_])?(date|datetime|timestamp)|date[\W_].*|.*ed[ _](at|on)")
 _SCALINGS = {
     "standard": "each feature to mean 0 and standard deviation 1",
@@ -70,7 +71,7 @@ def build_features(dataset: Dataset, args: argparse.Namespace, taken: dict[str, 
     if not measured.any():
         scale = args.scale or "none"
     elif embedding:
-        scale = _scaling(args, "center", "since what all rows of an embedding share tells none apart")
+        scale = _scaling(args, "center", "as this looks like an embedding")
     else:
         scale = _scaling(args, "standard", "so that units do not matter")
     return Features(
@@ -83,6 +84,7 @@ def read_filled(table: Table, name: str, fill: bool, remedy: str = "correct it")
     values = read_numbers(
         table, name, remedy=remedy, gap_remedy="fill it in, or give --fill-missing", gaps=fill
     )
+    _refuse_huge(table, name, values[:, None])
     gaps = np.isnan(values)
     if gaps.all():
         raise ValueError(f"{table.source}: column {quoted(name)} has no numbers; use another")
@@ -90,6 +92,14 @@ def read_filled(table: Table, name: str, fill: bool, remedy: str = "correct it")
         values[gaps] = median = np.median(values[~gaps])
         log.info(f"Filled {counted(int(gaps.sum()), 'gap')} in {quoted(name)} with the median, {median:g}.")
     return values
+
+
+def _refuse_huge(table: Table, name: str, matrix: Column) -> None:
+    """Such numbers are usually codes for "unknown", and their squares would overflow."""
+    huge = ((matrix > _LARGEST) | (matrix < -_LARGEST)).any(axis=1)
+    if huge.any():
+        place = table.place(int(huge.argmax()), name)
+        raise ValueError(f"{place}: a number is beyond {_LARGEST:g}; correct it, or rescale the column")
 
 
 def _expand(table: Table, text: str) -> list[str]:
@@ -149,7 +159,9 @@ def _is_embedding(matrix: Column, names: list[str]) -> bool:
 
 def _read(table: Table, name: str, kind: str, args: argparse.Namespace) -> Column:
     if kind == "vector":
-        return read_vectors(table, name)
+        vectors = read_vectors(table, name)
+        _refuse_huge(table, name, vectors)
+        return vectors
     if kind != "text":
         remedy = "correct it" if args.features else "correct it, or leave the column out with --ignore"
         return read_filled(table, name, args.fill_missing, remedy)[:, None]

@@ -57,9 +57,11 @@ class Limits:
         return functools.reduce(operator.and_, parts) if parts else None
 
     def likely_size(self, n: int) -> int:
-        """Roughly how many of n typical items fit."""
+        """Roughly how many of n items a selection will have."""
         sizes = [n if self.size is None else self.size]
-        sizes += [int(min(b.amount / b.costs.mean(), n)) for b in self.budgets if b.costs.any()]
+        for budget in self.budgets:
+            if cheap := np.quantile(budget.costs, 0.25):  # A budget makes the cheaper items the likelier.
+                sizes.append(int(min(budget.amount / cheap, n)))
         for quota in self.quotas:
             free = sum(not any(label in quota.limits for label in labels) for labels in quota.labels)
             sizes.append(free + sum(quota.limits.values()))

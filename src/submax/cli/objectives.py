@@ -2,6 +2,7 @@
 
 import argparse
 import logging
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -14,7 +15,7 @@ from submax.cli.dataset import Dataset
 from submax.cli.features import Features, build_features, read_filled
 from submax.cli.limits import Limits
 from submax.core.checks import Floats
-from submax.files.wording import listing, quoted
+from submax.files.wording import listing, printable, quoted
 
 log = logging.getLogger(__name__)
 
@@ -26,7 +27,7 @@ _PURPOSES = {
     "score": "the chosen scores should add up to as much as possible",
 }
 _PURPOSES_ON_GRAPHS = {
-    "facility-location": "as many nodes as possible should be chosen or linked to a chosen one",
+    "facility-location": "every node should be chosen, or have a strong link from a chosen one",
     "graph-cut": "as much weight as possible should lie on edges from chosen nodes to the others",
     "revenue": "the nodes not chosen should have strong links from chosen ones",
     "score": _PURPOSES["score"],
@@ -40,6 +41,7 @@ class Goal:
     purpose: str
     features: Features | None
     scores: Floats | None
+    on_neighbors: bool = False  # Whether only near pairs are compared.
 
 
 def build_goal(dataset: Dataset, limits: Limits, args: argparse.Namespace) -> Goal:
@@ -72,14 +74,16 @@ def build_goal(dataset: Dataset, limits: Limits, args: argparse.Namespace) -> Go
             raise ValueError("--objective score needs --score COLUMN")
         _refuse(args, (*_DESCRIBING, *_COMPARING, "redundancy", "score_weight"), "--objective score")
         return Goal(sm.Modular(scores), name, purpose, None, scores)
-    objective = _objective(name, dataset, features, limits, args)
+    matrix = _matrix(name, dataset, features, limits, args)
+    objective = _objective(name, matrix, args.redundancy)
     if scores is not None:
         weight = _score_weight(objective, scores, limits, args)
         objective = objective + weight * sm.Modular(scores)
+        name += f" + {weight:g} x {printable(str(column))}"
         purpose += f", and a high {quoted(column)} counts too"
     elif args.score_weight is not None:
         raise ValueError("--score-weight needs --score COLUMN")
-    return Goal(objective, name, purpose, features, scores)
+    return Goal(objective, name, purpose, features, scores, bool(features) and sparse.issparse(matrix))
 
 
 def _refuse(args: argparse.Namespace, options: tuple[str, ...], case: str) -> None:
@@ -88,27 +92,32 @@ def _refuse(args: argparse.Namespace, options: tuple[str, ...], case: str) -> No
             raise ValueError(f"--{option.replace('_', '-')} has no effect with {case}; leave it out")
 
 
-def _objective(
+def _matrix(
     name: str, dataset: Dataset, features: Features | None, limits: Limits, args: argparse.Namespace
-) -> sm.Objective:
+) -> Any:
+    """What the objective is defined on."""
     if name not in ("facility-location", "graph-cut"):
         _refuse(args, ("redundancy",), f"--objective {name}")
+    if features is None:
+        graph: Any = dataset.graph
+        if name == "facility-location":  # A chosen node covers itself as well as any edge could.
+            return graph + (graph.max() or 1.0) * sparse.eye_array(graph.shape[0], format="csr")
+        return graph
     if args.similarity == "cosine":
         _refuse(args, ("decay",), "--similarity cosine")
-    chosen = None
     if name == "facility-location" and not args.redundancy:
-        chosen = limits.likely_size(len(dataset.table))
-    else:
-        _refuse(args, ("sample",), "an objective that compares the chosen with each other")
-    matrix: Any = compare(features, dataset.noun, chosen, args) if features else dataset.graph
-    penalty = {} if args.redundancy is None else {"redundancy": args.redundancy}
-    if name == "revenue":
-        return sm.Revenue(matrix)
-    if name == "graph-cut":
-        return sm.GraphCut(matrix, **penalty)
-    if not features:  # A chosen node covers itself as well as any edge could.
-        matrix = matrix + (matrix.max() or 1.0) * sparse.eye_array(matrix.shape[0], format="csr")
-    return sm.FacilityLocation(matrix, **penalty)
+        return compare(features, dataset.noun, limits.likely_size(len(dataset.table)), args)
+    _refuse(args, ("sample",), "an objective that compares the chosen with each other")
+    return compare(features, dataset.noun, None, args)
+
+
+def _objective(name: str, matrix: Any, redundancy: float | None) -> sm.Objective:
+    kinds: dict[str, Callable[..., sm.Objective]] = {
+        "facility-location": sm.FacilityLocation,
+        "graph-cut": sm.GraphCut,
+        "revenue": sm.Revenue,
+    }
+    return kinds[name](matrix) if redundancy is None else kinds[name](matrix, redundancy=redundancy)
 
 
 def _score_weight(objective: sm.Objective, scores: Floats, limits: Limits, args: argparse.Namespace) -> float:

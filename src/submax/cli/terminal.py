@@ -24,15 +24,18 @@ def rows_text(outcome: Outcome) -> str:
 
 def summary_text(outcome: Outcome) -> str:
     result, limits = outcome.result, outcome.limits
+    graph = ", on a neighbour graph" if outcome.goal.on_neighbors else ""
     lines = [
         ("Chosen", outcome.headline()),
-        ("Value", f"{number(result.value)} ({outcome.goal.name})"),
+        ("Value", f"{number(result.value)} ({outcome.goal.name}{graph})"),
         ("Gap", outcome.proof()),
     ]
     for use in limits.totals_used(result.selected):
         lines.append(("Limit", f"{printable(use.name)}: {amount(use.used)} of {amount(use.allowed)}"))
     for column, uses in limits.quotas_used(result.selected).items():
-        parts = [f"{printable(use.name, 40)} {use.used:.0f}/{use.allowed:.0f}" for use in uses[:_MOST_LABELS]]
+        parts = [
+            f"{printable(use.name, 40)} ({use.used:.0f} of {use.allowed:.0f})" for use in uses[:_MOST_LABELS]
+        ]
         if len(uses) > _MOST_LABELS:
             parts.append(f"and {counted(len(uses) - _MOST_LABELS, 'other')}")
         joined = ", ".join(part.replace(" ", "\0") for part in parts)  # Lines break between labels only.

@@ -6,6 +6,8 @@ import re
 from collections import Counter
 from collections.abc import Iterable, Iterator
 
+import numpy as np
+
 from submax.files import sizes
 from submax.files.grid import Row, table_from_rows
 from submax.files.table import TEXT, Style, Table
@@ -14,10 +16,13 @@ from submax.files.text import Text
 # In the order in which they win a tie: commas and bars also occur within cells.
 _DELIMITERS = "\t;,|"
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_BLOCK = 2**24
+_ROWS_BESIDE_THE_DATA = 1000
 _FENCE = re.compile(r"```\w*\s*")
 
 
 def read_delimited(text: Text, *, decimal: str | None = None, header_row: int | None = None) -> Table:
+    _refuse_too_many_rows(text)
     delimiter = detect_delimiter(text)
     style = Style(delimiter, decimal, from_windows=text.encoding != "utf-8")
     return table_from_rows(text.name, split_rows(text, delimiter), TEXT, style, header_row)
@@ -58,6 +63,19 @@ def split_rows(text: Text, delimiter: str) -> Iterator[Row]:
         if not (_FENCE.fullmatch(consumed[0]) or (number == 1 and _DECLARATION.fullmatch(consumed[0]))):
             yield number, cells
         consumed.clear()
+
+
+def _refuse_too_many_rows(text: Text) -> None:
+    """Count the line ends outside quotes, so that a file far too long is refused without being parsed."""
+    data = np.frombuffer(text.data, np.uint8)
+    rows, in_quotes = 0, False
+    for start in range(0, len(data) if len(data) > 2 * sizes.MOST_ITEMS else 0, _BLOCK):
+        block = data[start : start + _BLOCK]
+        inside = np.logical_xor.accumulate(block == ord('"')) ^ in_quotes
+        ends = (block == ord("\n")) | (block == ord("\r"))
+        rows += int((ends[1:] & ~inside[1:] & (block[:-1] > ord("\r"))).sum())
+        in_quotes = bool(inside[-1])
+        sizes.require_at_most(rows - _ROWS_BESIDE_THE_DATA, sizes.MOST_ITEMS, "rows", text.name)
 
 
 def _reader(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Iterator[list[str]]:
