@@ -59,6 +59,71 @@ def revenue(rng, n, scale, form):
     return sm.Revenue(form(weights), products=products), formula
 
 
+def random_weights(rng, count):
+    return rng.integers(0, 4, count).astype(float) if rng.random() < 0.5 else rng.random(count)
+
+
+def coverage(rng, n, scale, form):
+    """Plain, saturated or probabilistic."""
+    matrix, kind = random_matrix(rng, n, int(rng.integers(1, 2 * n))), rng.integers(3)
+    weights = random_weights(rng, matrix.shape[1])
+    if kind == 0:
+        chances = np.minimum(matrix, 1)
+        objective = sm.Coverage(form(chances), weights=scale * weights, probabilistic=True)
+        return objective, lambda items: scale * weights @ (1 - (1 - chances[list(items)]).prod(axis=0))
+    if kind == 1:
+        objective = sm.Coverage(form(1.0 * (matrix > 0.5)), weights=scale * weights)
+        return objective, lambda items: scale * weights @ (matrix[list(items)] > 0.5).any(axis=0)
+    matrix, caps = scale * matrix, scale * random_weights(rng, matrix.shape[1])
+    objective = sm.Coverage(form(matrix), weights=weights, saturation=caps)
+    return objective, lambda items: weights @ np.minimum(matrix[list(items)].sum(axis=0), caps)
+
+
+def feature_based(rng, n, scale, form):
+    curves = {"sqrt": np.sqrt, "log": np.log1p, "sigmoid": lambda t: t / (1 + t)}
+    name, matrix = str(rng.choice(list(curves))), random_matrix(rng, n, int(rng.integers(1, 2 * n)))
+    weights = random_weights(rng, matrix.shape[1])
+    matrix, weights = (scale * matrix, weights) if rng.random() < 0.5 else (matrix, scale * weights)
+    objective = sm.FeatureBased(form(matrix), concave=name, weights=weights)
+    return objective, lambda items: weights @ curves[name](matrix[list(items)].sum(axis=0))
+
+
+def log_determinant(rng, n, scale, form):
+    """Of features, of their inner products, or of those plus a skew part that must not count."""
+    points = rng.normal(size=(n, rng.integers(1, 2 * n))) * rng.choice([0, 0.3, 1, 1, 1, 2], (n, 1))
+    matrix, ridge, kind = points @ points.T, rng.choice([0.2, 1, 1, 1.5]), rng.integers(3)
+    if kind == 0:
+        objective = sm.LogDeterminant.from_features(form(points), ridge=ridge)
+    else:
+        skew = rng.random((n, n)) * (kind - 1)
+        objective = sm.LogDeterminant(form(matrix + (skew - skew.T)), ridge=ridge)
+    shifted = matrix + ridge * np.eye(n)
+    return (
+        objective if scale == 1 else scale * objective,
+        lambda items: scale * np.linalg.slogdet(shifted[list(items)][:, list(items)])[1],
+    )
+
+
+def weighted_sum(rng, n, scale, form):
+    """Two objectives of any kind, less a cost."""
+    builds = rng.choice([facility_location, graph_cut, coverage, feature_based, log_determinant], 2)
+    (f, first), (g, second) = (build(rng, n, scale, form) for build in builds)
+    weight, costs = rng.choice([0, 0.5, 2]), scale * rng.random(n) * rng.choice([0, 0.1, 2])
+    objective = f + weight * g + sm.Modular(-costs)
+    return objective, lambda items: first(items) + weight * second(items) - costs[list(items)].sum()
+
+
+def relevance_less_redundancy(rng, n, scale, form):
+    matrix, scores = scale * random_matrix(rng, n), scale * (1 + rng.random(n))
+    weight = rng.choice([0.1, 0.5, 1, 3]) / n
+    objective = sm.Modular(scores) + weight * sm.Redundancy(form(matrix))
+    return objective, lambda items: scores[list(items)].sum() - weight * pair_sum(matrix, items)
+
+
+def in_either_form(build):
+    return lambda rng, n, scale=1.0: build(rng, n, scale, (np.asarray, sparse.csr_array)[rng.integers(2)])
+
+
 def as_function(build, batched):
     def function(rng, n, scale=1.0):
         objective, formula = build(rng, n, scale, np.asarray)
@@ -82,6 +147,9 @@ BUILT_IN = {
     f"{build.__name__}-{name}": in_form(build, form)
     for build in (facility_location, redundant_facility_location, graph_cut, revenue)
     for name, form in (("dense", np.asarray), ("sparse", sparse.csr_array))
+} | {
+    build.__name__: in_either_form(build)
+    for build in (coverage, feature_based, log_determinant, weighted_sum, relevance_less_redundancy)
 }
 FUNCTIONS = {
     "function": as_function(_nonnegative_cut, batched=False),

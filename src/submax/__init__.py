@@ -9,10 +9,13 @@ _EXPORTS = {
     "constraints": ["Cardinality", "Constraint", "IndependenceSystem", "Knapsack", "Quotas"],
     "neighbors": ["similarity"],
     "objectives": [
+        "Coverage",
         "EvaluationError",
         "FacilityLocation",
+        "FeatureBased",
         "Function",
         "GraphCut",
+        "LogDeterminant",
         "Modular",
         "Objective",
         "Redundancy",

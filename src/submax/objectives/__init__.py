@@ -1,18 +1,24 @@
 """Objectives, one a file."""
 
 from submax.objectives.base import Objective
+from submax.objectives.coverage import Coverage
 from submax.objectives.facility_location import FacilityLocation
+from submax.objectives.feature_based import FeatureBased
 from submax.objectives.function import EvaluationError, Function
 from submax.objectives.graph_cut import GraphCut
+from submax.objectives.log_determinant import LogDeterminant
 from submax.objectives.modular import Modular
 from submax.objectives.redundancy import Redundancy
 from submax.objectives.revenue import Revenue
 
 __all__ = [
+    "Coverage",
     "EvaluationError",
     "FacilityLocation",
+    "FeatureBased",
     "Function",
     "GraphCut",
+    "LogDeterminant",
     "Modular",
     "Objective",
     "Redundancy",

@@ -2,7 +2,7 @@
 
 import numbers
 from abc import ABC, abstractmethod
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
@@ -69,6 +69,12 @@ class Objective(ABC):
     def __radd__(self, other: Any) -> "Objective":
         return self if isinstance(other, int) and other == 0 else NotImplemented  # For `sum`.
 
+    def __sub__(self, other: Any) -> "Objective":
+        raise TypeError(
+            "objectives cannot be subtracted, since f - g need not be submodular; "
+            "add Modular(-costs) for a cost, or Redundancy(similarity), which is negative already"
+        )
+
     def __mul__(self, weight: float) -> "Objective":
         if not isinstance(weight, numbers.Real):
             return NotImplemented
@@ -90,6 +96,7 @@ class Sum(Objective):
 
     def __init__(self, parts: Sequence[tuple[float, Objective]]) -> None:
         self.n = parts[0][1].n
+        self._verdicts: dict[Callable[[Terms], bool], bool] = {}
         self._parts: list[tuple[float, Objective]] = []
         for weight, part in parts:
             if part.n != self.n:
@@ -101,11 +108,26 @@ class Sum(Objective):
 
     @property
     def monotone(self) -> bool:
-        return all(part.monotone for weight, part in self._parts if weight > 0)
+        from submax.objectives.signs import is_monotone
+
+        return all(part.monotone for weight, part in self._parts if weight > 0) or self._terms_pass(
+            is_monotone
+        )
 
     @property
     def nonnegative(self) -> bool:
-        return all(part.nonnegative for weight, part in self._parts if weight > 0)
+        from submax.objectives.signs import is_nonnegative
+
+        if all(part.nonnegative for weight, part in self._parts if weight > 0):
+            return True
+        return self._terms_pass(is_nonnegative)
+
+    def _terms_pass(self, test: Callable[[Terms], bool]) -> bool:
+        """Run a test that reads all the data, once. Named sums such as `GraphCut` have quicker rules."""
+        if test not in self._verdicts:
+            terms = self._terms()
+            self._verdicts[test] = type(self) is Sum and terms is not None and test(terms)
+        return self._verdicts[test]
 
     def _value(self, items: Items) -> float:
         return float(sum(weight * part._value(items) for weight, part in self._parts))

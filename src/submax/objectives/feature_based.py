@@ -1,0 +1,26 @@
+"""More of every feature, with diminishing returns in each."""
+
+from typing import Any
+
+from numpy.typing import ArrayLike
+
+from submax.core.matrices import as_matrix
+from submax.objectives.concave import ConcaveSum
+from submax.objectives.curves import LOG, SIGMOID, SQRT
+
+_CURVES = {"sqrt": SQRT, "log": LOG, "sigmoid": SIGMOID}
+
+
+class FeatureBased(ConcaveSum):
+    """f(S) = Σ_j weights[j] · φ(Σ_{u∈S} features[u,j]), for features that are not negative.
+
+    `concave` names φ: "sqrt" is √t, "log" is log(1 + t), and "sigmoid" is t/(1 + t).
+    """
+
+    def __init__(self, features: Any, *, concave: str = "sqrt", weights: ArrayLike | None = None) -> None:
+        if not isinstance(concave, str) or concave not in _CURVES:
+            raise ValueError(
+                f'concave must be "sqrt", "log" or "sigmoid", not {concave!r}; '
+                "for min(t, cap) use Coverage, and for another curve Incremental"
+            )
+        super().__init__(*as_matrix(features, "features"), _CURVES[concave], weights)

@@ -1,0 +1,218 @@
+"""The volume that the chosen items span."""
+
+import functools
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import linalg
+
+from submax.core.arrays import frozen
+from submax.core.checks import Floats, Items, as_number
+from submax.core.jit import vectorised
+from submax.core.machine import require_memory
+from submax.core.matrices import Dense, as_matrix, from_scipy, row_cost, transposed, unwrap
+from submax.core.native import record
+from submax.objectives.determinant_bounds import determinant_majorants
+from submax.objectives.kernel_matrix import AVERAGED, PRODUCT, SYMMETRIC, KernelMatrix, block, diagonal
+from submax.objectives.majorant import Focus, Majorant
+from submax.objectives.term import Chosen, Term
+
+_SINGULAR = 1e-13  # A pivot below this share of its diagonal entry is rounding noise.
+_UNDEFINED = -1e9  # The gain of an item that would make the matrix singular or indefinite.
+_ALWAYS_VERIFIED = 1000  # Up to this many items, inverting the whole matrix takes no time to speak of.
+
+
+@record
+class _Factor(NamedTuple):
+    """With M = K + ridge·I and WᵀW the inverse of M on S, the state holds a row of n numbers for each member.
+
+    A member's column is its column of W, and an outsider's is W·M[S, u]. One recurrence extends both, and a
+    column's sum of squares gives the member's loss or the outsider's gain. Before the rows come those sums,
+    a flag for each member that is left out of W because f is undefined with it, and the number of rows.
+    """
+
+    kernel: KernelMatrix
+    diagonal: Floats
+    ridge: float
+
+    def gain(self, state: Floats, chosen: Chosen, item: int) -> float:
+        rest = self.diagonal[item] - state[item]
+        if not self.ridge + rest > _SINGULAR * (self.ridge + abs(self.diagonal[item])):
+            return _UNDEFINED
+        return math.log1p(rest) if self.ridge == 1 else math.log(self.ridge + rest)
+
+    def loss(self, state: Floats, chosen: Chosen, item: int) -> float:
+        return _UNDEFINED if state[len(self.diagonal) + item] else -math.log(max(state[item], 1e-300))
+
+    def add(self, state: Floats, chosen: Chosen, item: int) -> float:
+        n, gain = len(self.diagonal), self.gain(state, chosen, item)
+        if gain == _UNDEFINED:
+            state[n + item] = 1
+            return gain
+        count = int(state[2 * n])
+        new = _row(state, n, count)
+        self.kernel.write_row(item, new)
+        for member in chosen.items:
+            new[member] *= state[n + member]
+        _eliminate(state, n, count, item)
+        scale = math.exp(-gain / 2)
+        new[item], state[item], state[2 * n] = 1.0, 0.0, count + 1
+        for j in range(n):
+            new[j] *= scale
+            state[j] += new[j] * new[j]
+        return gain
+
+    def remove(self, state: Floats, chosen: Chosen, item: int) -> float:
+        n, loss = len(self.diagonal), self.loss(state, chosen, item)
+        if state[n + item]:
+            state[n + item] = 0
+            return loss
+        count = int(state[2 * n]) - 1
+        last = _row(state, n, count)
+        for i in range(count):
+            _rotate(_row(state, n, i), last, item)
+        for j in range(n):
+            state[j] -= last[j] * last[j]
+        state[item], state[2 * n] = 0.0, count
+        self.kernel.write_row(item, last)
+        for i in range(count):
+            row, entry = _row(state, n, i), 0.0
+            for member in chosen.items:
+                if member != item and last[member] != 0 and not state[n + member]:
+                    entry += row[member] * last[member]
+            row[item] = entry
+            state[item] += entry * entry
+        return loss
+
+
+@vectorised
+def _row(state: Floats, n: int, index: int) -> Floats:
+    return state[(2 + index) * n + 1 : (3 + index) * n + 1]
+
+
+@vectorised
+def _eliminate(state: Floats, n: int, count: int, item: int) -> None:
+    """Take from row `count` each earlier row times its entry for `item`, and clear that entry."""
+    new = _row(state, n, count)
+    for i in range(0, count - 3, 4):  # Four rows a pass, as memory sets the pace.
+        a, b, c, d = _row(state, n, i), _row(state, n, i + 1), _row(state, n, i + 2), _row(state, n, i + 3)
+        p, q, r, s = a[item], b[item], c[item], d[item]
+        if p != 0 or q != 0 or r != 0 or s != 0:
+            for j in range(n):
+                new[j] -= p * a[j] + q * b[j] + r * c[j] + s * d[j]
+            a[item], b[item], c[item], d[item] = 0.0, 0.0, 0.0, 0.0
+    for i in range(count - count % 4, count):
+        row = _row(state, n, i)
+        factor = row[item]
+        for j in range(n):
+            new[j] -= factor * row[j]
+        row[item] = 0.0
+
+
+@vectorised
+def _rotate(row: Floats, last: Floats, item: int) -> None:
+    """A Givens rotation that moves the entry for `item` from `row` into `last`."""
+    if row[item] != 0:
+        length = math.hypot(row[item], last[item])
+        cosine, sine = last[item] / length, row[item] / length
+        for j in range(len(row)):
+            row[j], last[j] = cosine * row[j] - sine * last[j], sine * row[j] + cosine * last[j]
+
+
+class LogDeterminant(Term):
+    """f(S) = log det(K[S,S] + ridge·I), where K is the symmetric part of `similarity`.
+
+    f is defined on the sets where that matrix is positive definite, which is all of them for a semidefinite
+    K and a ridge above 0. The search keeps to those sets, and the bound is on the best of them.
+
+    The guarantee and the tighter bound need facts about all of K, and are given only once those are checked.
+    That takes n³ steps, so for a large matrix it is done only with `verify=True`. `from_features` needs no check.
+    """
+
+    def __init__(self, similarity: Any, *, ridge: float = 1.0, verify: bool = False) -> None:
+        matrix, _ = as_matrix(similarity, "similarity", square=True, signed=True)
+        if not isinstance(matrix, Dense):
+            entries = unwrap(matrix).astype(np.float64)
+            matrix = from_scipy((entries + entries.T) / 2)
+        if verify:
+            require_memory(32 * matrix.height**2, "verifying this similarity matrix", "leave verify off")
+        self._adopt(KernelMatrix(matrix, matrix, AVERAGED if isinstance(matrix, Dense) else SYMMETRIC), ridge)
+        self._verify = bool(verify)
+
+    @classmethod
+    def from_features(cls, features: Any, *, ridge: float = 1.0) -> "LogDeterminant":
+        """The same with K = features · featuresᵀ, which is never built. Rows of length 1 make K the cosine."""
+        matrix, _ = as_matrix(features, "features", signed=True)
+        objective = cls.__new__(cls)
+        objective._adopt(KernelMatrix(matrix, transposed(matrix), PRODUCT), ridge)
+        return objective
+
+    def _adopt(self, kernel: KernelMatrix, ridge: float) -> None:
+        self._kernel, self._ridge, self._verify = kernel, as_number(ridge, "ridge"), False
+        with np.errstate(over="ignore"):
+            self._diagonal = frozen(diagonal(kernel))
+        if np.abs(self._diagonal).max(initial=self._ridge) > 1e150:
+            raise ValueError("a similarity or ridge above 1e150 would overflow; scale them down")
+        if len(bad := np.flatnonzero(self._diagonal + self._ridge < 0)):
+            raise ValueError(
+                f"similarity[{bad[0]}, {bad[0]}] + ridge is negative, so it has no logarithm; "
+                "pass a positive semidefinite matrix"
+            )
+        self.n = self.state_growth = n = kernel.rows.height
+        self.state_size = 2 * n + 1
+        self.gain_cost = 30.0
+        # An update also reads a row for each member, taken here to be a hundred.
+        self.update_cost = n * (150.0 + (row_cost(kernel.rows) if kernel.form == PRODUCT else 0))
+
+    @functools.cached_property
+    def _is_monotone(self) -> bool:
+        """Whether every item's last pivot, its least, is 1 or more."""
+        kernel, ridge, n = self._kernel, self._ridge, self.n
+        if n == 0 or ridge + self._diagonal.min() < 1:
+            return n == 0
+        if kernel.form == PRODUCT and ridge >= max(1, 100 * _SINGULAR * self._diagonal.max()):
+            return True
+        if kernel.form == SYMMETRIC:  # By Gershgorin's theorem.
+            others = abs(unwrap(kernel.rows)).sum(axis=1) - np.abs(self._diagonal)
+            if (ridge + self._diagonal - others >= 1).all():
+                return True
+        if n > _ALWAYS_VERIFIED and not self._verify:
+            return False
+        if (factor := self._cholesky(None)) is None:
+            return False
+        inverse = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
+        return bool(np.einsum("ij,ij->j", inverse, inverse).max() <= 1)
+
+    @property
+    def monotone(self) -> bool:
+        return self._is_monotone
+
+    def _cholesky(self, items: Items | None) -> Floats | None:
+        """The lower factor of K + ridge·I on `items`, or None where f is undefined."""
+        matrix = block(self._kernel, items)
+        matrix.flat[:: len(matrix) + 1] += self._ridge
+        least = _SINGULAR * matrix.diagonal()
+        factor, failure = linalg.lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
+        # Half the search's threshold, so that the order of the items does not decide a close case.
+        return None if failure or not (factor.diagonal() ** 2 > least / 2).all() else factor
+
+    def _value(self, items: Items) -> float:
+        if len(items) == 0:
+            return 0.0
+        require_memory(32 * len(items) ** 2, f"the determinant of {len(items):,} items", "use fewer items")
+        if (factor := self._cholesky(items)) is None:
+            raise ValueError(
+                f"similarity + ridge·I is not positive definite on the items {items[:20].tolist()}"
+                f"{'...' * (len(items) > 20)}, so its log-determinant is undefined; raise ridge"
+            )
+        if self._ridge != 1:
+            return 2 * float(np.log(factor.diagonal()).sum())
+        np.fill_diagonal(factor, 0)  # Adding 1 first would round away a small K.
+        return float(np.log1p(self._diagonal[items] - np.einsum("ij,ij->i", factor, factor)).sum())
+
+    def kernels(self) -> _Factor:
+        return _Factor(self._kernel, self._diagonal, self._ridge)
+
+    def majorants(self, focus: Focus) -> list[Majorant]:
+        return determinant_majorants(self._kernel, self._diagonal, self._ridge, self._verify, focus)
