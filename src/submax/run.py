@@ -1,6 +1,7 @@
 """One run from start to `Result`, however it is cut short."""
 
 import warnings
+from contextlib import nullcontext
 from dataclasses import dataclass
 
 import numpy as np
@@ -16,6 +17,7 @@ from submax.execution.ledger import Ledger
 from submax.execution.oracle import CompiledOracle
 from submax.execution.outcome import Candidate, Outcome, best_of
 from submax.execution.problem import Problem
+from submax.execution.resources import Resources
 from submax.objectives.function import EvaluationError
 from submax.result import CLOSED_GAP, Result
 
@@ -36,14 +38,24 @@ class Given(Algorithm):
 
 class Run:
     def __init__(
-        self, problem: Problem, algorithm: Algorithm, control: Control, seed: int, threads: int, certify: bool
+        self,
+        problem: Problem,
+        algorithm: Algorithm,
+        control: Control,
+        seed: int,
+        resources: Resources,
+        certify: bool,
     ) -> None:
         self._problem, self._algorithm, self._control = problem, algorithm, control
-        self._seed, self._threads, self._certify = seed, threads, certify
-        self._ledger = None if problem.is_compiled else Ledger(problem, control)
+        self._seed, self._threads, self._certify = seed, resources.threads, certify
+        self._ledger = None if problem.is_compiled else Ledger(problem, control, resources)
         self._branch: Branch | None = None
 
     def execute(self) -> Result:
+        with self._ledger or nullcontext():
+            return self._execute()
+
+    def _execute(self) -> Result:
         try:
             self._control.supervise(self._solve, calls_user_code=self._problem.calls_user_code)
         except Stopped:
@@ -117,6 +129,9 @@ class Run:
         if isinstance(self._algorithm, Given):
             return self._algorithm.items
         seen = ledger.best if ledger is not None and self._control.reason is not None else None
+        if ledger is not None and outcome is not None and not ledger.can_value(outcome.best.items):
+            seen, outcome = ledger.best, None
+            self._control.stop("max_queries")
         if seen is not None and (outcome is None or seen[1] > outcome.best.value):
             return np.concatenate((problem.include, problem.optional(seen[0])))
         return problem.include if outcome is None else outcome.best.items
@@ -129,7 +144,7 @@ class Run:
             bound = max(bound, seen)
         if not problem.is_submodular:
             warnings.warn(
-                "the objective is not submodular, so there is no bound and no guarantee", stacklevel=5
+                "the objective is not submodular, so there is no bound and no guarantee", stacklevel=6
             )
             return None
         return max(bound, value) if self._certify and np.isfinite(bound) else None

@@ -30,7 +30,8 @@ class Branch:
     oracle: Oracle
     seeds: np.random.SeedSequence
     control: Control
-    workers: int
+    workers: int  # Threads for kernels.
+    width: int = 1  # How many evaluations of a user's function take the time of one.
 
     @cached_property
     def rng(self) -> np.random.Generator:

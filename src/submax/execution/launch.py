@@ -19,9 +19,9 @@ def launch(problem: Problem, ledger: Ledger | None, control: Control, seed: int,
         else LockstepOracle(problem.root, ledger, control)
     )
     # The user's test of independence holds the GIL, and need not be safe on threads.
-    return Branch(
-        problem, oracle, np.random.SeedSequence(seed), control, 1 if problem.calls_user_code else workers
-    )
+    threads = 1 if problem.calls_user_code else workers
+    width = 1 if ledger is None else ledger.affordable_width()
+    return Branch(problem, oracle, np.random.SeedSequence(seed), control, threads, width)
 
 
 def first_round(branch: Branch) -> None:

@@ -8,7 +8,7 @@ from greenlet import getcurrent, greenlet
 
 from submax.core.checks import Floats, Items
 from submax.execution.control import Control
-from submax.execution.ledger import Ledger, Question, question
+from submax.execution.ledger import Ledger
 from submax.execution.selection import Selection
 
 T = TypeVar("T")
@@ -20,7 +20,6 @@ class LockstepOracle:
     def __init__(self, root: Selection, ledger: Ledger, control: Control) -> None:
         self._root, self._ledger, self._control = root, ledger, control
         self._trunk = getcurrent()
-        self._round: list[Question] = []
         self._has_asked = False  # By the running branch, since its last wait.
 
     def empty(self) -> Selection:
@@ -28,10 +27,10 @@ class LockstepOracle:
 
     def ask(self, chosen: Selection, items: Items, out: Floats) -> None:
         if len(items):
-            self._submit(question(chosen.items(), items, out))
+            self._has_asked |= self._ledger.ask(chosen.items(), items, out)
 
     def ask_value(self, chosen: Selection, out: Floats) -> None:
-        self._submit(question(chosen.items(), (), out))
+        self._has_asked |= self._ledger.ask(chosen.items(), (), out)
 
     def wait(self) -> None:
         if self._has_asked:
@@ -75,16 +74,10 @@ class LockstepOracle:
                     branch.throw()
         return [results[number] for number in range(len(tasks))]
 
-    def _submit(self, asked: Question) -> None:
-        if not self._ledger.answer_from_memory(asked):
-            self._round.append(asked)
-            self._has_asked = True
-
     def _pause(self) -> None:
         current = getcurrent()
         if current is self._trunk:
-            questions, self._round = self._round, []
-            self._ledger.answer(questions)
+            self._ledger.end_round()
         else:
             assert current.parent is not None
             current.parent.switch()

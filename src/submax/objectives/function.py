@@ -1,7 +1,9 @@
 """The user's own function."""
 
 import math
+import os
 from collections.abc import Callable, Sequence
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -50,6 +52,10 @@ class Function(Objective):
     asked about the empty set, and about sets that break the constraint.
 
     `monotone=True` promises that adding an item never lowers the value.
+
+    `journal` names a file in which runs record every value, so that a later run does not pay for it again.
+    If `fn` or its data seem to have changed since, two recorded values are checked by calling it, and the
+    journal is refused if they differ. `check_journal=False` skips that, for a function with noise.
     """
 
     def __init__(
@@ -60,12 +66,18 @@ class Function(Objective):
         batched: bool = False,
         monotone: bool = False,
         batch_size: int | None = None,
+        journal: str | os.PathLike[str] | None = None,
+        check_journal: bool = True,
     ) -> None:
         if not callable(fn):
             raise TypeError(f"fn must be callable, not {type(fn).__name__}")
         if batch_size is not None and not batched:
             raise ValueError("batch_size needs batched=True")
+        if not isinstance(journal, str | os.PathLike | None):
+            raise TypeError(f"journal must be the path of a file, not {journal!r}")
         self.n = as_count(n, "n")
+        self._journal = None if journal is None else Path(journal).absolute()
+        self._check_journal = bool(check_journal)
         self._fn, self._batched, self._monotone = fn, bool(batched), bool(monotone)
         self._batch_size = None if batch_size is None else as_count(batch_size, "batch_size", least=1)
 
@@ -83,15 +95,17 @@ class Function(Objective):
         return self._batched
 
     def _value(self, items: Items) -> float:
+        given = items.copy()  # Errors quote `items`, which `fn` cannot have changed.
+        given.sort()
         if self._batched:
-            return float(self._call_batch([np.sort(items)], [items])[0])
+            return float(self._call_batch([given], [items])[0])
         try:
-            answer = self._fn(np.sort(items))
+            answer = self._fn(given)
         except Exception as error:
             raise _failure(f"raised {error!r}", items) from error
         try:
-            value = math.nan if isinstance(answer, str | bytes) else float(answer)
-        except (TypeError, ValueError):
+            value = math.nan if isinstance(answer, (str, bytes)) else float(answer)
+        except (TypeError, ValueError, OverflowError):
             value = math.nan
         if not math.isfinite(value):
             raise _failure(

@@ -1,0 +1,151 @@
+"""The values of distinct sets: from journals where they have them, and otherwise from the workers."""
+
+from collections.abc import Sequence
+from concurrent.futures import ThreadPoolExecutor
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import NDArray
+
+from submax.core.batches import SetBatch
+from submax.core.checks import Floats
+from submax.execution.chunks import Chunk, Pace, Reply
+from submax.execution.control import Control, Stopped
+from submax.execution.journal import Journal
+from submax.execution.resources import Resources, is_dask_client
+from submax.execution.transport import ExecutorTransport
+from submax.execution.workers import CallingThread, Pool, Transport
+from submax.objectives.base import Objective, Sum
+from submax.objectives.function import Function
+
+_BLOCK = 4096  # Sets whose built-in parts are evaluated between two looks at the clock.
+
+
+class Evaluator:
+    """A sum is taken apart: workers and journals see only the user's code, and built-in parts stay here.
+
+    `queries` counts the sets that were handed to that code or found in its journals.
+    """
+
+    def __init__(self, objective: Objective, control: Control, resources: Resources) -> None:
+        self._control, self._executor, self.width = control, resources.executor, resources.width()
+        self._summands = objective._parts if type(objective) is Sum else [(1.0, objective)]
+        self._parts = list({id(part): part for _, part in self._summands if part._terms() is None}.values())
+        self._rows = {id(part): row for row, part in enumerate(self._parts)}
+        self._journals = _open_journals(self._parts)
+        # Such a function is promised one call a round. Its `workers` are its own affair.
+        self.takes_whole_rounds = self._executor is None and any(
+            isinstance(part, Function) and part._batched and part._batch_size is None for part in self._parts
+        )
+        self.queries = 0
+        self._are_journals_checked = False
+
+    def fill(self, sets: SetBatch, out: Floats) -> None:
+        """Write each set's value. After a stop or an error, those that were not finished are left as they are."""
+        self._fill(sets, out, self._control)
+
+    def insist(self, one_set: SetBatch) -> float:
+        """Evaluate even though the run has been stopped."""
+        out = np.empty(1)
+        try:
+            self._fill(one_set, out, Control(None, False))
+        except Stopped:
+            raise KeyboardInterrupt from None
+        return float(out[0])
+
+    def close(self) -> None:
+        if "_workers" in vars(self):
+            self._workers.close()
+        for journal in self._journals.values():
+            journal.close()
+
+    @cached_property
+    def _workers(self) -> CallingThread | Pool:
+        """Started by the first evaluation, which a complete journal makes needless."""
+        parts, executor = self._parts, self._executor
+        width = 1 if self.takes_whole_rounds else self.width
+        pace = Pace(parts, width, journalled=bool(self._journals))
+        transport: Transport
+        if executor is None and width == 1:
+            return CallingThread(parts, pace)
+        if executor is None:
+            transport = ExecutorTransport(ThreadPoolExecutor(width, "submax"), parts, is_ours=True)
+        elif is_dask_client(executor):
+            from submax.execution.dask_transport import DaskTransport
+
+            transport = DaskTransport(executor, parts)
+        else:
+            transport = ExecutorTransport(executor, parts)
+        return Pool(transport, width, pace, self._record if self._journals else None)
+
+    def _fill(self, sets: SetBatch, out: Floats, control: Control) -> None:
+        if control.stopped():
+            raise Stopped
+        values, places = np.full((len(self._parts), len(sets)), np.nan), np.arange(len(sets))
+        if self._journals:
+            is_missing = self._replay(sets, values, out, control)
+            sets, values, places = sets.where(is_missing), values[:, is_missing], places[is_missing]
+        was_begun = np.zeros(len(sets), np.bool_)
+
+        def receive(chunk: Chunk, reply: Reply) -> None:
+            was_begun[chunk.start : chunk.start + reply.begun] = True
+            self._record(chunk, reply)
+            if done := reply.done:
+                total = self._total(chunk.sets.between(0, done), reply.values[:, :done])
+                out[places[chunk.start : chunk.start + done]] = total
+
+        try:
+            if len(sets):
+                self._workers.run(Chunk(0, sets, values), control, receive)
+        finally:
+            self.queries += int(np.count_nonzero(was_begun))
+
+    def _replay(self, sets: SetBatch, values: Floats, out: Floats, control: Control) -> NDArray[np.bool_]:
+        """Take what the journals have. Returns which sets still lack a value."""
+        if not self._are_journals_checked:
+            self._check_journals(control)
+        for row, journal in self._journals.items():
+            values[row] = journal.recall(sets)
+        is_missing = np.isnan(values.sum(axis=0))
+        known, places = sets.where(~is_missing), np.flatnonzero(~is_missing)
+        for start in range(0, len(known), _BLOCK):
+            if start and control.stopped():
+                raise Stopped
+            block = places[start : start + _BLOCK]
+            out[block] = self._total(known.between(start, start + _BLOCK), values[:, block])
+            self.queries += len(block)
+        return is_missing
+
+    def _check_journals(self, control: Control) -> None:
+        for row, journal in self._journals.items():
+            if len(sets := journal.sets_to_check()):
+                values = np.zeros((len(self._parts), len(sets)))
+                values[row] = np.nan
+                self._workers.run(Chunk(0, sets, values), control, lambda chunk, reply: None)
+                journal.confirm(values[row])
+        self._are_journals_checked = True
+
+    def _record(self, chunk: Chunk, reply: Reply) -> None:
+        if self._are_journals_checked:
+            for row, journal in self._journals.items():
+                journal.record(chunk.sets, np.where(np.isnan(chunk.values[row]), reply.values[row], np.nan))
+
+    def _total(self, sets: SetBatch, values: Floats) -> Floats:
+        total: Floats | None = None
+        for weight, part in self._summands:
+            row = self._rows.get(id(part))
+            term = part._values(sets) if row is None else values[row]
+            term = term if weight == 1 else weight * term
+            total = term if total is None else total + term
+        assert total is not None
+        return total
+
+
+def _open_journals(parts: Sequence[Objective]) -> dict[int, Journal]:
+    """By the place of their function among `parts`."""
+    functions = {row: part for row, part in enumerate(parts) if isinstance(part, Function) and part._journal}
+    paths = [part._journal.resolve() for part in functions.values() if part._journal]
+    for path in paths:
+        if paths.count(path) > 1:
+            raise ValueError(f"journal {path} is given to two functions of one sum; give each its own")
+    return {row: Journal(function) for row, function in functions.items()}
