@@ -73,7 +73,8 @@ def _draw(path: Path, images: Any, labels: Any, summaries: dict[str, Any]) -> No
 
     columns = max(len(result.selected) for result in summaries.values())
     figure = Figure(figsize=(0.45 * columns, 0.95 * len(summaries)), layout="constrained")
-    for panel, (title, result) in zip(figure.subfigures(len(summaries)), summaries.items(), strict=True):
+    panels = figure.subfigures(len(summaries), squeeze=False).flat
+    for panel, (title, result) in zip(panels, summaries.items(), strict=True):
         proof = f"at least {percent(1 - result.gap)} of the optimum, proven"
         panel.suptitle(
             f"{title}: {len(result.selected)} of {len(images):,} images, {proof}", x=0.005, ha="left"
