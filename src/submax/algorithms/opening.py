@@ -1,0 +1,47 @@
+"""How "auto" finds its first solution, given the number of workers. docs/parallel.md has the evidence."""
+
+from dataclasses import dataclass
+
+from submax.algorithms.base import Algorithm
+from submax.algorithms.descent import descend
+from submax.algorithms.greedy import Greedy, rankings
+from submax.algorithms.parskp import ParSKP
+from submax.algorithms.parssp import ParSSP
+from submax.execution.branch import Branch
+from submax.execution.outcome import Outcome
+from submax.execution.problem import Problem
+
+_LARGEST_BATCH = 256  # A larger one spends many more queries, and saves hardly a round.
+# Thresholds take 40 to 200 rounds where greedy takes one an item, but with few workers, queries set the time.
+_MANY_WORKERS, _MANY_ITEMS = 64, 200
+_EPSILON = 0.2
+
+
+def opening(problem: Problem, workers: int) -> Algorithm:
+    """For a prepared problem, of whose evaluations `workers` can run at once.
+
+    A `Greedy` selects the same for any batch. Anything else may end a little below it, and lacks its guarantee.
+    """
+    if problem.is_compiled or workers == 1:
+        return Greedy()
+    first_round = len(problem.items) / workers  # Which every algorithm pays.
+    if workers < _MANY_WORKERS or problem.r < max(_MANY_ITEMS, first_round):
+        return Greedy(max(1, min(workers // len(rankings(problem)), _LARGEST_BATCH)))
+    fanout = 4 if workers < 1024 else 16
+    if problem.limits.is_k_system:
+        return ParSSP(_EPSILON, fanout=fanout)
+    return ParSKP(_EPSILON, fanout=fanout) if problem.limits.is_knapsack else _Descent(fanout)
+
+
+@dataclass(frozen=True)
+class _Descent(Algorithm):
+    """The first stage of ParSKP and ParSSP, for the constraints that neither of them takes."""
+
+    name = "descent"
+    fanout: int
+
+    def _guarantee(self, problem: Problem) -> None:
+        return None
+
+    def _run(self, branch: Branch) -> Outcome:
+        return Outcome(descend(branch, _EPSILON, self.fanout))
