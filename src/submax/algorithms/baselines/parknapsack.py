@@ -1,0 +1,66 @@
+"""ParKnapsack in its 2021 form (Amanatidis et al.)."""
+
+import math
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from submax.algorithms.base import ForKnapsack
+from submax.algorithms.baselines.settings import WithEpsilon
+from submax.algorithms.known import known_at
+from submax.algorithms.rand_batch import Rule, rand_batch
+from submax.algorithms.usm import random_set
+from submax.core.checks import Items
+from submax.core.machine import require_memory
+from submax.execution.branch import Branch
+from submax.execution.outcome import Candidate, Outcome, best_of
+from submax.execution.problem import Problem
+
+_ALPHA = 2 - math.sqrt(3)
+_KEPT = (1 - _ALPHA) / 2
+
+
+@dataclass(frozen=True)
+class ParKnapsack(WithEpsilon, ForKnapsack):
+    """Batches of dense items from one sample of the items, for many thresholds side by side.
+
+    `epsilon` is the precision of every step, where the analysis would take a 125th of it. RandBatch stands
+    for ThreshSeq, because its test of a prefix allows binary search.
+    """
+
+    name = "parknapsack"
+
+    def _guarantee(self, problem: Problem) -> None:
+        return None  # Appendix A of Cui et al. disputes the proof of this form.
+
+    def _run(self, branch: Branch) -> Outcome:
+        problem, epsilon, n = branch.problem, self.epsilon, len(branch.problem.items)
+        is_large = problem.costs[problem.items] >= problem.budget / n
+        large, small = problem.items[is_large], problem.items[~is_large]
+        sample = large[branch.rng.random(len(large)) < _KEPT]
+        highest = _ALPHA * n * problem.singles[large].max(initial=0.0) / problem.budget
+        thresholds = highest * (1 - epsilon) ** np.arange(math.ceil(math.log(n) / epsilon) + 1)
+        densest = (problem.singles[sample] / problem.costs[sample]).max(initial=0.0)
+        thresholds = thresholds[(thresholds > 0) & (thresholds <= densest)]
+        repetitions = math.ceil(math.log(1 / epsilon) / epsilon)
+        runs = len(thresholds) * repetitions
+        each = 1000 + (
+            0 if problem.is_compiled else 100 * problem.n
+        )  # Branches in step are all alive at once.
+        require_memory(runs * each, f"{runs:,} parallel runs", "raise epsilon")
+        tasks = [partial(self._above, float(threshold), sample) for threshold in thresholds]
+        found = branch.parallel([partial(self._unconstrained, small), *tasks * repetitions])
+        return Outcome(best_of([branch.best_single(), *found]))
+
+    def _unconstrained(self, items: Items, branch: Branch) -> Candidate:
+        return branch.candidate(random_set(branch.oracle, items, self.epsilon, branch.rng))
+
+    def _above(self, threshold: float, items: Items, branch: Branch) -> Candidate:
+        problem = branch.problem
+        if branch.control.stopped():
+            return Candidate(problem.include, problem.base_value)
+        chosen, rule = branch.oracle.empty(), Rule(self.epsilon, math.ceil(self.epsilon**-2), 1.0, 1, False)
+        known = known_at(chosen, problem.singles)
+        rand_batch(branch.oracle, chosen, items, problem.costs, threshold, rule, known, branch.rng)
+        return branch.candidate(chosen)

@@ -1,0 +1,70 @@
+"""TwinGreedyFast (Han et al., 2020)."""
+
+import math
+from dataclasses import KW_ONLY, dataclass
+
+import numpy as np
+
+from submax.algorithms.base import ForKSystem
+from submax.algorithms.baselines.settings import WithEpsilon, if_positive
+from submax.algorithms.known import Known, known_at
+from submax.core.checks import Floats, Items
+from submax.execution.branch import Branch
+from submax.execution.oracle import Oracle, portable
+from submax.execution.outcome import Candidate, Outcome, best_of
+from submax.execution.problem import Problem
+from submax.execution.selection import Selection
+
+
+@dataclass(frozen=True)
+class TwinGreedy(WithEpsilon, ForKSystem):
+    """Two disjoint sets and falling thresholds. An item that reaches one joins the set that it helps more.
+
+    `lazy` skips the queries whose outcome follows from an old gain. The selection is the same.
+    """
+
+    name = "twin-greedy"
+    _: KW_ONLY
+    lazy: bool = True
+
+    def _guarantee(self, problem: Problem) -> float | None:
+        return if_positive(1 / (2 * problem.k + 2) - self.epsilon)
+
+    def _run(self, branch: Branch) -> Outcome:
+        problem, f = branch.problem, branch.oracle
+        levels = math.ceil(math.log(problem.r / self.epsilon) / math.log1p(self.epsilon)) + 1
+        thresholds = problem.singles.max() / (1 + self.epsilon) ** np.arange(levels)
+        sets = f.empty(), f.empty()
+        known = tuple(known_at(chosen, problem.singles) for chosen in sets)
+        gained = _deal(f, sets, known, problem.items, thresholds, bool(self.lazy))
+        values = (problem.base_value + gained).tolist()
+        return Outcome(best_of(Candidate(sets[i].items().copy(), values[i]) for i in range(2)))
+
+
+@portable
+def _deal(
+    f: Oracle,
+    sets: tuple[Selection, ...],
+    known: tuple[Known, ...],
+    items: Items,
+    thresholds: Floats,
+    lazy: bool,
+) -> Floats:
+    gained, is_open = np.zeros(2), np.zeros(2, np.bool_)
+    for threshold in thresholds:
+        for place, item in enumerate(items):
+            if f.stopped():
+                return gained
+            if sets[0].has(item) or sets[1].has(item):
+                continue
+            for i in range(2):
+                is_open[i] = (not lazy or known[i].gains[item] >= threshold) and sets[i].fits(item)
+                if is_open[i] and not (lazy and known[i].sizes[item] == sets[i].size()):
+                    f.ask(sets[i], items[place : place + 1], known[i].gains[item:])
+                    known[i].sizes[item] = sets[i].size()
+            f.wait()
+            taker = int(is_open[1] and (not is_open[0] or known[1].gains[item] > known[0].gains[item]))
+            if is_open[taker] and known[taker].gains[item] >= threshold:
+                sets[taker].add(item)
+                gained[taker] += known[taker].gains[item]
+    return gained
