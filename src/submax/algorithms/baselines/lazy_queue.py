@@ -12,7 +12,7 @@ from submax.execution.oracle import Oracle, portable
 from submax.execution.selection import Selection
 
 NONE = -1
-_SIZE, _LEADER = range(2)
+_SIZE, _LEADER, _FOUND_AT = range(3)
 
 
 class Queue(NamedTuple):
@@ -23,13 +23,14 @@ class Queue(NamedTuple):
     costs: Floats
     chances: Floats  # By item: how often it may still be put back.
     slack: float
-    state: Items  # The size of the heap, and the latest answer of `leader`.
+    state: Items  # The size of the heap, the latest answer of `leader`, and the size of the set then.
 
 
 def new_queue(items: Items, singles: Floats, costs: Floats, slack: float, chances: float) -> Queue:
     keys, heap = singles[items] / costs[items], items.copy()
     heapify(keys, heap, len(heap))
-    return Queue(keys, heap, costs, np.full(len(costs), float(chances)), slack, np.array([len(heap), NONE]))
+    state = np.array([len(heap), NONE, 0], np.int64)
+    return Queue(keys, heap, costs, np.full(len(costs), float(chances)), slack, state)
 
 
 @portable
@@ -40,9 +41,9 @@ def leader(f: Oracle, chosen: Selection, queue: Queue, known: Known, gone: NDArr
     """
     keys, heap, state = queue.keys, queue.heap, queue.state
     item = state[_LEADER]
-    if item != NONE and not gone[item] and known.sizes[item] == chosen.size() and known.gains[item] > 0:
+    if item != NONE and not gone[item] and state[_FOUND_AT] == chosen.size():
         return item
-    state[_LEADER] = NONE
+    state[_LEADER], state[_FOUND_AT] = NONE, chosen.size()
     while state[_LEADER] == NONE and state[_SIZE] > 0 and keys[0] > 0 and not f.stopped():
         item = heap[0]
         if gone[item] or queue.chances[item] < 0 or not chosen.fits(item):

@@ -12,6 +12,7 @@ from submax.experiments.data.folder import find
 from submax.files.images import read_images
 
 CLASSES = ("airplane", "automobile", "bird", "cat", "deer", "dog", "frog", "horse", "ship", "truck")
+_NAMES = np.array(CLASSES)
 _RECORD = 1 + 3 * 32 * 32  # A label, then the red, green and blue planes.
 _BATCHES = ("test_batch.bin", "data_batch_1.bin")
 
@@ -36,7 +37,7 @@ def find_pictures(folder: Path) -> Pictures | None:
 def read_class_folders(folder: Path) -> Pictures:
     present = [name for name in CLASSES if (folder / name).is_dir()]
     pixels = [read_images(folder / name).pixels for name in present]
-    classes = np.repeat(present, [len(part) for part in pixels])
+    classes = np.repeat(np.array(present, _NAMES.dtype), [len(part) for part in pixels])
     return Pictures("CIFAR-10", np.concatenate(pixels).reshape(len(classes), -1), classes)
 
 
@@ -47,7 +48,7 @@ def read_batch(path: Path) -> Pictures:
         raise ValueError(f"{path} does not hold a whole binary batch of CIFAR-10; download it again")
     records = content.reshape(-1, _RECORD)
     pixels = records[:, 1:].reshape(len(records), 3, -1).transpose(0, 2, 1).reshape(len(records), -1)
-    return Pictures("CIFAR-10", pixels, np.array(CLASSES)[records[:, 0]])
+    return Pictures("CIFAR-10", pixels, _NAMES[records[:, 0]])
 
 
 def _unpack(path: Path) -> bytes:

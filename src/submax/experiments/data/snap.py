@@ -30,7 +30,7 @@ def find_network(folder: Path, *, small: bool) -> Network | None:
 
 def read_network(edges: Path, communities: Path | None = None, sample: int | None = None) -> Network:
     """The graph, or its part on the members of all `communities` or of a random `sample` of them."""
-    graph, source = read_edges(edges), edges.name.partition(".")[0]
+    graph, source = read_edges(edges), f"graph {edges.name.partition('.')[0]}"
     weights = graph.weights
     if communities is not None:
         groups = _read_communities(communities)

@@ -1,0 +1,109 @@
+"""The command on the real plan, shrunk to tiny instances."""
+
+from dataclasses import replace
+
+import pandas as pd
+import pytest
+from PIL import Image
+
+import submax as sm
+from submax.cli import main
+from submax.experiments import comparison, plan, reproduction
+from submax.experiments.claims import CLAIMS, Claim, check_claims, verdict
+from submax.experiments.data import stand_ins
+from submax.experiments.journal import Journal, Measures
+from submax.experiments.tables import summarise
+
+
+@pytest.fixture
+def tiny(monkeypatch):
+    movies, pictures, network = stand_ins.movies(12), stand_ins.pictures(), stand_ins.network(12)
+    pictures = pictures._replace(pixels=pictures.pixels[:12], classes=pictures.classes[:12])
+    for name, data in (("movies", movies), ("pictures", pictures), ("network", network)):
+        monkeypatch.setattr(stand_ins, name, lambda *_, data=data: data)
+    monkeypatch.setattr(plan, "ENE", lambda epsilon, full=plan.ENE: full(epsilon, samples=10))
+    monkeypatch.setattr(plan, "QUICK_SEEDS", 1)
+    monkeypatch.delenv("SUBMAX_TRACEBACK", raising=False)
+
+
+def reproduce(out, *more):
+    return main(["reproduce", "--quick", "--workers", "1", "--out", str(out), *more])
+
+
+def test_an_interrupted_run_resumes_and_writes_everything(tiny, tmp_path, monkeypatch, capsys):
+    results = []
+
+    def maximize(*arguments, **options):
+        results.append(sm.maximize(*arguments, **options))
+        return replace(results[-1], value=-1.0, status="interrupted") if len(results) == 5 else results[-1]
+
+    monkeypatch.setattr(comparison, "maximize", maximize)
+    assert reproduce(tmp_path, "--pause-after", "0") == 3
+    assert reproduce(tmp_path) == 130
+    assert len(Journal(tmp_path / "runs.jsonl").runs) == 4
+    assert reproduce(tmp_path) == 0
+    runs = pd.read_csv(tmp_path / "runs.csv")
+    assert runs["value"].tolist() == pytest.approx([result.value for result in results[:4] + results[5:]])
+    assert runs["data"].str.startswith("stand-in").all() and "stand-in" in capsys.readouterr().out
+    assert len(pd.read_csv(tmp_path / "claims.csv")) == len(CLAIMS)
+    for experiment in ("knapsack", "ene", "k-system", "cardinality"):
+        assert "Greedy" in set(pd.read_csv(tmp_path / f"{experiment}.csv")["algorithm"])
+        with Image.open(tmp_path / f"{experiment}.png") as figure:
+            assert figure.width > 1000
+
+    # Runs on other data are never reused.
+    monkeypatch.setattr(reproduction, "draw", lambda *_: None)
+    pictures, before = stand_ins.pictures(), len(results)
+    monkeypatch.setattr(stand_ins, "pictures", lambda: pictures._replace(pixels=pictures.pixels + 1))
+    assert reproduce(tmp_path) == 0
+    assert len(results) - before == (runs["application"] == "images").sum()
+
+
+def test_bad_folders_are_named(tiny, tmp_path, capsys):
+    for data, message in ((tmp_path, "none of the data sets"), (tmp_path / "absent", "not a folder")):
+        assert reproduce(tmp_path / "out", "--data", str(data)) == 1
+        assert message in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_the_journal_survives_a_torn_line_and_refuses_other_formats(tmp_path):
+    path, measures = tmp_path / "runs.jsonl", Measures(0.1, 1, 2, 3)
+    Journal(path).add("a", measures)
+    path.write_bytes(path.read_bytes() + b'{"format_ver')
+    Journal(path).add("b", measures)
+    assert Journal(path).runs == {"a": measures, "b": measures}
+    path.write_bytes(path.read_bytes().replace(b'version": 1', b'version": 2'))
+    with pytest.raises(ValueError, match=r"line 1.*version 1"):
+        Journal(path)
+
+
+def test_claims_compare_means_at_each_limit(monkeypatch):
+    rows = [
+        (limit, algorithm, seed, value + seed, rounds, 10 * rounds)
+        for limit, algorithm, value, rounds in [
+            (1, "A", 12, 10), (1, "A, practical", 20, 1), (1, "B", 10, 20),
+            (2, "A", 10, 10), (2, "A, practical", 20, 1), (2, "B", 10, 50),
+        ]
+        for seed in (-1, 1)
+    ]  # fmt: skip
+    runs = pd.DataFrame(rows, columns=["limit", "algorithm", "seed", "value", "rounds", "queries"])
+    summary = summarise(runs.assign(experiment="e", application="a", data="d", size=1))
+    assert summary.loc[0, ["utility", "utility_min", "utility_max"]].tolist() == pytest.approx(
+        [0.6, 0.55, 0.65]
+    )
+    kinds = [
+        ("value", "mean", 1.05),
+        ("value", "max", 1.3),
+        ("rounds", "min", 6),
+        ("a round a query", "min", 6),
+    ]
+    claims = [Claim("e", "A", "B", measure, statistic, "", bar) for measure, statistic, bar in kinds]
+    monkeypatch.setattr("submax.experiments.claims.CLAIMS", claims)
+    assert check_claims(summary)[["ours", "holds", "practical form"]].to_numpy().tolist() == [
+        ["+10.0%", "yes", "+100.0%"],
+        ["+20.0%", "in part", "+100.0%"],
+        ["2.0–5.0×", "no", "20–50×"],
+        ["20–50×", "yes", "200–500×"],
+    ]
+    assert verdict(claims[2], pd.Series([2, 7])) == "in part"
+    assert verdict(claims[0], pd.Series([0.9, 1.05])) == "no"
