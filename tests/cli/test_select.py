@@ -92,6 +92,9 @@ def test_an_embedding_is_compared_by_centred_cosine_however_it_is_stored(select)
     for source in ("v.npy", "v.csv"):
         run = select(f"{source} --size 3 --json")
         assert run.result["value"] == pytest.approx(similarity[run.selected].max(axis=0).sum(), rel=1e-5)
+    run = select("v.npy --size 3 --objective log-determinant --scale none --json")
+    kernel = 1 - cdist(vectors[run.selected], vectors[run.selected], "cosine")
+    assert run.result["value"] == pytest.approx(np.linalg.slogdet(kernel + np.eye(3))[1], rel=1e-5)
     assert select("v.npy --size 3").out.split()[0] == "position"
 
 
@@ -146,6 +149,13 @@ def test_other_objectives(select, shop):
     run = select(f"{line} graph-cut --redundancy 0.5")
     rows = stated_similarity(run, shop)[run.selected]
     assert run.result["value"] == pytest.approx(rows.sum() - 0.5 * rows[:, run.selected].sum(), rel=1e-5)
+    run = select(f"{line} log-determinant")
+    kernel = stated_similarity(run, shop)[np.ix_(run.selected, run.selected)]
+    assert run.result["value"] == pytest.approx(np.linalg.slogdet(kernel + np.eye(3))[1], rel=1e-5)
+    run = select(f"{line} feature-based")
+    totals = [np.take(shop[name], run.selected).sum() for name in ("height", "mass")]
+    assert run.result["value"] == pytest.approx(np.sqrt(totals).sum(), rel=1e-5)
+    assert select("shop.csv --size 2 --features kind --objective coverage --json").result["value"] == 3
 
 
 def test_labels_as_features(select, shop):

@@ -40,6 +40,20 @@ def compare(features: Features, noun: str, chosen: int | None, args: argparse.Na
     )
 
 
+def log_determinant(features: Features, args: argparse.Namespace) -> sm.Objective:
+    """Always on all pairs: in a neighbour graph, any items that are not linked would look equally unlike."""
+    matrix, (metric, decay) = features.matrix, _metric(features, args)
+    if metric == "cosine":  # Negative cosines stay: clipping them could leave the determinant undefined.
+        lengths = np.linalg.norm(matrix, axis=1, keepdims=True)
+        return sm.LogDeterminant.from_features(matrix / np.where(lengths > 0, lengths, 1))
+    if len(matrix) > MOST_COMPARED_IN_FULL:
+        raise ValueError(
+            f"--objective log-determinant takes {MOST_COMPARED_IN_FULL:,} items under the exponential "
+            f"similarity, not {len(matrix):,}; give --similarity cosine, which has no such limit"
+        )
+    return sm.LogDeterminant(sm.similarity(matrix, metric=metric, decay=decay, workers=args.workers))
+
+
 def rounded(value: float) -> float:
     """To two digits, so that a stated default repeats the run when it is typed in."""
     return float(f"{value:.2g}")

@@ -20,6 +20,7 @@ from submax.files.wording import counted, fold, listing, natural_order, quoted
 
 log = logging.getLogger(__name__)
 
+ADDING_AMOUNTS = ("feature-based", "coverage")
 # Fewer numbers than this are coordinates or measurements, where length matters as much as direction.
 _EMBEDDING_WIDTH = 16
 # No entry of an embedding varies this many times more than its typical entry.
@@ -183,6 +184,8 @@ def _read(table: Table, name: str, kind: str, args: argparse.Namespace) -> Colum
 def _scaling(args: argparse.Namespace, default: str, reason: str) -> str:
     if args.scale:
         return str(args.scale)
+    if args.objective in ADDING_AMOUNTS:
+        default, reason = "none", "as this objective adds up amounts"
     log.info(f"Scaling: {_SCALINGS[default]}, {reason} (--scale).")
     return default
 

@@ -2,7 +2,6 @@
 
 import argparse
 import logging
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -10,9 +9,9 @@ import numpy as np
 from scipy import sparse
 
 import submax as sm
-from submax.cli.comparison import compare, rounded
+from submax.cli.comparison import compare, log_determinant, rounded
 from submax.cli.dataset import Dataset
-from submax.cli.features import Features, build_features, read_filled
+from submax.cli.features import ADDING_AMOUNTS, Features, build_features, read_filled
 from submax.cli.limits import Limits
 from submax.core.checks import Floats
 from submax.files.wording import listing, printable, quoted
@@ -24,6 +23,9 @@ _DESCRIBING = ("features", "ignore", "scale")
 _PURPOSES = {
     "facility-location": "every {noun} should be close to a chosen one",
     "graph-cut": "the chosen should be like many other {noun}s, and unlike each other",
+    "log-determinant": "the chosen should differ from each other as much as possible",
+    "feature-based": "the chosen should have much of every feature between them",
+    "coverage": "the chosen should have as many of the features or labels as possible between them",
     "score": "the chosen scores should add up to as much as possible",
 }
 _PURPOSES_ON_GRAPHS = {
@@ -74,8 +76,7 @@ def build_goal(dataset: Dataset, limits: Limits, args: argparse.Namespace) -> Go
             raise ValueError("--objective score needs --score COLUMN")
         _refuse(args, (*_DESCRIBING, *_COMPARING, "redundancy", "score_weight"), "--objective score")
         return Goal(sm.Modular(scores), name, purpose, None, scores)
-    matrix = _matrix(name, dataset, features, limits, args)
-    objective = _objective(name, matrix, args.redundancy)
+    objective, on_neighbors = _objective(name, dataset, features, limits, args)
     if scores is not None:
         weight = _score_weight(objective, scores, limits, args)
         objective = objective + weight * sm.Modular(scores)
@@ -83,7 +84,7 @@ def build_goal(dataset: Dataset, limits: Limits, args: argparse.Namespace) -> Go
         purpose += f", and a high {quoted(column)} counts too"
     elif args.score_weight is not None:
         raise ValueError("--score-weight needs --score COLUMN")
-    return Goal(objective, name, purpose, features, scores, bool(features) and sparse.issparse(matrix))
+    return Goal(objective, name, purpose, features, scores, on_neighbors)
 
 
 def _refuse(args: argparse.Namespace, options: tuple[str, ...], case: str) -> None:
@@ -92,32 +93,49 @@ def _refuse(args: argparse.Namespace, options: tuple[str, ...], case: str) -> No
             raise ValueError(f"--{option.replace('_', '-')} has no effect with {case}; leave it out")
 
 
-def _matrix(
+def _objective(
     name: str, dataset: Dataset, features: Features | None, limits: Limits, args: argparse.Namespace
-) -> Any:
-    """What the objective is defined on."""
+) -> tuple[sm.Objective, bool]:
+    """The objective, and whether it rests on a neighbour graph."""
     if name not in ("facility-location", "graph-cut"):
-        _refuse(args, ("redundancy",), f"--objective {name}")
-    if features is None:
-        graph: Any = dataset.graph
-        if name == "facility-location":  # A chosen node covers itself as well as any edge could.
-            return graph + (graph.max() or 1.0) * sparse.eye_array(graph.shape[0], format="csr")
-        return graph
+        _refuse(args, ("redundancy", "neighbors", "sample"), f"--objective {name}")
     if args.similarity == "cosine":
         _refuse(args, ("decay",), "--similarity cosine")
+    penalty = {} if args.redundancy is None else {"redundancy": args.redundancy}
+    if features is None:
+        return _on_graph(name, dataset.graph, penalty), False
+    if name in ADDING_AMOUNTS:
+        _refuse(args, _COMPARING, f"--objective {name}")
+        return _on_amounts(name, dataset, features), False
+    if name == "log-determinant":
+        return log_determinant(features, args), False
+
     if name == "facility-location" and not args.redundancy:
-        return compare(features, dataset.noun, limits.likely_size(len(dataset.table)), args)
-    _refuse(args, ("sample",), "an objective that compares the chosen with each other")
-    return compare(features, dataset.noun, None, args)
+        matrix = compare(features, dataset.noun, limits.likely_size(len(dataset.table)), args)
+    else:
+        _refuse(args, ("sample",), "an objective that compares the chosen with each other")
+        matrix = compare(features, dataset.noun, None, args)
+    kind = sm.GraphCut if name == "graph-cut" else sm.FacilityLocation
+    return kind(matrix, **penalty), sparse.issparse(matrix)
 
 
-def _objective(name: str, matrix: Any, redundancy: float | None) -> sm.Objective:
-    kinds: dict[str, Callable[..., sm.Objective]] = {
-        "facility-location": sm.FacilityLocation,
-        "graph-cut": sm.GraphCut,
-        "revenue": sm.Revenue,
-    }
-    return kinds[name](matrix) if redundancy is None else kinds[name](matrix, redundancy=redundancy)
+def _on_graph(name: str, graph: Any, penalty: dict[str, float]) -> sm.Objective:
+    if name == "revenue":
+        return sm.Revenue(graph)
+    if name == "graph-cut":
+        return sm.GraphCut(graph, **penalty)
+    # A chosen node covers itself as well as any edge could.
+    loops = (graph.max() or 1.0) * sparse.eye_array(graph.shape[0], format="csr")
+    return sm.FacilityLocation(graph + loops, **penalty)
+
+
+def _on_amounts(name: str, dataset: Dataset, features: Features) -> sm.Objective:
+    if len(negative := np.flatnonzero((features.matrix < 0).any(axis=1))):
+        raise ValueError(
+            f"--objective {name} adds up amounts, but row {dataset.table.row_numbers[negative[0]]} has a "
+            "feature below 0; use other --features, --scale none, or another objective"
+        )
+    return sm.Coverage(features.matrix) if name == "coverage" else sm.FeatureBased(features.matrix)
 
 
 def _score_weight(objective: sm.Objective, scores: Floats, limits: Limits, args: argparse.Namespace) -> float:

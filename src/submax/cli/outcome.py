@@ -9,7 +9,7 @@ from submax.cli.limits import Limits
 from submax.cli.objectives import Goal
 from submax.files.columns import kind_of
 from submax.files.table import Table
-from submax.result import CLOSED_GAP
+from submax.result import CLOSED_GAP, percent
 
 _MOST_FEATURES_SHOWN = 8
 _MOST_COLUMNS_SHOWN = 16
@@ -52,7 +52,7 @@ class Outcome:
             return None
         if self.result.gap <= CLOSED_GAP:
             return "100%"
-        return f"{math.floor((1 - self.result.gap) * 10_000) / 100:g}%"
+        return percent(1 - self.result.gap)
 
     def proof(self) -> str:
         result, share = self.result, self.proven_share()

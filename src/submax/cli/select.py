@@ -4,7 +4,15 @@ import argparse
 import math
 from typing import Any
 
-OBJECTIVES = ("facility-location", "graph-cut", "revenue", "score")
+OBJECTIVES = (
+    "facility-location",
+    "graph-cut",
+    "log-determinant",
+    "feature-based",
+    "coverage",
+    "revenue",
+    "score",
+)
 
 _EXAMPLES = """examples:
   submax select products.csv --size 50 --output best.xlsx

@@ -145,7 +145,8 @@ def _fit(source: str, row: Row, width: int) -> list[Any]:
         if _is_filled(cells[index]):
             raise ValueError(
                 f"{source}, row {number}, column {index + 1}: {quoted(cells[index])} lies beyond the "
-                f"header's {counted(width, 'column')}; name it, or quote the cell that holds a separator"
+                f"header's {counted(width, 'column')}. Name the column, put quotes around a cell that holds a "
+                "separator, or give --header-row if the names are in another row"
             )
     return [*cells[:width], *[""] * (width - len(cells))]
 
