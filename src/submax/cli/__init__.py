@@ -6,7 +6,6 @@ default. It imports the library inside `run`, so that `--help` answers at once.
 
 import argparse
 import importlib
-import importlib.util
 import io
 import os
 import sys
@@ -79,6 +78,5 @@ def _parser() -> argparse.ArgumentParser:
     parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     for command in COMMANDS:
-        if importlib.util.find_spec(f"{__name__}.{command}"):
-            importlib.import_module(f"{__name__}.{command}").add_parser(subparsers)
+        importlib.import_module(f"{__name__}.{command}").add_parser(subparsers)
     return parser

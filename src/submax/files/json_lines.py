@@ -57,7 +57,7 @@ def _parse(source: str, content: str, line: int) -> Any:
         return json.loads(content, object_pairs_hook=_without_repeats)
     except json.JSONDecodeError as error:
         place = f"{source}, line {line + error.lineno - 1}, character {error.colno}"
-        raise ValueError(f"{place}: this is not JSON ({error.msg}); write one whole object a line") from None
+        raise ValueError(f"{place}: this is not JSON ({error.msg}); correct it") from None
     except (RecursionError, ValueError) as error:
         raise ValueError(f"{source}, line {line} cannot be read: {error}") from None
 
