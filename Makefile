@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test clean
+.PHONY: demo test bench bench-data clean
 
 demo: .venv/installed
 	$(BIN)/submax demo
@@ -11,6 +11,15 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+bench: .venv/installed-bench
+	$(BIN)/python benchmarks/peers.py
+	$(BIN)/python benchmarks/scale.py
+
+bench-data: .venv/installed-bench
+	$(if $(DATA),,$(error name the folder of data sets: make bench-data DATA=path))
+	$(BIN)/python benchmarks/paper_forms.py "$(DATA)"
+	$(BIN)/python benchmarks/certificates.py "$(DATA)"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

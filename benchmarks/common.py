@@ -5,6 +5,8 @@ import platform
 import time
 from pathlib import Path
 
+import numpy as np
+
 import submax as sm
 from submax.core.machine import available_threads
 from submax.experiments.applications import Applications
@@ -41,6 +43,13 @@ def paper_instances(folder):
             yield f"{name}, k-system, m = {size}", limited.objective, limited.k_system(size)
         both = limited.k_system(sizes[1]) & limited.knapsack(budgets[0] * (4 if name == "YouTube" else 1))
         yield f"{name}, budget and k-system", limited.objective, both
+
+
+def clustered(n, clusters):
+    """64-dimensional float32 vectors around random centres, and the cluster of each."""
+    rng = np.random.default_rng(0)
+    centres, labels = rng.standard_normal((clusters, 64), np.float32), rng.integers(clusters, size=n)
+    return 2 * centres[labels] + rng.standard_normal((n, 64), np.float32), labels
 
 
 def warm(objective, constraint, repeats=3, **options):

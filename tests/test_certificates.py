@@ -44,7 +44,7 @@ def test_no_certificate_is_false(name):
 @pytest.mark.parametrize("form", [np.asarray, np.float32, sparse.csr_array])
 def test_bounds_hold_on_the_paths_of_large_problems(form, monkeypatch):
     # Few enough items are chosen to search them all, and enough exist that the bounds drop entries and pairs.
-    monkeypatch.setattr(pair_bounds, "_LARGEST_CORE", 20)
+    monkeypatch.setattr(pair_bounds, "_DEFAULT_CORE", 20)
     monkeypatch.setattr(service_bounds, "_RANKS", 2)
     rng = np.random.default_rng(0)
     matrix = (rng.random((240, 240)) ** 30).astype(np.float32).astype(float)

@@ -19,6 +19,10 @@ from submax.execution.oracle import Oracle, portable
 from submax.execution.outcome import Candidate, best_of
 from submax.execution.selection import Selection
 
+# While a skim adds this many items, another is cheaper than RandBatch's search for a long prefix.
+_GOOD_SKIM = 8
+_MOST_SKIMS = 10  # For each threshold, which keeps the bound that RandBatch has on rounds.
+
 
 def descend(branch: Branch, epsilon: float, fanout: int | None) -> Candidate:
     """The best of a descent by density and a descent by gain."""
@@ -52,29 +56,37 @@ def _descend(
         # Jump over the thresholds that no item can reach.
         threshold = (1 - rule.epsilon) * min(threshold, _top_density(known, items, costs))
         left = valuable(f, chosen, items, costs, threshold, known, rule.practical)
-        _skim(f, chosen, left, costs, threshold, known)
+        for _ in range(_MOST_SKIMS):
+            if _skim(f, chosen, left, costs, threshold, known) < _GOOD_SKIM:
+                break
+            left = valuable(f, chosen, left, costs, threshold, known, rule.practical)
         rand_batch(f, chosen, left, costs, threshold, rule, known, rng)
 
 
 @portable
-def _skim(f: Oracle, chosen: Selection, left: Items, costs: Floats, threshold: float, known: Known) -> None:
-    """Line up the densest items, and add each that reaches the threshold even after all before it."""
+def _skim(f: Oracle, chosen: Selection, left: Items, costs: Floats, threshold: float, known: Known) -> int:
+    """Line up the densest items, and add each that reaches the threshold even after all before it.
+
+    Takes one round, and returns how many it added.
+    """
     line = _densest_first(known, left, costs)
     line = line[: feasible_front(chosen, line)]
     if len(line) < 2:
         chosen.add_all(line)
-        return
+        return len(line)
     steps, trial = np.empty(len(line)), chosen.clone()
     steps[0] = known.gains[line[0]]
     for place in range(1, len(line)):
         if f.stopped():
-            return
+            return 0
         trial.add(line[place - 1])
         f.ask(trial, line[place : place + 1], steps[place:])
     f.wait()
+    before = chosen.size()
     for place in range(len(line)):
         if steps[place] >= threshold * costs[line[place]] and not f.stopped():
             chosen.add(line[place])
+    return chosen.size() - before
 
 
 @kernel

@@ -57,6 +57,8 @@ class Certificate:
             if len(self._relaxations) > 1:  # A short race decides which to go on with.
                 for runner in self._relaxations:
                     runner.improve(25, best.value)
+                    if runner.is_close(best.value):
+                        break
         if (relaxation := self.relaxation) is not None:
             steps = min(max(_WORK / relaxation.cost, _STEPS[0]), _STEPS[1])
             relaxation.improve(math.ceil(effort * steps), best.value)

@@ -44,7 +44,7 @@ class Relaxation:
         """Take up to `steps` steps toward `value`, that of the best set known."""
         checkpoint = math.inf
         for step in range(steps):
-            if self._control.stopped() or self._is_close(value):
+            if self._control.stopped() or self.is_close(value):
                 return
             if step % 25 == 0:
                 if step > 25 and checkpoint - self.bound < 0.01 * (self.bound - value):
@@ -53,7 +53,7 @@ class Relaxation:
             if not self._step(value):
                 return
 
-    def _is_close(self, value: float) -> bool:
+    def is_close(self, value: float) -> bool:
         return math.isfinite(self.bound) and relative_gap(value, self.bound) <= self._control.gap
 
     def _step(self, value: float) -> bool:

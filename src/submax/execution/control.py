@@ -1,6 +1,7 @@
 """Stopping a run from outside, by the clock or by Ctrl-C, and showing how it is going."""
 
 import math
+import os
 import signal
 import sys
 import threading
@@ -98,7 +99,11 @@ class Control:
             return future.result()
 
     def _catch_interrupts(self, stack: ExitStack) -> bool:
+        process = os.getpid()
+
         def on_interrupt(number: int, frame: Any) -> None:
+            if os.getpid() != process:  # A pool's worker, forked during the run.
+                raise KeyboardInterrupt
             insists = self.reason == "interrupted"
             self.stop("interrupted")
             if self._in_user_code or insists:

@@ -12,7 +12,8 @@ from submax.core.matrices import Dense, Matrix, unwrap
 from submax.objectives.majorant import ROUNDOFF, Focus, Majorant
 
 # Pairs add to the penalty, so leaving out those of unlikely items keeps a bound valid.
-_LARGEST_CORE = 2500
+_DEFAULT_CORE = 2500
+_LARGEST_CORE = 6000  # Given a time limit that allows it.
 _DENSE_PAIR_ITEMS = 300
 _CUBES_A_SECOND = 1e10  # A cautious guess at n³ per second of factorising, to respect a time limit.
 
@@ -20,6 +21,8 @@ _CUBES_A_SECOND = 1e10  # A cautious guess at n³ per second of factorising, to 
 def pair_majorants(matrix: Matrix, diagonal: Floats, focus: Focus) -> list[Majorant]:
     """Tangents suit a dense matrix, and pair cuts a sparse one."""
     affordable = min(_LARGEST_CORE, math.cbrt(max(focus.seconds, 0.0) * _CUBES_A_SECOND))
+    if focus.seconds == math.inf:
+        affordable = _DEFAULT_CORE
     core = np.sort(focus.promise[: int(min(affordable, max(focus.rivals, 200)))])
     tangents = _Tangents(matrix, diagonal, core, focus)
     if isinstance(matrix, Dense):
