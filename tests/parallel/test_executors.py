@@ -161,7 +161,7 @@ def test_a_broken_pool_keeps_the_best_result(cut):
     function = sm.Function(lambda items: os._exit(1) if len(items) == 2 else cut(items), 40)
     with (
         ProcessPoolExecutor(1, multiprocessing.get_context("spawn")) as pool,
-        pytest.raises(sm.EvaluationError, match="executor lost a task") as caught,
+        pytest.raises(sm.EvaluationError, match="executor lost the task") as caught,
     ):
         sm.maximize(function, SIZE, algorithm="greedy", executor=pool)
     assert caught.value.result.value == max(cut([item]) for item in range(40))

@@ -12,8 +12,8 @@ from submax.execution.outcome import Outcome
 from submax.execution.problem import Problem
 
 _LARGEST_BATCH = 256  # A larger one spends many more queries, and saves hardly a round.
-# Thresholds take 40 to 200 rounds where greedy takes one an item, but with few workers, queries set the time.
-_MANY_WORKERS, _MANY_ITEMS = 64, 200
+# Thresholds take 30 to 200 rounds where greedy takes one an item, but with few workers, queries set the time.
+_MANY_WORKERS, _MANY_ITEMS = 128, 200
 _EPSILON = 0.2
 
 
@@ -27,7 +27,7 @@ def opening(problem: Problem, workers: int) -> Algorithm:
     first_round = len(problem.items) / workers  # Which every algorithm pays.
     if workers < _MANY_WORKERS or problem.r < max(_MANY_ITEMS, first_round):
         return Greedy(max(1, min(workers // len(rankings(problem)), _LARGEST_BATCH)))
-    fanout = 4 if workers < 1024 else 16
+    fanout = 1 if workers < 512 else 4 if workers < 8192 else 16
     if problem.limits.is_k_system:
         return ParSSP(_EPSILON, fanout=fanout)
     return ParSKP(_EPSILON, fanout=fanout) if problem.limits.is_knapsack else _Descent(fanout)

@@ -96,7 +96,6 @@ class Pace:
         self.seconds = 0.0 if journalled and not self._is_batched else _SLICE
         self._rate = 0.0  # Sets a second, in the latest chunk.
         self._most = 1  # Grows step by step, so that one quick evaluation does not mislead.
-        self.is_quick = False  # Whether the latest chunk was short.
 
     def size(self, total: int, left: int) -> int:
         """For the next chunk of a round of `total` sets, of which `left` have not been handed out."""
@@ -110,4 +109,3 @@ class Pace:
     def learn(self, reply: Reply) -> None:
         self._rate = reply.done / max(reply.seconds, 1e-9)
         self._most = min(max(self._most, 4 * reply.done), _LARGEST)
-        self.is_quick = reply.seconds < 2 * _SLICE

@@ -33,6 +33,7 @@ class _Backlog:
     def __init__(self, whole: Chunk, pace: Pace) -> None:
         self._pace, self._total = pace, len(whole.sets)
         self._whole, self._spans, self.left = whole, [(0, self._total)], self._total
+        self.is_quick = False  # Whether this round's latest chunk was.
 
     def take(self) -> Chunk:
         start, stop = self._spans.pop()
@@ -47,6 +48,7 @@ class _Backlog:
         done = 0
         if reply is not None:
             self._pace.learn(reply)
+            self.is_quick = reply.seconds < _GRACE / 2
             chunk.values[:], done = reply.values, reply.done
         if done < len(chunk.sets):
             self._spans.append((chunk.start + done, chunk.start + len(chunk.sets)))
@@ -111,7 +113,7 @@ class Pool:
 
     def _hand_out(self, backlog: _Backlog, control: Control) -> None:
         # A second chunk for each worker hides the trip, but a queued one may run even after a stop.
-        most = self._width * (2 if self._pace.is_quick else 1)
+        most = self._width * (2 if backlog.is_quick else 1)
         while backlog.left and len(self._running) < most and not control.stopped():
             chunk = backlog.take()
             try:
@@ -156,10 +158,8 @@ def _result(future: Future[Reply | None], chunk: Chunk, control: Control) -> Rep
     try:
         return future.result()
     except Exception as error:
-        first = chunk.sets[0].tolist()
-        raise _breakdown(
-            error, f"lost a task of {len(chunk.sets):,} sets, from {first!s:.200}", control
-        ) from error
+        what = f"lost the task that began with the set {chunk.sets[0].tolist()!s:.200}"
+        raise _breakdown(error, what, control) from error
 
 
 def _breakdown(error: Exception, what: str, control: Control) -> BaseException:

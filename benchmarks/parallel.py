@@ -1,0 +1,106 @@
+"""What few rounds buy when evaluations are expensive. The figures of docs/parallel.md.
+
+    python benchmarks/parallel.py rounds --data FOLDER     Rounds and value on the revenue network, over seeds
+    python benchmarks/parallel.py rule --data FOLDER       Batched greedy against thresholds, by workers
+    python benchmarks/parallel.py threads                  Real speed-up, and the overhead of a query
+
+benchmarks/workers_plot.py draws time against workers.
+"""
+
+import argparse
+import functools
+import time
+
+import numpy as np
+
+import submax as sm
+from round_widths import record, steps
+from submax.experiments.applications import Applications
+
+
+def rounds(applications, seeds):
+    revenue = applications.revenue()
+    print(revenue.source)
+    for constraint, kind in ((revenue.cardinality(3000), sm.ParSSP), (revenue.knapsack(1000), sm.ParSKP)):
+        greedy = sm.maximize(revenue.objective, constraint, algorithm=sm.Greedy(256), certify=False)
+        print(f"{constraint}: greedy picks {len(greedy.selected):,} items in {greedy.rounds:,} rounds")
+        for algorithm in (kind(0.35, fanout=16), kind(0.2, fanout=4)):
+            results = [record(revenue.objective, constraint, algorithm, seed)[0] for seed in range(seeds)]
+            shares = [result.value / greedy.value for result in results]
+            counts = [result.rounds for result in results]
+            print(
+                f"  {algorithm.name}({algorithm.epsilon}, fanout={algorithm.fanout}): "
+                f"{min(shares):.2%} to {max(shares):.2%} of greedy, {min(counts)} to {max(counts)} rounds, "
+                f"{np.mean([result.queries for result in results]):,.0f} queries, "
+                f"guarantee {results[0].guarantee}",
+                flush=True,
+            )
+
+
+def rule(applications):
+    movies, images, revenue = applications.movies(), applications.images(), applications.revenue()
+    products = applications.revenue(small=True, products=5)
+    for application, constraint in [
+        (images, images.k_system(30)),
+        (images, images.cardinality(50)),
+        (revenue, revenue.cardinality(100)),
+        (products, products.k_system(60)),
+        (movies, movies.knapsack(300)),
+        (revenue, revenue.knapsack(1000)),
+        (revenue, revenue.cardinality(3000)),
+    ]:
+        objective, has_budget = application.objective, isinstance(constraint, sm.Knapsack)
+        run = functools.cache(functools.partial(record, objective, constraint))
+        cells = []
+        for workers, fanout in ((16, 1), (64, 1), (128, 1), (1024, 4)):
+            # Under a budget two greedy runs share the workers.
+            greedy, greedy_widths = run(sm.Greedy(min(workers // (1 + has_budget), 256)))
+            result, widths = run((sm.ParSKP if has_budget else sm.ParSSP)(0.2, fanout=fanout))
+            cells.append(f"{workers} workers {steps(greedy_widths, workers) / steps(widths, workers):.2f}")
+        print(
+            f"{application.name}, {len(greedy.selected)} of {objective.n}: {result.value / greedy.value:.2%} of "
+            f"greedy's value; greedy's time over the thresholds' at {', '.join(cells)}",
+            flush=True,
+        )
+
+
+def threads():
+    similarity = sm.similarity(np.random.default_rng(0).normal(size=(400, 10)))
+
+    def slow(items):
+        time.sleep(0.01)
+        return similarity[items].max(axis=0, initial=0).sum()
+
+    function, size = sm.Function(slow, 400, monotone=True), sm.Cardinality(10)
+    for algorithm in ("auto", sm.ParSSP(0.35, fanout=16)):
+        sm.maximize(function, size, algorithm=algorithm, workers=32)  # Compiles.
+        one, many = (sm.maximize(function, size, algorithm=algorithm, workers=count) for count in (1, 32))
+        print(
+            f"{one.algorithm}: {one.seconds:.1f} s on 1 thread, {many.seconds:.2f} s on 32: "
+            f"{one.seconds / many.seconds:.1f} times as fast, {many.value / one.value:.2%} of the value"
+        )
+    for n, count in ((1_000_000, 1), (2000, 10)):  # One wide round, and many rounds of one query.
+        free = sm.Function(lambda items: len(items) ** 0.5, n)
+        result = sm.maximize(free, sm.Cardinality(count), algorithm="greedy", certify=False)
+        cost = 1e6 * result.seconds / result.queries
+        print(f"{result.queries:,} queries in {result.rounds:,} rounds: {cost:.1f} microseconds a query")
+
+
+def main():
+    parser = argparse.ArgumentParser(
+        description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
+    )
+    parser.add_argument("part", choices=["rounds", "rule", "threads"])
+    parser.add_argument("--data", help="the folder of public data; without it, stand-ins are used")
+    parser.add_argument("--seeds", type=int, default=5)
+    options = parser.parse_args()
+    if options.part == "rounds":
+        rounds(Applications(options.data), options.seeds)
+    elif options.part == "rule":
+        rule(Applications(options.data))
+    else:
+        threads()
+
+
+if __name__ == "__main__":
+    main()
