@@ -6,6 +6,7 @@ import numpy as np
 from scipy import sparse
 
 import submax as sm
+from submax.objectives.majorant import Focus
 
 
 def random_matrix(rng, rows, columns=None):
@@ -133,6 +134,37 @@ def as_function(build, batched):
     return function
 
 
+class FormulaModel:
+    """A model for `Incremental` whose state is the set itself, changed in place."""
+
+    def __init__(self, formula):
+        self.formula = formula
+
+    def empty(self):
+        return []
+
+    def gains(self, state, items):
+        assert not set(state) & set(items)
+        value = self.formula(state)
+        return [self.formula([*state, item]) - value for item in items]
+
+    def add(self, state, item):
+        state.append(item)
+        return state
+
+
+class ShrinkingModel(FormulaModel):
+    def remove(self, state, item):
+        state.remove(item)
+        return state
+
+
+def incremental(rng, n, scale=1.0):
+    objective, formula = (coverage, _nonnegative_cut)[rng.integers(2)](rng, n, scale, np.asarray)
+    model = (FormulaModel, ShrinkingModel)[rng.integers(2)](formula)
+    return sm.Incremental(model, n, monotone=objective.monotone), formula
+
+
 def in_form(build, form):
     return lambda rng, n, scale=1.0: build(rng, n, scale, form)
 
@@ -154,5 +186,22 @@ BUILT_IN = {
 FUNCTIONS = {
     "function": as_function(_nonnegative_cut, batched=False),
     "function-batched": as_function(facility_location, batched=True),
+    "function-incremental": incremental,
 }
 OBJECTIVES = BUILT_IN | FUNCTIONS
+
+
+def assert_majorants_hold(term, formula, rng, rounding=1e-14):
+    """Steer each of a term's majorants at random, and compare it with every set on which `formula` is finite."""
+    masks = (np.arange(2**term.n)[:, None] >> np.arange(term.n)) & 1
+    values = np.array([formula(np.flatnonzero(mask).tolist()) for mask in masks])
+    masks, values = masks[np.isfinite(values)], values[np.isfinite(values)]
+    incumbent = np.flatnonzero(masks[rng.integers(len(masks))])
+    majorants = term.majorants(Focus(incumbent, rng.permutation(term.n), term.n, math.inf, 1, lambda: False))
+    for majorant in majorants:
+        for _ in range(6):
+            constant, slopes = majorant.linear()
+            assert (constant + masks @ slopes >= values - rounding * np.abs(values).max()).all()
+            majorant.aim(rng.random(term.n), rng.random(term.n) * (rng.random(term.n) < 0.6))
+            majorant.move(np.abs(values).max() * rng.random() ** 4, rng.random())
+    return majorants

@@ -3,8 +3,11 @@
 import pickle
 
 import numpy as np
+import pandas as pd
 import pytest
+from scipy import sparse
 
+import submax as sm
 from formulas import OBJECTIVES
 from instances import subsets, trunk
 
@@ -68,3 +71,51 @@ def test_an_objective_that_has_run_can_be_sent_to_another_process():
     copy = pickle.loads(pickle.dumps(objective))
     del objective
     assert copy.prefix_values([3, 1])[-1] == pytest.approx(formula([1, 3]))
+
+
+# Each takes a 3 × 3 matrix, under this name.
+ON_MATRICES = {
+    "FacilityLocation": (sm.FacilityLocation, "similarity"),
+    "GraphCut": (sm.GraphCut, "similarity"),
+    "Redundancy": (sm.Redundancy, "similarity"),
+    "Revenue": (sm.Revenue, "weights"),
+    "Coverage": (sm.Coverage, "covers"),
+    "Coverage-probabilistic": (lambda matrix: sm.Coverage(matrix, probabilistic=True), "covers"),
+    "FeatureBased": (sm.FeatureBased, "features"),
+    "LogDeterminant": (sm.LogDeterminant, "similarity"),
+    "LogDeterminant-features": (sm.LogDeterminant.from_features, "features"),
+}
+
+
+@pytest.mark.parametrize("name", ON_MATRICES)
+def test_a_bad_matrix_is_named_with_the_position(name):
+    build, argument = ON_MATRICES[name]
+    for form in (np.asarray, sparse.csr_array):
+        for entry in [np.nan, np.inf] + [-1] * (not name.startswith("LogDeterminant")):
+            matrix = np.eye(3)
+            matrix[2, 1] = entry
+            with pytest.raises(ValueError, match=rf"{argument}\[2, 1\] is"):
+                build(form(matrix))
+    for wrong in ([1, 2, 3], [[1, 2], [3]], [["a"]], np.ones((2, 2, 2)), None):
+        with pytest.raises((ValueError, TypeError), match=argument):
+            build(wrong)
+
+
+@pytest.mark.parametrize("name", ON_MATRICES)
+def test_the_form_of_a_matrix_does_not_matter_and_it_is_never_changed(name):
+    build, _ = ON_MATRICES[name]
+    matrix = np.array([[1.0, 1, 0], [0, 1, 0], [0, 0, 0]])
+    repeated = sparse.coo_array(([0.5, 1, 1, 0.5], ([0, 1, 0, 0], [1, 1, 0, 1])), shape=(3, 3))
+    expected = [build(matrix).value(items) for items in subsets(3)]
+    for given in (
+        matrix.tolist(),
+        matrix.astype(int),
+        np.asfortranarray(matrix),
+        pd.DataFrame(matrix),
+        repeated,
+    ):
+        assert [build(given).value(items) for items in subsets(3)] == pytest.approx(expected)
+    assert sm.maximize(build(matrix)).value == pytest.approx(max(expected))
+    assert matrix.tolist() == [[1, 1, 0], [0, 1, 0], [0, 0, 0]]
+    for empty in (np.zeros((0, 0)), np.zeros((3, 3))):
+        assert sm.maximize(build(empty), sm.Cardinality(2)).value == 0

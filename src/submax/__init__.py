@@ -15,13 +15,17 @@ _EXPORTS = {
         "FeatureBased",
         "Function",
         "GraphCut",
+        "Incremental",
         "LogDeterminant",
         "Modular",
         "Objective",
         "Redundancy",
         "Revenue",
+        "check_submodular",
+        "targeted",
     ],
     "result": ["Result"],
+    "selector": ["SubsetSelector"],
     "solve": ["certify", "maximize"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
@@ -33,6 +37,7 @@ if TYPE_CHECKING:
     from submax.neighbors import *  # noqa: F403
     from submax.objectives import *  # noqa: F403
     from submax.result import Result as Result
+    from submax.selector import SubsetSelector as SubsetSelector
     from submax.solve import certify as certify
     from submax.solve import maximize as maximize
 else:

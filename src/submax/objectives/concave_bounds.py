@@ -15,7 +15,18 @@ from submax.core.checks import Floats, Items
 from submax.core.jit import kernel, vectorised
 from submax.core.matrices import Matrix, at, row_cost
 from submax.core.threads import in_pieces
-from submax.objectives.curves import CAPPED, CERTAIN, CHANCE, amount, hazard, height, tangents
+from submax.objectives.curves import (
+    CAPPED,
+    CERTAIN,
+    CHANCE,
+    LOG,
+    SIGMOID,
+    SQRT,
+    amount,
+    hazard,
+    log_one_plus,
+    tangents,
+)
 from submax.objectives.majorant import ROUNDOFF, Focus, Majorant
 
 Mask: TypeAlias = NDArray[np.bool_]
@@ -30,7 +41,7 @@ class _Tangents(Majorant):
 
     def __init__(self, matrix: Matrix, weights: Floats, curve: int, focus: Focus) -> None:
         self._matrix, self._weights, self._curve, self._workers = matrix, weights, curve, focus.workers
-        self.cost = 2 * row_cost(matrix) * matrix.height + 100.0 * matrix.width
+        self.cost = (8 if curve == CHANCE else 2) * row_cost(matrix) * matrix.height + 100.0 * matrix.width
 
     def _bound(self, heights: Floats, slopes: Floats) -> tuple[float, Floats]:
         """The majorant for the lines through (knees, heights) with these slopes."""
@@ -136,19 +147,32 @@ def _reach(
         if curve == CHANCE:
             for i in range(len(values)):
                 j = at(columns, i)
-                total += prices[j] * min(hazard(np.float64(values[i])), knees[j])
-                total += weights[j] * max(values[i] - heights[j], 0.0)
+                entry = hazard(np.float64(values[i]))
+                total += prices[j] * (entry if entry < knees[j] else knees[j])
+                total += weights[j] * _above(np.float64(values[i]), heights[j])
         else:
             for i in range(len(values)):
                 j = at(columns, i)
                 total += prices[j] * (values[i] if values[i] < knees[j] else knees[j])
                 beyond += values[i] > knees[j]
-        if beyond and curve != CAPPED:
+        if beyond and curve == SQRT:
             for i in range(len(values)):
                 j = at(columns, i)
-                if values[i] > knees[j]:
-                    total += weights[j] * max(height(curve, np.float64(values[i]), 0.0) - heights[j], 0.0)
+                total += weights[j] * _above(math.sqrt(np.float64(values[i])), heights[j])
+        elif beyond and curve == LOG:
+            for i in range(len(values)):
+                j = at(columns, i)
+                total += weights[j] * _above(log_one_plus(np.float64(values[i])), heights[j])
+        elif beyond and curve == SIGMOID:
+            for i in range(len(values)):
+                j = at(columns, i)
+                total += weights[j] * _above(values[i] / (1 + np.float64(values[i])), heights[j])
         out[item] = total
+
+
+@vectorised
+def _above(value: float, level: float) -> float:
+    return value - level if value > level else 0.0
 
 
 @kernel

@@ -10,6 +10,7 @@ from scipy import sparse
 
 from submax.core.checks import as_number, as_vector
 from submax.core.matrices import Matrix, as_matrix, is_whole, unwrap
+from submax.objectives.compression import compressed
 from submax.objectives.concave import ConcaveSum
 from submax.objectives.curves import CAPPED, CHANCE
 
@@ -36,7 +37,7 @@ class Coverage(ConcaveSum):
             raise TypeError("covers must be a matrix; for a set of concepts an item, use Coverage.from_sets")
         if probabilistic and saturation is not None:
             raise ValueError("saturation does not apply with probabilistic=True; pass one or the other")
-        matrix, sums = as_matrix(covers, "covers")
+        matrix, sums = as_matrix(compressed(covers, "covers"), "covers")
         caps: Any = 1.0 if saturation is None else saturation
         if np.isscalar(caps):
             caps = as_number(caps, "saturation")

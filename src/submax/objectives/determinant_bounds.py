@@ -4,8 +4,10 @@ import numpy as np
 
 from submax.core.checks import Floats
 from submax.objectives.kernel_matrix import KernelMatrix
-from submax.objectives.low_rank import LowRank, proven_part
+from submax.objectives.low_rank import LowRank, proven_part, shortened
 from submax.objectives.majorant import ROUNDOFF, Fixed, Focus, Majorant
+
+_LEAST_RANK = 96
 
 
 def determinant_majorants(
@@ -17,7 +19,13 @@ def determinant_majorants(
     logs = np.maximum(logs, -800.0)  # Below the logarithm of any float.
     hadamard = Fixed(0.0, logs + 4 * ROUNDOFF * (np.abs(logs) + (ridge != 1)))
     part = proven_part(kernel, diagonal, verify, focus)
-    return [hadamard] if part is None else [_Spectral(part, diagonal, ridge, focus), hadamard]
+    if part is None:
+        return [hadamard]
+    # A set has no more eigenvalues than items, and each step pays for every direction.
+    return [
+        _Spectral(shortened(part, max(len(focus.incumbent), _LEAST_RANK)), diagonal, ridge, focus),
+        hadamard,
+    ]
 
 
 class _Spectral(Majorant):

@@ -5,6 +5,7 @@ from typing import Any
 from numpy.typing import ArrayLike
 
 from submax.core.matrices import as_matrix
+from submax.objectives.compression import compressed
 from submax.objectives.concave import ConcaveSum
 from submax.objectives.curves import LOG, SIGMOID, SQRT
 
@@ -23,4 +24,4 @@ class FeatureBased(ConcaveSum):
                 f'concave must be "sqrt", "log" or "sigmoid", not {concave!r}; '
                 "for min(t, cap) use Coverage, and for another curve Incremental"
             )
-        super().__init__(*as_matrix(features, "features"), _CURVES[concave], weights)
+        super().__init__(*as_matrix(compressed(features, "features"), "features"), _CURVES[concave], weights)

@@ -18,7 +18,10 @@ from submax.objectives.kernel_matrix import AVERAGED, PRODUCT, SYMMETRIC, Kernel
 from submax.objectives.majorant import Focus, Majorant
 from submax.objectives.term import Chosen, Term
 
-_SINGULAR = 1e-13  # A pivot below this share of its diagonal entry is rounding noise.
+_SINGULAR = 1e-12  # A pivot below this share of its diagonal entry is rounding noise.
+# The search raises the diagonal by this share, 512 times the unit roundoff, so that its gains err upward even
+# in a nearly singular matrix. Bounds are built from them too.
+_PADDING = 2.0**-44
 _UNDEFINED = -1e9  # The gain of an item that would make the matrix singular or indefinite.
 _ALWAYS_VERIFIED = 1000  # Up to this many items, inverting the whole matrix takes no time to speak of.
 
@@ -171,7 +174,7 @@ class LogDeterminant(Term):
         kernel, ridge, n = self._kernel, self._ridge, self.n
         if n == 0 or ridge + self._diagonal.min() < 1:
             return n == 0
-        if kernel.form == PRODUCT and ridge >= max(1, 100 * _SINGULAR * self._diagonal.max()):
+        if kernel.form == PRODUCT and ridge >= max(1, 10 * _SINGULAR * self._diagonal.max()):
             return True
         if kernel.form == SYMMETRIC:  # By Gershgorin's theorem.
             others = abs(unwrap(kernel.rows)).sum(axis=1) - np.abs(self._diagonal)
@@ -212,7 +215,7 @@ class LogDeterminant(Term):
         return float(np.log1p(self._diagonal[items] - np.einsum("ij,ij->i", factor, factor)).sum())
 
     def kernels(self) -> _Factor:
-        return _Factor(self._kernel, self._diagonal, self._ridge)
+        return _Factor(self._kernel, frozen(self._diagonal + _PADDING * np.abs(self._diagonal)), self._ridge)
 
     def majorants(self, focus: Focus) -> list[Majorant]:
         return determinant_majorants(self._kernel, self._diagonal, self._ridge, self._verify, focus)

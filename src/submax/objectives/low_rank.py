@@ -1,7 +1,7 @@
 """A few coordinates of each item that are proven to account for part of a kernel matrix."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import linalg
@@ -50,8 +50,23 @@ def proven_part(kernel: KernelMatrix, diagonal: Floats, verify: bool, focus: Foc
     return None if shift is None else LowRank(vectors, shift + rounding)
 
 
+def shortened(part: LowRank, rank: int) -> LowRank:
+    """`part` on its `rank` main directions."""
+    if part.vectors.shape[1] <= rank:
+        return part
+    moment = part.vectors.T @ part.vectors
+    return _projected(part.vectors, np.linalg.eigh(moment)[1][:, -rank:], float(moment.trace()), part.shift)
+
+
+def _projected(vectors: Any, basis: Floats, trace: float, shift: float) -> LowRank:
+    """A projection only shortens vectors, whose squares sum to `trace`, if its basis is orthonormal."""
+    width, rank = basis.shape
+    defect = float(np.linalg.norm(basis.T @ basis - np.eye(rank))) + ROUNDOFF * (width + 8) * rank
+    return LowRank(vectors @ basis, shift + 4 * defect * trace)
+
+
 def _projection(kernel: KernelMatrix, diagonal: Floats, rank: int, focus: Focus) -> LowRank | None:
-    """Features, on their main directions if they are many. A projection can only shorten them."""
+    """Features, on their main directions if they are many."""
     features, width = unwrap(kernel.rows), kernel.rows.width
     rounding = ROUNDOFF * (width + 8) * float(diagonal.max())  # Of the diagonal.
     if width <= rank:
@@ -60,8 +75,7 @@ def _projection(kernel: KernelMatrix, diagonal: Floats, rank: int, focus: Focus)
         return None
     sketch = features.T @ (features @ dense(features[focus.promise[:rank]]).T)
     basis = linalg.qr(sketch / max(np.abs(sketch).max(), 1e-300), mode="economic")[0]
-    defect = np.linalg.norm(basis.T @ basis - np.eye(rank)) + ROUNDOFF * (width + 8) * rank
-    return LowRank(features @ basis, rounding + 4 * float(defect * diagonal.sum()))
+    return _projected(features, basis, float(diagonal.sum()), rounding)
 
 
 def _pivoted_cholesky(
