@@ -70,6 +70,8 @@ def _sampling(
     ones, trial = np.ones(len(known.gains)), chosen.clone()
     lazy = len(items) > 0  # For a literal True, Numba would compile `valuable` a second time.
     for threshold in thresholds:
+        if f.stopped():
+            return
         left = valuable(f, chosen, items, ones, threshold, known, lazy)
         while len(left) > 0 and not f.stopped():
             # The shortest prefix after which at most 1 − ε of the candidates remain.

@@ -13,7 +13,7 @@ from submax.core.arrays import copy_into
 from submax.core.checks import Floats, Items
 from submax.execution.branch import Branch
 from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Candidate, Outcome
+from submax.execution.outcome import Candidate, Outcome, best_of
 from submax.execution.problem import Problem
 from submax.execution.selection import Selection
 
@@ -44,7 +44,8 @@ class RLGI(WithEpsilon, Algorithm):
         thresholds = problem.singles.max() * (1 - self.epsilon) ** np.arange(1, levels + 1)
         known, lazy = known_at(chosen, problem.singles), bool(self.lazy)
         gained = _draw(branch.oracle, chosen, problem.items, problem.r, thresholds, known, lazy, branch.rng)
-        return Outcome(Candidate(chosen.items().copy(), problem.base_value + gained))
+        found = Candidate(chosen.items().copy(), problem.base_value + gained)
+        return Outcome(best_of([found, branch.best_single()]))
 
 
 @portable
