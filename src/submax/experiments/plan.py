@@ -48,7 +48,7 @@ def panels(data: Applications, *, quick: bool = False) -> Iterator[Panel]:
 
     baselines = {"ParKnapsack": ParKnapsack(), "SampleGreedy": SampleGreedy(), "SmkRanAcc": SmkRanAcc()}
     for application, budgets in (
-        (data.revenue(small=quick), cut(5, 10, 20, 50)),
+        (data.revenue(small=quick), cut(5, 10, 20)),
         (images, cut(5, 10, 20, 50)),
         (movies, cut(10, 20, 50, 100, 200)),
     ):
