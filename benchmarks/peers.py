@@ -18,7 +18,6 @@ import numpy as np
 import psutil
 from scipy import sparse
 
-import rivals
 import submax as sm
 from common import clustered, describe_machine, heading, row, timed
 
@@ -114,41 +113,49 @@ def ours(case, algorithm, data, budget, costs):
     return sm.maximize(objective, constraint, algorithm=algorithm, certify=algorithm == "auto").selected
 
 
-def isolated(task, seconds, repeats=1):
-    """The items, seconds and extra bytes of `task` in a child process, or why there are none."""
+def theirs(case, peer, optimizer, data, costs):
+    import rivals  # Only in a child: apricot starts OpenMP, after which a fork is unsafe.
+
+    select = getattr(rivals, f"{peer}_{case.objective.replace(' ', '_').replace('-', '_')}")
+    return partial(select, data, case.budget, costs, optimizer)
+
+
+def isolated(prepare, seconds):
+    """The items, seconds and extra bytes of `prepare()()` in a child process, or why there are none."""
 
     def child(pipe):
-        before = psutil.Process().memory_info().rss
+        task, before = prepare(), psutil.Process().memory_info().rss
+        pipe.send("ready")
         try:
             items, time = timed(task)
             peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * (
                 1 if sys.platform == "darwin" else 1024
             )
             pipe.send("first run done")
-            while repeats_left and time < 1:  # Short runs are noisy, and the first pays for page faults.
-                time = min(time, timed(task)[1])
-                repeats_left.pop()
+            if time < 1:  # Short runs are noisy, so they get the best of three.
+                time = min(time, timed(task)[1], timed(task)[1])
             pipe.send(
                 {"items": [int(item) for item in items], "seconds": time, "bytes": max(peak - before, 0)}
             )
         except Exception as error:
             pipe.send(f"fails ({type(error).__name__})")
 
-    repeats_left = [None] * repeats
     context = multiprocessing.get_context("fork")
     reader, writer = context.Pipe(duplex=False)
     process = context.Process(target=child, args=(writer,))
     process.start()
+    writer.close()
     try:
+        reader.recv()
         for _ in range(math.ceil(seconds / 0.1)):
             if reader.poll(0.1):
                 answer = reader.recv()
                 return reader.recv() if answer == "first run done" else answer
-            if not process.is_alive() and not reader.poll():
-                return "crashes"
             if psutil.Process(process.pid).memory_info().rss > MEMORY:
                 return f"over {MEMORY / 1e9:.0f} GB"
         return "slower" if seconds < PATIENCE else f"over {PATIENCE} s"
+    except EOFError:
+        return "crashes"
     finally:
         process.kill()
         process.join()
@@ -160,12 +167,15 @@ def race(case):
     runs, patience = {}, PATIENCE
     for algorithm in ("greedy", "auto", "parskp", *(() if case.has_costs else ("parssp",))):
         warm_up(case, algorithm, data)
-        runs[algorithm] = isolated(partial(ours, case, algorithm, data, case.budget, costs), 600)
+        runs[algorithm] = isolated(
+            lambda name=algorithm: partial(ours, case, name, data, case.budget, costs), 600
+        )
     for peer, optimizer in PEERS[case.objective]:
-        select = getattr(rivals, f"{peer}_{case.objective.replace(' ', '_').replace('-', '_')}")
-        run = isolated(partial(select, data, case.budget, costs, optimizer), patience)
-        if isinstance(run, dict) and run["seconds"] < patience:
-            runs[peer], patience = run, min(PATIENCE, run["seconds"] + 0.3)
+        run = isolated(partial(theirs, case, peer, optimizer, data, costs), patience)
+        if isinstance(run, dict) and not (
+            isinstance(best := runs.get(peer), dict) and best["seconds"] < run["seconds"]
+        ):
+            runs[peer], patience = run, min(patience, run["seconds"] + 0.3)
         runs.setdefault(peer, run)
     matrix = sm.similarity(data) if case.from_features else data
     for run in runs.values():
@@ -200,9 +210,8 @@ def report(results):
         row(case, *cells, *ratios)
     for name, found in speedups.items():
         mean, worst = np.exp(np.log(list(found.values())).mean()), min(found, key=found.get)
-        print(
-            f"\nFaster peer / {name} in {len(found)} cases: geometric mean {mean:.1f}, least {found[worst]:.1f} ({worst})"
-        )
+        print(f"\nFaster peer / {name}: geometric mean {mean:.1f} over {len(found)} cases")
+        print(f"The least is {found[worst]:.1f}, for {worst}")
     return speedups
 
 

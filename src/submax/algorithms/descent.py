@@ -21,6 +21,7 @@ from submax.execution.selection import Selection
 
 # While a skim adds this many items, another is cheaper than RandBatch's search for a long prefix.
 _GOOD_SKIM = 8
+_NEAR_ENOUGH = 0.975  # Of the density of the last item that got into the line.
 _MOST_SKIMS = 10  # For each threshold, which keeps the bound that RandBatch has on rounds.
 
 
@@ -71,6 +72,8 @@ def _skim(f: Oracle, chosen: Selection, left: Items, costs: Floats, threshold: f
     """
     line = _densest_first(known, left, costs)
     line = line[: feasible_front(chosen, line)]
+    if 0 < len(line) < len(left):  # Better items may be waiting for a place than those that only just pass.
+        threshold = max(threshold, _NEAR_ENOUGH * known.gains[line[-1]] / costs[line[-1]])
     if len(line) < 2:
         chosen.add_all(line)
         return len(line)

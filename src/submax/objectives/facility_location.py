@@ -29,6 +29,26 @@ class _Service(NamedTuple):
     def loss(self, state: Floats, chosen: Chosen, item: int) -> float:
         return excess(self.rows, item, state[self.rows.width :])
 
+    def shortcut(self, state: Floats, chosen: Chosen, items: Items, weight: float, out: Floats) -> int:
+        """Four dense rows at a time. One row alone cannot keep the memory busy."""
+        done, mask = 0, chosen.mask
+        while self.is_dense and done + 4 <= len(items):
+            t, u, v, w = items[done], items[done + 1], items[done + 2], items[done + 3]
+            if mask[t] or mask[u] or mask[v] or mask[w]:
+                break
+            a, b, c, d = self.rows.row(t)[0], self.rows.row(u)[0], self.rows.row(v)[0], self.rows.row(w)[0]
+            sum_a = sum_b = sum_c = sum_d = 0.0
+            for j in range(len(a)):
+                best = state[j]
+                sum_a += a[j] - best if a[j] > best else 0.0
+                sum_b += b[j] - best if b[j] > best else 0.0
+                sum_c += c[j] - best if c[j] > best else 0.0
+                sum_d += d[j] - best if d[j] > best else 0.0
+            for total in (sum_a, sum_b, sum_c, sum_d):
+                out[done] += weight * total
+                done += 1
+        return done
+
     def add(self, state: Floats, chosen: Chosen, item: int) -> float:
         best, second = state[: self.rows.width], state[self.rows.width :]
         values, columns = self.rows.row(item)

@@ -30,7 +30,11 @@ class Chosen(NamedTuple):
 
 
 class Kernels(Protocol):
-    """A `record` of a term's read-only arrays, integers and floats. Only `add` and `remove` may write."""
+    """A `record` of a term's read-only arrays, integers and floats. Only `add` and `remove` may write.
+
+    It may also have `shortcut(state, chosen, items, weight, out)`, which adds the weighted derivatives of
+    the first few items to `out` by some faster way, and returns how many it did.
+    """
 
     def gain(self, state: Floats, chosen: Chosen, item: int) -> float:
         """f(S + item) − f(S), for an item outside S."""
@@ -104,6 +108,9 @@ def _store(address: int, kernels: Kernels) -> None:
 
 @functools.cache
 def _entry_point(record_type: Any) -> Any:
+    owner = record_type.instance_class
+    has_shortcut = hasattr(owner, "shortcut")
+
     def entry(
         record: Any,
         operation: int,
@@ -124,7 +131,10 @@ def _entry_point(record_type: Any) -> Any:
             return weight * kernels.add(state, chosen, items_at[0])
         if operation == REMOVE:
             return weight * kernels.remove(state, chosen, items_at[0])
-        for i in range(count):
+        done = 0
+        if has_shortcut:
+            done = kernels.shortcut(state, chosen, carray(items_at, count), weight, carray(out_at, count))
+        for i in range(done, count):
             item = items_at[i]
             if chosen.mask[item]:
                 out_at[i] += weight * kernels.loss(state, chosen, item)
@@ -144,7 +154,6 @@ def _entry_point(record_type: Any) -> Any:
         whole,
     )
     signature = real(pointer(record_type), whole, *arrays, real, pointer(real))
-    owner = record_type.instance_class
     entry.__name__ = f"entry_{owner.__name__}"
     return cached(functools.partial(numba.cfunc, signature, **VECTORISED), entry, owner.__module__)
 
