@@ -7,6 +7,7 @@ from submax.algorithms.base import Algorithm
 from submax.algorithms.fantom import Fantom
 from submax.algorithms.greedy import Greedy
 from submax.algorithms.improve import Search, in_greedy_order, round_relaxation, settled
+from submax.algorithms.opening import opening
 from submax.algorithms.parskp import ParSKP
 from submax.algorithms.parssp import ParSSP
 from submax.bounds.ceiling import BEST_PROMISE
@@ -18,6 +19,7 @@ from submax.execution.problem import Problem
 
 _SEARCH_WORK = 1e9  # Of one search at the default effort, in the units of `Term.gain_cost`.
 _WORTHWHILE_GAP = 0.005  # Below this gap there is little to win, and searches shrink in proportion.
+_WIDE = 8  # From this many workers on, a search's narrow rounds would take longer than all the rest.
 
 
 @dataclass(frozen=True)
@@ -30,46 +32,43 @@ class Auto(Algorithm):
         return max((ratio for ratio in ratios if ratio is not None), default=None)
 
     def _run(self, branch: Branch) -> Outcome:
-        return _Solver(branch, self._guarantee(branch.problem) or 0.0).solve()
+        return _Solver(branch).solve()
 
 
 def _fallback(problem: Problem) -> ParSSP | ParSKP | Fantom:
-    """The algorithm with the best proven ratio for the constraint."""
+    """The algorithm that gives a ratio for the constraint, monotone objective or not."""
     if problem.limits.is_k_system:
         return ParSSP()
     return ParSKP(usm="double-greedy") if problem.limits.is_knapsack else Fantom()
 
 
 class _Solver:
-    def __init__(self, branch: Branch, ratio: float) -> None:
-        self._branch, self._problem, self._control, self._ratio = (
-            branch,
-            branch.problem,
-            branch.control,
-            ratio,
-        )
+    def __init__(self, branch: Branch) -> None:
+        self._branch, self._problem, self._control = branch, branch.problem, branch.control
         self._certificate = Certificate(branch)
-        self._greedy = self._best = settled(branch, Greedy()._run(branch).best.items)
+        self._opening = opening(branch.problem, branch.width)
+        self._first = self._best = settled(branch, self._opening._run(branch).best.items)
 
     def solve(self) -> Outcome:
-        control, certificate = self._control, self._certificate
-        secured = Greedy()._guarantee(self._problem) == self._ratio and not control.stopped()
-        control.outcome = Outcome(self._best, secured=secured)
-        self._bound(0.5, afresh=False)
-        secured = secured or self._secure()
+        control, is_compiled = self._control, self._problem.is_compiled
+        opened = not control.stopped()
+        control.outcome = Outcome(self._best)
+        self._bound(afresh=False)
+        secured = opened and self._secure()
+        default_cycles = 1 if is_compiled or self._branch.width < _WIDE else 0
         for cycle in itertools.count():
             control.outcome = Outcome(self._best, secured=secured)
-            if self._is_done() or (cycle > 0 and not control.has_time_limit):
+            if self._is_done() or (cycle >= default_cycles and not control.has_time_limit):
                 break
             before = self._best
             self._search(cycle)
-            if self._problem.is_compiled or (self._best is not before and control.has_time_limit):
-                self._bound(
-                    0.5, afresh=cycle > 0 and (cycle & (cycle - 1) == 0 or not self._problem.is_compiled)
-                )
-        if self._best is not self._greedy and self._problem.is_compiled:
+            if is_compiled:
+                self._bound(afresh=cycle.bit_count() == 1)  # Rebuilt ever more rarely, since that is slow.
+            elif self._best is not before and control.has_time_limit:
+                self._bound(afresh=True)
+        if self._best is not self._first and is_compiled:
             self._best = self._best._replace(items=in_greedy_order(self._branch, self._best.items))
-        return Outcome(self._best, "gap" if certificate.suffices(self._best) else "finished", secured)
+        return Outcome(self._best, "gap" if self._certificate.suffices(self._best) else "finished", secured)
 
     def _is_done(self) -> bool:
         return self._certificate.suffices(self._best) or self._control.stopped()
@@ -77,38 +76,45 @@ class _Solver:
     def _offer(self, *candidates: Candidate) -> None:
         self._best = best_of([self._best, *candidates])
 
-    def _bound(self, effort: float, afresh: bool) -> None:
+    def _bound(self, *, afresh: bool) -> None:
         self._control.report("bounding")
-        self._certificate.tighten(self._best, effort, afresh=afresh)
+        self._certificate.tighten(self._best, effort=0.5, afresh=afresh)
         if self._problem.is_compiled and not self._is_done():
             self._offer(*round_relaxation(self._branch, self._certificate))
 
     def _secure(self) -> bool:
-        """Earn the guarantee, and say whether that was done."""
-        if self._best.value >= max(self._ratio, BEST_PROMISE) * self._certificate.bound:
+        """Earn the guarantee, unless the certificate proves it already, and say whether that was done."""
+        branch, ratio = self._branch, Auto()._guarantee(self._problem) or 0.0
+        is_greedys = ratio == Greedy()._guarantee(self._problem)
+        if is_greedys and isinstance(self._opening, Greedy):
+            return True
+        if self._best.value >= max(ratio, BEST_PROMISE) * self._certificate.bound:
             return True
         if not self._control.stopped():
-            fallback = _fallback(self._problem)
-            self._control.report(fallback.name)
-            self._offer(settled(self._branch, fallback._secure(self._branch, self._best).items))
+            self._control.report("securing the guarantee")
+            if is_greedys:
+                found = Greedy(branch.width)._run(branch).best
+            else:
+                found = _fallback(self._problem)._secure(branch, self._best)
+            self._offer(settled(branch, found.items))
         return not self._control.stopped()
 
     def _search(self, cycle: int) -> None:
+        """Later cycles, which only a time limit brings about, try more items for longer."""
         branch, problem = self._branch, self._problem
         self._control.report("searching")
         size, growth = len(self._best.items), 2 ** min(cycle // 2, 4)
         if not problem.is_compiled:  # Each query is paid for: spend about as many as there are items.
             search = Search.around(branch, self._best, self._certificate, (size + 10) * growth)
-            self._offer(search.run(branch, len(problem.items) * growth, 1))
+            self._offer(search.run(branch, max(len(problem.items), 100) * growth, 1))
             return
         search = Search.around(branch, self._best, self._certificate, (3 * size + 100) * growth)
         pool = len(search.pool)
         step = pool * (problem.gain_cost + 30) + 4 * problem.update_cost + 3000
-        worth = min(1.0, max(relative_gap(self._best.value, self._certificate.bound) / _WORTHWHILE_GAP, 0.05))
-        work = min(
-            max(_SEARCH_WORK * (worth if cycle == 0 else growth), 50 * step), 40 * pool * step * growth
-        )
-        if problem.calls_user_code and cycle == 0:  # A step tests the whole pool for independence, in Python.
-            work = min(work, step * max(20, 30_000 / max(pool, 1)))
+        gap = relative_gap(self._best.value, self._certificate.bound)
+        worth = min(max(gap / _WORTHWHILE_GAP, 0.05), 1.0) if cycle == 0 else growth
+        steps = min(max(_SEARCH_WORK * worth / step, 50), 40 * pool * growth)
+        if problem.calls_user_code:  # Each step tests the whole pool for independence, in Python.
+            steps = min(steps, growth * max(20, 20_000 / max(pool, 1)))
         tries = max(2, branch.workers) if self._control.has_time_limit else 2
-        self._offer(search.run(branch, work, tries))
+        self._offer(search.run(branch, steps * step, tries))
