@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 _EXPORTS = {
     "algorithms": ["Algorithm", "Greedy", "ParSKP", "ParSSP"],
     "constraints": ["Cardinality", "Constraint", "IndependenceSystem", "Knapsack", "Quotas"],
+    "experiments.comparison": ["compare"],
     "neighbors": ["similarity"],
     "objectives": [
         "Coverage",
@@ -26,6 +27,7 @@ _EXPORTS = {
     ],
     "result": ["Result"],
     "selector": ["SubsetSelector"],
+    "sharded": ["maximize_sharded"],
     "solve": ["certify", "maximize"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
@@ -34,10 +36,12 @@ __all__ = sorted(_HOMES)
 if TYPE_CHECKING:
     from submax.algorithms import *  # noqa: F403
     from submax.constraints import *  # noqa: F403
+    from submax.experiments.comparison import compare as compare
     from submax.neighbors import *  # noqa: F403
     from submax.objectives import *  # noqa: F403
     from submax.result import Result as Result
     from submax.selector import SubsetSelector as SubsetSelector
+    from submax.sharded import maximize_sharded as maximize_sharded
     from submax.solve import certify as certify
     from submax.solve import maximize as maximize
 else:
