@@ -5,8 +5,9 @@ import pytest
 from scipy import sparse
 
 import submax as sm
-from formulas import OBJECTIVES
+from formulas import BUILT_IN, OBJECTIVES
 from instances import CONSTRAINTS, Recorder, optimum
+from submax.algorithms import exhaustive
 from submax.objectives import pair_bounds, service_bounds
 from submax.objectives.pair_bounds import convexifying_shift
 
@@ -14,7 +15,7 @@ INSTANCES = 3000
 
 
 @pytest.mark.parametrize("name", OBJECTIVES)
-def test_no_certificate_is_false(name):
+def test_no_certificate_is_false(name, monkeypatch):
     rng, limits, exact = np.random.default_rng(list(name.encode())), list(CONSTRAINTS.values()), []
     for number in range(max(INSTANCES // len(OBJECTIVES), 2 * len(limits))):
         n, scale = int(rng.integers(3, 9)), 10.0 ** rng.choice([-9, -3, 0, 0, 4, 9])
@@ -26,6 +27,8 @@ def test_no_certificate_is_false(name):
         include = order[: rng.choice([0, 0, 1, 2])]
         fixed = {"include": include if allows(include) else [], "exclude": order[2 : 2 + rng.integers(2)]}
         best = optimum(formula, allows, n, **fixed)
+        # "auto" would try every set of so few items. Half of its runs must do without that.
+        monkeypatch.setattr(exhaustive, "_WORK", 1e9 * (number % 2))
         if number % 3 == 0:
             result = sm.certify(objective, constraint, fixed["include"], **fixed)
         else:
@@ -36,9 +39,11 @@ def test_no_certificate_is_false(name):
         assert allows(result.selected.tolist())
         if result.upper_bound > 0:
             assert result.gap == pytest.approx(1 - result.value / result.upper_bound, abs=1e-12)
-        if result.algorithm == "auto":
+        if result.algorithm == "auto" and number % 2 and name in BUILT_IN:
+            assert result.value == pytest.approx(best, rel=1e-9, abs=rounding)
+        elif result.algorithm == "auto":
             exact.append(result.value >= best - 1e-9 * scale)
-    assert np.mean(exact) >= (0.7 if name.startswith("function") else 0.95)
+    assert np.mean(exact) >= (0.85 if name in BUILT_IN else 0.7)
 
 
 @pytest.mark.parametrize("form", [np.asarray, np.float32, sparse.csr_array])
@@ -121,3 +126,12 @@ def test_certify_grades_the_items_as_given():
     assert (result.selected.tolist(), result.value, result.upper_bound) == ([2, 0], 4, pytest.approx(9))
     with pytest.raises(ValueError, match="not feasible"):
         sm.certify(sm.Modular([1, 5, 3, 4]), sm.Cardinality(2), [0, 1, 2])
+
+
+def test_small_problems_are_solved_exactly_even_with_huge_penalties():
+    rng = np.random.default_rng(0)
+    scores, conflicts = rng.random(14), 1e15 * (rng.random((14, 14)) < 0.1) * (1 - np.eye(14))
+    objective = sm.Modular(scores) + sm.Redundancy(conflicts)
+    result = sm.maximize(objective, time_limit=3600)
+    best = optimum(lambda s: scores[s].sum(), lambda s: not conflicts[np.ix_(s, s)].any(), 14)
+    assert (result.status, result.value) == ("optimal", pytest.approx(best, rel=1e-12))

@@ -4,6 +4,7 @@ import itertools
 from dataclasses import dataclass
 
 from submax.algorithms.base import Algorithm
+from submax.algorithms.exhaustive import best_of_all, has_few_sets
 from submax.algorithms.fantom import Fantom
 from submax.algorithms.greedy import Greedy
 from submax.algorithms.improve import Search, in_greedy_order, round_relaxation, settled
@@ -53,6 +54,8 @@ class _Solver:
         control, is_compiled = self._control, self._problem.is_compiled
         opened = not control.stopped()
         control.outcome = Outcome(self._best)
+        if not self._is_done() and has_few_sets(self._problem):
+            self._exhaust()
         self._bound(afresh=False)
         secured = opened and self._secure()
         default_cycles = 1 if is_compiled or self._branch.width < _WIDE else 0
@@ -81,6 +84,12 @@ class _Solver:
         self._certificate.tighten(self._best, effort=0.5, afresh=afresh)
         if self._problem.is_compiled and not self._is_done():
             self._offer(*round_relaxation(self._branch, self._certificate))
+
+    def _exhaust(self) -> None:
+        items, gained = best_of_all(self._branch)
+        if not self._control.stopped():
+            self._certificate.cap_gains(gained)
+        self._offer(settled(self._branch, items))
 
     def _secure(self) -> bool:
         """Earn the guarantee, unless the certificate proves it already, and say whether that was done."""

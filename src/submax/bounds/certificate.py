@@ -1,6 +1,7 @@
 """A proven upper bound on the optimum, which can be tightened step by step."""
 
 import math
+from contextlib import nullcontext
 
 import numpy as np
 
@@ -16,6 +17,7 @@ from submax.objectives.majorant import Focus
 # The default effort: this much work, in the units of `Term.gain_cost`, but a number of steps in this range.
 _WORK = 4e9
 _STEPS = (80, 300)
+_GAIN_ROUNDING = 1e-11
 
 
 class Certificate:
@@ -27,9 +29,14 @@ class Certificate:
         self._polytope = Polytope(problem, branch.control)
         self._relaxations: list[Relaxation] = []
         self._is_whole = False
-        gains = self._polytope.maximum(problem.singles[problem.items])
-        self._bound = problem.base_value + gains + 1e-11 * (abs(problem.base_value) + gains)
-        branch.control.report(bound=self._bound)
+        self._bound = math.inf
+        self.cap_gains(self._polytope.maximum(problem.singles[problem.items]))
+
+    def cap_gains(self, gains: float) -> None:
+        """Record a proof, from computed gains, that no set adds more than this to the included items."""
+        base = self._branch.problem.base_value
+        self._bound = min(self._bound, base + gains + _GAIN_ROUNDING * (abs(base) + gains))
+        self._branch.control.report(bound=self.bound)
 
     @property
     def bound(self) -> float:
@@ -46,12 +53,15 @@ class Certificate:
         """Whether the gap that the user asked for is proven."""
         return relative_gap(best.value, self.bound) <= self._branch.control.gap
 
-    @serial_blas()
     def tighten(self, best: Candidate, effort: float = 1.0, *, afresh: bool = False) -> None:
         """Lower the bound toward `best`. `afresh` builds new relaxations around it."""
         control = self._branch.control
-        if self.suffices(best) or control.stopped():
-            return
+        if not (self.suffices(best) or control.stopped()):
+            # A user's function keeps the threads that it is used to.
+            with serial_blas() if self._branch.problem.is_compiled else nullcontext():
+                self._tighten(best, effort, afresh)
+
+    def _tighten(self, best: Candidate, effort: float, afresh: bool) -> None:
         if self.relaxation is None or afresh:
             self._relaxations = self._relax(best)
             if len(self._relaxations) > 1:  # A short race decides which to go on with.
@@ -63,7 +73,7 @@ class Certificate:
             steps = min(max(_WORK / relaxation.cost, _STEPS[0]), _STEPS[1])
             relaxation.improve(math.ceil(effort * steps), best.value)
             self._bound = min(self._bound, relaxation.finish())
-            control.report(bound=self.bound)
+            self._branch.control.report(bound=self.bound)
 
     def _relax(self, best: Candidate) -> list[Relaxation]:
         branch, problem = self._branch, self._branch.problem
