@@ -17,6 +17,13 @@ import submax as sm
 from round_widths import record, steps
 from submax.experiments.applications import Applications
 
+# What runs on one thread, and what on 32.
+TIMED = {
+    "greedy": (sm.Greedy(), sm.Greedy(32)),
+    "parssp": (sm.ParSSP(0.35, fanout=16),) * 2,
+    "auto": ("auto", "auto"),
+}
+
 
 def rounds(applications, seeds):
     revenue = applications.revenue()
@@ -64,20 +71,25 @@ def rule(applications):
         )
 
 
-def threads():
+def threads(names):
     similarity = sm.similarity(np.random.default_rng(0).normal(size=(400, 10)))
 
-    def slow(items):
-        time.sleep(0.01)
-        return similarity[items].max(axis=0, initial=0).sum()
+    def run(algorithm, workers, wait):
+        def slow(items):
+            time.sleep(wait)
+            return similarity[items].max(axis=0, initial=0).sum()
 
-    function, size = sm.Function(slow, 400, monotone=True), sm.Cardinality(10)
-    for algorithm in ("auto", sm.ParSSP(0.35, fanout=16)):
-        sm.maximize(function, size, algorithm=algorithm, workers=32)  # Compiles.
-        one, many = (sm.maximize(function, size, algorithm=algorithm, workers=count) for count in (1, 32))
+        function = sm.Function(slow, 400, monotone=True)
+        return sm.maximize(function, sm.Cardinality(10), algorithm=algorithm, workers=workers)
+
+    for name in names:
+        alone, together = TIMED[name]
+        run(together, 32, 0)  # Compiles.
+        one, many = run(alone, 1, 0.01), run(together, 32, 0.01)
         print(
-            f"{one.algorithm}: {one.seconds:.1f} s on 1 thread, {many.seconds:.2f} s on 32: "
-            f"{one.seconds / many.seconds:.1f} times as fast, {many.value / one.value:.2%} of the value"
+            f"{name}: {one.seconds:.1f} s on 1 thread, {many.seconds:.2f} s on 32: "
+            f"{one.seconds / many.seconds:.1f} times as fast, {many.value / one.value:.2%} of the value",
+            flush=True,
         )
     for n, count in ((1_000_000, 1), (2000, 10)):  # One wide round, and many rounds of one query.
         free = sm.Function(lambda items: len(items) ** 0.5, n)
@@ -93,13 +105,14 @@ def main():
     parser.add_argument("part", choices=["rounds", "rule", "threads"])
     parser.add_argument("--data", help="the folder of public data; without it, stand-ins are used")
     parser.add_argument("--seeds", type=int, default=5)
+    parser.add_argument("--algorithms", nargs="+", choices=TIMED, default=TIMED, help="for threads")
     options = parser.parse_args()
     if options.part == "rounds":
         rounds(Applications(options.data), options.seeds)
     elif options.part == "rule":
         rule(Applications(options.data))
     else:
-        threads()
+        threads(options.algorithms)
 
 
 if __name__ == "__main__":

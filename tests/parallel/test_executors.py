@@ -13,6 +13,7 @@ import pytest
 
 import submax as sm
 from submax.execution import transport
+from submax.objectives.incremental import Incremental
 
 SIZE = sm.Cardinality(6)
 PARALLEL = sm.ParSSP(0.3, fanout=4)
@@ -178,3 +179,21 @@ def test_a_dask_worker_that_is_killed_costs_only_time(client, cut, tmp_path):
     assert (tmp_path / "killed").exists()
     assert figures(result) == figures(sm.maximize(sm.Function(cut, 40), SIZE, algorithm=PARALLEL))
     client.wait_for_workers(2)
+
+
+def test_an_incremental_objective_runs_on_any_executor(executor):
+    covers = np.random.default_rng(0).random((40, 60)) < 0.1
+
+    class Covering:
+        def empty(self):
+            return np.zeros(60, bool)
+
+        def gains(self, covered, items):
+            return (covers[items] & ~covered).sum(axis=1)
+
+        def add(self, covered, item):
+            return covered | covers[item]
+
+    plain = sm.Function(lambda items: covers[items].any(axis=0).sum(), 40)
+    result = sm.maximize(Incremental(Covering(), 40), SIZE, algorithm=PARALLEL, executor=executor)
+    assert figures(result) == figures(sm.maximize(plain, SIZE, algorithm=PARALLEL))

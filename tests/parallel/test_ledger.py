@@ -12,7 +12,7 @@ from submax.execution import ledger
 from submax.execution.set_table import SetTable
 
 SIZE = sm.Cardinality(8)
-WIDE = sm.ParSKP(0.2, fanout=4, as_published=True)
+WIDE = sm.ParSKP(0.4, fanout=4, as_published=True)
 
 
 def random_groups(rng, n):

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import submax as sm
-from submax.sharded import maximize_sharded, merge
+from submax.sharded import maximize_sharded, merge, shard
 
 da = pytest.importorskip("dask.array")
 
@@ -33,6 +33,13 @@ def test_it_is_feasible_exactly_valued_and_close_to_one_machine(constraint, opti
     assert result.value == pytest.approx(whole.value(result.selected), rel=1e-9)
     assert result.value >= 0.98 * sm.maximize(whole, constraint, algorithm="greedy", certify=False).value
     assert result.guarantee is result.upper_bound is None
+
+
+def test_shards_too_large_for_dense_similarities_lose_little(monkeypatch):
+    points, size = da.from_array(POINTS), sm.Cardinality(80)
+    dense = maximize_sharded(points, size, shards=2)
+    monkeypatch.setattr(shard, "DENSE_ENTRIES", 0)
+    assert maximize_sharded(points, size, shards=2).value == pytest.approx(dense.value, rel=0.005)
 
 
 def test_the_users_own_constraint_sees_positions_in_the_whole_input():
