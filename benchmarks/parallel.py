@@ -105,7 +105,7 @@ def main():
     parser.add_argument("part", choices=["rounds", "rule", "threads"])
     parser.add_argument("--data", help="the folder of public data; without it, stand-ins are used")
     parser.add_argument("--seeds", type=int, default=5)
-    parser.add_argument("--algorithms", nargs="+", choices=TIMED, default=TIMED, help="for threads")
+    parser.add_argument("--algorithms", nargs="*", choices=TIMED, default=TIMED, help="for threads")
     options = parser.parse_args()
     if options.part == "rounds":
         rounds(Applications(options.data), options.seeds)
