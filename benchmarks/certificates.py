@@ -6,8 +6,9 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse.csgraph import shortest_path
 
-import rivals
 import submax as sm
+import with_apricot
+import with_submodlib
 from common import Applications, data_folder, describe_machine, heading, paper_instances, row, timed, warm
 
 TIME_LIMIT = 5
@@ -54,8 +55,8 @@ def p_median(folder):
         result = sm.maximize(sm.FacilityLocation(closeness), sm.Cardinality(p), time_limit=TIME_LIMIT)
         picks = [
             result.selected,
-            rivals.apricot_facility_location(closeness, p, None, "lazy"),
-            rivals.submodlib_facility_location(closeness, p, None, "LazyGreedy"),
+            with_apricot.facility_location(closeness, p, None, "lazy"),
+            with_submodlib.facility_location(closeness, p, None, "LazyGreedy"),
         ]
         ours, *theirs = (f"{distances[items].min(axis=0).sum():,.0f}" for items in picks)
         least = f"{n * distances.max() - result.upper_bound:,.0f}"
@@ -79,8 +80,8 @@ def max_cut(folder):
 
         result = sm.maximize(sm.GraphCut(sparse.csr_array(weights)), time_limit=TIME_LIMIT)
         orders = [
-            rivals.apricot_graph_cut(weights, n - 1, None, "naive"),
-            rivals.submodlib_graph_cut(weights, n - 1, None, "NaiveGreedy"),
+            with_apricot.graph_cut(weights, n - 1, None, "naive"),
+            with_submodlib.graph_cut(weights, n - 1, None, "NaiveGreedy"),
         ]
         # The peers fill their limit, so they get the best of their prefixes.
         theirs = [max(cut(list(order[:size])) for size in range(1, n)) for order in orders]

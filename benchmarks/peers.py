@@ -5,6 +5,7 @@ and one formula scores every selection. A peer gets the fastest of its exact opt
 """
 
 import argparse
+import importlib
 import json
 import math
 import multiprocessing
@@ -114,9 +115,10 @@ def ours(case, algorithm, data, budget, costs):
 
 
 def theirs(case, peer, optimizer, data, costs):
-    import rivals  # Only in a child: apricot starts OpenMP, after which a fork is unsafe.
-
-    select = getattr(rivals, f"{peer}_{case.objective.replace(' ', '_').replace('-', '_')}")
+    # Only in a child: apricot starts OpenMP, after which a fork is unsafe.
+    select = getattr(
+        importlib.import_module(f"with_{peer}"), case.objective.replace(" ", "_").replace("-", "_")
+    )
     return partial(select, data, case.budget, costs, optimizer)
 
 

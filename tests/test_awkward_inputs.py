@@ -1,5 +1,7 @@
 """The kinds of input that are known to break libraries like this one."""
 
+from concurrent.futures import ThreadPoolExecutor
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -139,6 +141,7 @@ def test_a_bad_entry_is_named_with_its_position(build, name, entry, word, form):
         (lambda: sm.GraphCut(np.eye(2), redundancy=-1), "redundancy"),
         (lambda: sm.Revenue(np.eye(2), products=0), "products"),
         (lambda: sm.FacilityLocation(np.broadcast_to(1.0, (10**6, 10**6))), "8,000.0 GB.*neighbors"),
+        (lambda: sm.LogDeterminant.from_features([[1e7, 0], [1e7, 7.5]]), "ridge 1 is lost"),
         (lambda: sm.maximize(np.eye(2)), "objective"),
         (lambda: sm.maximize(sm.Modular([1]), seed=-1), "seed"),
         (lambda: sm.maximize(sm.Modular([1]), workers=0), "workers"),
@@ -158,3 +161,18 @@ def test_one_asymmetric_entry_is_noticed_anywhere(n):
         matrix = np.ones((n, n))
         matrix[u, v] = 5
         assert sm.GraphCut(matrix).prefix_values([u, v])[-1] == 2 * (n - 2)
+
+
+def test_threads_that_share_a_new_objective_share_one_link():
+    for _ in range(20):
+        objective = sm.Modular(np.arange(50))
+        with ThreadPoolExecutor(4) as pool:
+            links = list(pool.map(lambda _, f=objective: f.link(), range(4)))
+        assert all(link is objective.link() for link in links)
+
+
+def test_a_free_item_of_enormous_value():
+    result = sm.maximize(
+        sm.Modular([1e280, 1, 2]), sm.Knapsack([0, 1, 1], 1), algorithm="parskp", certify=False
+    )
+    assert result.selected.tolist() == [0, 2]

@@ -49,7 +49,7 @@ def _descend(
     known: Known,
     rng: np.random.Generator,
 ) -> None:
-    threshold = np.inf
+    threshold = 1e308  # Finite, so that it falls even if the density of a free item overflows.
     while not f.stopped():
         items = chosen.fitting(reaching(known, items, costs, 0.0))
         if len(items) == 0:

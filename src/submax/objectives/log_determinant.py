@@ -157,6 +157,11 @@ class LogDeterminant(Term):
             self._diagonal = frozen(diagonal(kernel))
         if np.abs(self._diagonal).max(initial=self._ridge) > 1e150:
             raise ValueError("a similarity or ridge above 1e150 would overflow; scale them down")
+        if 0 < self._ridge < 10 * _SINGULAR * (largest := self._diagonal.max(initial=0.0)):
+            raise ValueError(
+                f"ridge {self._ridge:g} is lost in rounding beside a diagonal entry of {largest:g}; "
+                "standardise the features, or raise ridge, or pass ridge=0"
+            )
         if len(bad := np.flatnonzero(self._diagonal + self._ridge < 0)):
             raise ValueError(
                 f"similarity[{bad[0]}, {bad[0]}] + ridge is negative, so it has no logarithm; "

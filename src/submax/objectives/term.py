@@ -76,9 +76,9 @@ class Term(Objective):
         return [(1.0, self)]
 
     def link(self) -> "Link":
-        if "_link" not in vars(self):
-            self._link = Link(self.kernels())
-        return self._link
+        # Threads may race to make it. All must keep the same one, since selections hold its address.
+        link: Link = vars(self).get("_link") or vars(self).setdefault("_link", Link(self.kernels()))
+        return link
 
     def prefixes(self, order: Items) -> Floats:
         """The term's value on each prefix of `order`."""

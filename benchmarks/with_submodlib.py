@@ -1,18 +1,13 @@
-"""apricot and submodlib behind one signature: (data, budget, costs or None, optimizer) to the items picked."""
+"""submodlib behind one signature: (data, budget, costs or None, optimizer) to the items picked."""
 
 import warnings
 
-import apricot
 import numpy as np
 import submodlib
 from scipy import sparse
 from submodlib_cpp import FeatureBased
 
 warnings.filterwarnings("ignore", category=DeprecationWarning)
-
-
-def _fit(selector, data, costs):
-    return selector.fit(sparse.csr_matrix(data) if sparse.issparse(data) else data, sample_cost=costs).ranking
 
 
 def _maximize(function, budget, costs, optimizer):
@@ -32,39 +27,17 @@ def _kernel(data, name):
     return {"n": len(data), "mode": "dense", name: data}
 
 
-def _metric(data):
-    return "precomputed" if data.shape[0] == data.shape[1] else "cosine"
-
-
-def apricot_facility_location(data, budget, costs, optimizer):
-    return _fit(
-        apricot.FacilityLocationSelection(budget, metric=_metric(data), optimizer=optimizer), data, costs
-    )
-
-
-def apricot_graph_cut(data, budget, costs, optimizer):
-    return _fit(apricot.GraphCutSelection(budget, metric=_metric(data), optimizer=optimizer), data, costs)
-
-
-def apricot_feature_based(data, budget, costs, optimizer):
-    return _fit(apricot.FeatureBasedSelection(budget, concave_func="sqrt", optimizer=optimizer), data, costs)
-
-
-def apricot_coverage(data, budget, costs, optimizer):
-    return _fit(apricot.MaxCoverageSelection(budget, optimizer=optimizer), data, costs)
-
-
-def submodlib_facility_location(data, budget, costs, optimizer):
+def facility_location(data, budget, costs, optimizer):
     function = submodlib.FacilityLocationFunction(separate_rep=False, **_kernel(data, "sijs"))
     return _maximize(function, budget, costs, optimizer)
 
 
-def submodlib_graph_cut(data, budget, costs, optimizer):
+def graph_cut(data, budget, costs, optimizer):
     function = submodlib.GraphCutFunction(lambdaVal=1.0, separate_rep=False, **_kernel(data, "ggsijs"))
     return _maximize(function, budget, costs, optimizer)
 
 
-def submodlib_feature_based(data, budget, costs, optimizer):
+def feature_based(data, budget, costs, optimizer):
     # Its sparse input is rescaled as if the column numbers were features, so it gets dense rows.
     rows = data.toarray() if sparse.issparse(data) else data
     function = submodlib.FeatureBasedFunction(
@@ -73,12 +46,12 @@ def submodlib_feature_based(data, budget, costs, optimizer):
     return _maximize(function, budget, costs, optimizer)
 
 
-def submodlib_coverage(data, budget, costs, optimizer):
+def coverage(data, budget, costs, optimizer):
     rows = sparse.csr_array(data)
     covers = [set(columns.tolist()) for columns in np.split(rows.indices, rows.indptr[1:-1])]
     return _maximize(submodlib.SetCoverFunction(len(covers), covers, rows.shape[1]), budget, costs, optimizer)
 
 
-def submodlib_log_determinant(data, budget, costs, optimizer):
+def log_determinant(data, budget, costs, optimizer):
     function = submodlib.LogDeterminantFunction(lambdaVal=1.0, **_kernel(data, "sijs"))
     return _maximize(function, budget, costs, optimizer)
