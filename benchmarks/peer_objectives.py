@@ -1,14 +1,9 @@
-"""Compare objectives with apricot and submodlib: `pip install submax[bench]`, then
+"""Our objectives beside those of apricot and submodlib: the same values for the same sets, and who selects better.
 
-    python benchmarks/peer_objectives.py values    # Same values for the same sets, and who selects better.
-    python benchmarks/peer_objectives.py speed     # Construction and selection together.
-
-`values` exits with 1 if a value differs by more than 1e-5, or a peer's selection is better than "auto".
+Exits with 1 if a value differs by more than 1e-5, or a peer's selection is better than "auto".
 """
 
-import argparse
 import sys
-import time
 import warnings
 
 import apricot
@@ -17,7 +12,7 @@ import submodlib as lib
 import submodlib_cpp
 from scipy import sparse
 from sklearn.datasets import load_digits
-from sklearn.preprocessing import minmax_scale, normalize
+from sklearn.preprocessing import minmax_scale
 
 import submax as sm
 
@@ -191,83 +186,6 @@ def compare_values(size):
     return all(passed)
 
 
-def speed_case(kind, n, size):
-    """Our constructor, and a run of each peer that can take the input. All get the same matrix."""
-    rng, is_sparse = np.random.default_rng(0), n > 20_000
-    points = rng.normal(size=(50, 64))[rng.integers(50, size=n)] + rng.normal(size=(n, 64))
-    if kind == "determinant":
-        if is_sparse:
-            matrix = sparse.csr_matrix(sm.similarity(points.astype(np.float32), neighbors=10), dtype=float)
-        else:
-            matrix = sm.similarity(points, metric="exponential", decay=0.1)
-        options = {"mode": "sparse", "num_neighbors": 10} if is_sparse else {"mode": "dense"}
-        build = lambda: lib.LogDeterminantFunction(n, lambdaVal=1, sijs=matrix, **options)  # noqa: E731
-        return lambda: sm.LogDeterminant(matrix), {"submodlib": lambda: lib_greedy(build(), size)}
-    if is_sparse:  # Like documents: 30 words each, some far commoner than others.
-        words = (np.repeat(np.arange(n), 30), (20_000 * rng.random(30 * n) ** 2).astype(int))
-        matrix = sparse.csr_matrix((rng.random(30 * n), words), (n, 20_000))
-    else:
-        matrix = normalize(points) @ rng.normal(size=(64, 256 if kind != "coverage" else 2000))
-        matrix = minmax_scale(np.maximum(matrix - 2.3 * (kind == "coverage"), 0))
-    if kind == "coverage":
-        matrix = 1.0 * (matrix > 0)
-        sets = as_sets(matrix)
-        return lambda: sm.Coverage(matrix), {
-            "apricot": lambda: apricot.MaxCoverageSelection(size, optimizer="lazy").fit(matrix).ranking,
-            "submodlib": lambda: lib_greedy(lib.SetCoverFunction(n, as_sets(matrix), matrix.shape[1]), size),
-            "submodlib given sets": lambda: lib_greedy(lib.SetCoverFunction(n, sets, matrix.shape[1]), size),
-        }
-    peers = {
-        f"apricot {how}": lambda how=how: (
-            apricot.FeatureBasedSelection(size, kind, optimizer=how).fit(matrix).ranking
-        )
-        for how in ("lazy", "naive")
-    }
-    if not is_sparse:
-        mode = getattr(submodlib_cpp.FeatureBased, LIB_CURVES[kind])
-        peers["submodlib"] = lambda: lib_greedy(
-            lib.FeatureBasedFunction(n, matrix, 256, False, mode=mode), size
-        )
-    return lambda: sm.FeatureBased(matrix, concave=kind), peers
-
-
-def timed(run, *arguments, **options):
-    start = time.perf_counter()
-    return run(*arguments, **options), time.perf_counter() - start
-
-
-def compare_speed(kind, n, with_peers):
-    size = 100 if n <= 2000 else 200 if n <= 20_000 else 500
-    build, peers = speed_case(kind, n, size)
-
-    def solve(**options):
-        return sm.maximize(build(), sm.Cardinality(size), **options)
-
-    solve(gap=0.5)  # Loads the compiled kernels.
-    greedy = min(timed(solve, algorithm="greedy", certify=False)[1] for _ in range(3))
-    result, auto = timed(solve)
-    line = f"{kind}, {size} of {n:,}: greedy {greedy:.3f} s, auto {auto:.2f} s with a gap of {result.gap:.2%}"
-    print(line, flush=True)
-    for name, run in peers.items() if with_peers else ():
-        items, seconds = timed(run)
-        print(
-            f"    {name}: {seconds:.3f} s; auto's value {result.value / build().value(items) - 1:+.2%}",
-            flush=True,
-        )
-
-
 if __name__ == "__main__":
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("part", choices=["values", "speed"])
-    parser.add_argument("--kinds", nargs="+", default=["sqrt", "log", "coverage", "determinant"])
-    parser.add_argument(
-        "--items", nargs="+", type=int, default=[2000, 20_000, 100_000], help="sparse above 20,000"
-    )
-    parser.add_argument("--no-peers", action="store_true")
-    arguments = parser.parse_args()
     warnings.simplefilter("ignore", DeprecationWarning)
-    if arguments.part == "values":
-        sys.exit(not compare_values(30))
-    for kind in arguments.kinds:
-        for n in arguments.items:
-            compare_speed(kind, n, not arguments.no_peers)
+    sys.exit(not compare_values(30))

@@ -135,3 +135,21 @@ def test_small_problems_are_solved_exactly_even_with_huge_penalties():
     result = sm.maximize(objective, time_limit=3600)
     best = optimum(lambda s: scores[s].sum(), lambda s: not conflicts[np.ix_(s, s)].any(), 14)
     assert (result.status, result.value) == ("optimal", pytest.approx(best, rel=1e-12))
+
+
+@pytest.mark.parametrize("offset", [0, 1e6])
+@pytest.mark.parametrize("options", [{}, {"algorithm": "greedy", "certify": False}])
+def test_a_gain_that_is_seen_to_grow_withdraws_every_claim(offset, options):
+    def fn(items):
+        has = np.isin(range(4), items).astype(int)
+        return offset + has @ [3, 1, 1, 0] + has[0] * has[1] + 100 * has[2] * has[3]
+
+    with pytest.warns(UserWarning, match="not submodular"):
+        result = sm.maximize(sm.Function(fn, 4, monotone=True), sm.Cardinality(2), **options)
+    assert (result.upper_bound, result.guarantee, result.status) == (None, None, "finished")
+
+
+def test_a_function_in_float32_keeps_its_certificate():
+    matrix = np.random.default_rng(0).random((60, 3000), np.float32)
+    function = sm.Function(lambda items: matrix[items].max(axis=0, initial=0).sum() - 0.1 * len(items), 60)
+    assert sm.maximize(function, sm.Cardinality(8)).upper_bound is not None

@@ -110,7 +110,7 @@ class Run:
         is_proven = (
             outcome is not None and outcome.secured and problem.is_nonnegative and problem.is_submodular
         )
-        status = control.reason or ("finished" if outcome is None else outcome.status)
+        status = control.reason or (outcome.status if outcome and problem.is_submodular else "finished")
         return Result(
             selected=items,
             value=value,

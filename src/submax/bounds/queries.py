@@ -6,9 +6,6 @@ from submax.core.checks import Items
 from submax.execution.branch import Branch
 from submax.objectives.majorant import ROUNDOFF, Mixture
 
-# Gains that grow by more than this share of the values are no rounding error, even in float32.
-_NOT_SUBMODULAR = 1e-5
-
 
 def query_majorants(branch: Branch, items: Items) -> Mixture:
     """Three bounds on f(O), two of them tight at A = `items`, from one round of about n queries.
@@ -45,7 +42,7 @@ def query_majorants(branch: Branch, items: Items) -> Mixture:
         + float(np.abs(last_gains).sum())
     )
     growth = max(0.0, float((slopes[1:] - slopes[:-1]).max()))
-    if growth > _NOT_SUBMODULAR * scale:
+    if growth > problem.noise(scale - abs(problem.base_value)):
         problem.is_submodular = False
     # Each gain is a difference of two rounded values, and a set meets at most this many gains.
     return Mixture(constants + (problem.r + len(members) + 2) * (8 * ROUNDOFF * scale + growth), slopes)

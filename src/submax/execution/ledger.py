@@ -151,8 +151,13 @@ class Ledger:
         (base, flips), numbers, out = question
         if len(flips) == 1:
             out[0] = self._table.values[numbers[0]]
-        elif _derive(self._table.values, numbers, base, flips, out) < -_NOISE * self._scale:
-            self._problem.is_monotone = False
+            return
+        problem = self._problem
+        lowest, growth = _derive(self._table.values, numbers, base, flips, problem.singles, out)
+        if lowest < -_NOISE * self._scale:
+            problem.is_monotone = False
+        if growth > 0 and growth > problem.noise(self._scale):
+            problem.is_submodular = False
 
 
 @kernel
@@ -166,9 +171,14 @@ def _extremes(values: Floats) -> tuple[float, float]:
 
 
 @kernel
-def _derive(values: Floats, numbers: Items, base: Items, flips: Items, out: Floats) -> float:
-    """Write f(S + u) − f(S − u) for each flip but the first, and return the lowest."""
-    lowest = np.inf
+def _derive(
+    values: Floats, numbers: Items, base: Items, flips: Items, singles: Floats, out: Floats
+) -> tuple[float, float]:
+    """Write f(S + u) − f(S − u) for each flip but the first.
+
+    Returns the lowest, and the most by which one exceeds the item's first gain, which none should.
+    """
+    lowest, growth = np.inf, 0.0
     for i in range(1, len(flips)):
         low, high = 0, len(base)
         while low < high:
@@ -177,4 +187,6 @@ def _derive(values: Floats, numbers: Items, base: Items, flips: Items, out: Floa
         change = values[numbers[i]] - values[numbers[0]]
         out[i - 1] = -change if low < len(base) and base[low] == flips[i] else change
         lowest = min(lowest, out[i - 1])
-    return lowest
+        if singles[flips[i]] > -np.inf:
+            growth = max(growth, out[i - 1] - singles[flips[i]])
+    return lowest, growth

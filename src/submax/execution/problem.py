@@ -55,6 +55,7 @@ class Problem:
 
         # What the proofs assume. Evaluations of a user's function can refute it.
         self.is_submodular = True
+        self.singles = np.full(self.n, -np.inf)
         self.is_nonnegative = objective.nonnegative
 
         # Fixing items keeps quotas and matroids as they are, but loosens an arbitrary k-system.
@@ -97,6 +98,10 @@ class Problem:
         require_memory(
             16 * size, f"the state of {self.objective!r} for {self.r:,} items", "add a Cardinality"
         )
+
+    def noise(self, scale: float) -> float:
+        """How far rounding, even in float32, can move a gain of a function whose values reach `scale`."""
+        return 3e-7 * scale + 1e-5 * abs(scale - abs(self.base_value))
 
     def select(self, items: Items) -> Selection:
         """The selection of `items`, which may or may not list the included ones."""
