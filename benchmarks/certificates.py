@@ -31,7 +31,7 @@ def published(table):
     with table.open() as file:
         for name, best in list(csv.reader(file))[1:]:
             header, *lines = (table.parent / name).read_text().strip().splitlines()
-            sizes = [int(word) for word in header.split()]
+            sizes = [int(word) for word in header.split() if word.isdigit()]
             weights = np.zeros((sizes[0], sizes[0]))
             for u, v, weight in (map(int, line.split()) for line in lines):
                 weights[u - 1, v - 1] = weights[v - 1, u - 1] = weight

@@ -121,7 +121,8 @@ def million():
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (sweep, start, million)}
+    # `million` comes first, since a child inherits this process's peak memory.
+    tables = {table.__name__: table for table in (million, sweep, start)}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", choices=tables)
     only = parser.parse_args().only

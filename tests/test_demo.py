@@ -14,4 +14,4 @@ def test_the_demo_compares_the_algorithms_and_writes_its_files(tmp_path, capsys)
     assert float(rows[2][1]) > float(rows[0][1])
     with Image.open(tmp_path / "submax-demo.png") as picture:
         assert picture.convert("L").getextrema() == (0, 255)
-    assert "of the optimum" in (tmp_path / "submax-demo.html").read_text(encoding="utf-8")
+    assert "data:image/png" in (tmp_path / "submax-demo.html").read_text(encoding="utf-8")

@@ -49,6 +49,8 @@ def test_majorants_hold_in_exact_arithmetic_at_every_scale(path, monkeypatch):
         matrix, ridge, kind = points @ points.T, rng.choice([0, 1e-3, 1, 1, 7]), rng.integers(4)
         matrix = [matrix, matrix, np.maximum(matrix, 0), matrix * (1.5 - 0.5 * np.eye(5))][kind]
         build = sm.LogDeterminant if kind else sm.LogDeterminant.from_features
+        if ridge < 1e-11 * matrix.max():  # Such a ridge is refused.
+            ridge = 0
         objective = build(matrix if kind else points, ridge=ridge)
         spectral += (
             len(assert_majorants_hold(objective, exact_formula(matrix, ridge), rng, rounding=4e-16)) > 1

@@ -97,7 +97,7 @@ class ParSKP(ForKnapsack):
         )  # Branches in step are all alive at once.
         require_memory(probes * each, f"a wave of {probes:,} probes", "raise epsilon")
         tasks = [partial(self._probe, float(threshold), large, small, rule) for threshold in thresholds]
-        found = branch.parallel([partial(self._unconstrained, small), *tasks * repetitions])
+        found = branch.parallel([partial(self._unconstrained, small), *tasks * repetitions], droppable=True)
         return best_of([branch.best_single(), *found])
 
     def _thresholds(self, problem: Problem, large: Items, lower: float, upper: float) -> Floats:
@@ -117,8 +117,6 @@ class ParSKP(ForKnapsack):
 
     def _probe(self, threshold: float, large: Items, small: Items, rule: Rule, branch: Branch) -> Candidate:
         problem = branch.problem
-        if branch.control.stopped():
-            return Candidate(problem.include, problem.base_value)
         items, value, rest = probe(
             branch.oracle, large, small, problem.costs, problem.singles, threshold, rule, branch.rng
         )

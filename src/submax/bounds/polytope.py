@@ -72,7 +72,8 @@ class Polytope:
             row, costs = 1, self._costs
         else:
             return None
-        densities = slopes / np.maximum(costs, 1e-30)
+        with np.errstate(over="ignore"):
+            densities = slopes / np.maximum(costs, 1e-30)
         top = _largest(densities, self._size + 1)
         top = top[np.argsort(-densities[top], kind="stable")]
         top = top[slopes[top] > 0]

@@ -1,5 +1,6 @@
 """One line of an algorithm's execution, and how it forks."""
 
+import itertools
 from collections.abc import Callable, Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
@@ -37,26 +38,34 @@ class Branch:
     def rng(self) -> np.random.Generator:
         return np.random.default_rng(self.seeds)
 
-    def parallel(self, tasks: Sequence[Callable[["Branch"], T]]) -> list[T]:
-        """Run independent tasks. Together they cost the most rounds of any, and the queries of all."""
+    def parallel(self, tasks: Sequence[Callable[["Branch"], T]], *, droppable: bool = False) -> list[T]:
+        """Run independent tasks. Together they cost the most rounds of any, and the queries of all.
+
+        After a stop, `droppable` tasks that have not begun are left out of the results, but for the first.
+        """
         seeds = self.seeds.spawn(len(tasks))
         if isinstance(self.oracle, LockstepOracle):
             pairs = zip(tasks, seeds, strict=True)
             return self.oracle.together([partial(task, replace(self, seeds=own)) for task, own in pairs])
 
         threads = max(1, min(self.workers, len(tasks)))
+        numbers = itertools.count()
+        finished: dict[int, tuple[T, tuple[int, int]]] = {}
 
-        def run(task: Callable[[Branch], T], own: np.random.SeedSequence) -> tuple[T, tuple[int, int]]:
-            oracle = new_oracle(self.problem.root, self.control.flag)
-            return task(
-                replace(self, oracle=oracle, seeds=own, workers=self.workers // threads)
-            ), oracle.spent()
+        def work() -> None:
+            while (number := next(numbers)) < len(tasks):
+                if droppable and number > 0 and self.control.stopped():
+                    return
+                oracle = new_oracle(self.problem.root, self.control.flag)
+                own = replace(self, oracle=oracle, seeds=seeds[number], workers=self.workers // threads)
+                finished[number] = tasks[number](own), oracle.spent()
 
-        if threads == 1:
-            outcomes = list(map(run, tasks, seeds))
-        else:
-            with ThreadPoolExecutor(threads) as pool:
-                outcomes = list(pool.map(run, tasks, seeds))
+        with ThreadPoolExecutor(threads) as pool:
+            others = [pool.submit(work) for _ in range(threads - 1)]
+            work()
+            for other in others:
+                other.result()
+        outcomes = [finished[number] for number in sorted(finished)]
         assert isinstance(self.oracle, CompiledOracle)
         self.oracle.charge(sum(queries for _, (_, queries) in outcomes))
         self.oracle.end_rounds(max((rounds for _, (rounds, _) in outcomes), default=0))

@@ -50,7 +50,7 @@ class ParKnapsack(WithEpsilon, ForKnapsack):
         )  # Branches in step are all alive at once.
         require_memory(runs * each, f"{runs:,} parallel runs", "raise epsilon")
         tasks = [partial(self._above, float(threshold), sample) for threshold in thresholds]
-        found = branch.parallel([partial(self._unconstrained, small), *tasks * repetitions])
+        found = branch.parallel([partial(self._unconstrained, small), *tasks * repetitions], droppable=True)
         return Outcome(best_of([branch.best_single(), *found]))
 
     def _unconstrained(self, items: Items, branch: Branch) -> Candidate:
