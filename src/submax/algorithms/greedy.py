@@ -7,7 +7,7 @@ from functools import partial
 import numpy as np
 
 from submax.algorithms.base import Algorithm
-from submax.core.arrays import ROOT, heap_pop, heap_push, heapify, sift_down
+from submax.core.arrays import heap_pop, heap_push, heapify, sift_down
 from submax.core.checks import Floats, Items, as_count
 from submax.core.jit import kernel
 from submax.execution.branch import Branch
@@ -88,7 +88,7 @@ def lazy_greedy(
             size = heap_pop(keys, heap, size)
         elif batch == 1:
             keys[0], fresh_at[item] = f.gain(chosen, item) / costs[item], chosen.size()
-            sift_down(keys, heap, size, ROOT)
+            sift_down(keys, heap, size, 0)
         else:
             size, outdated = _pop_outdated(chosen, keys, heap, size, fresh_at, batch)
             fresh = f.gains(chosen, outdated)

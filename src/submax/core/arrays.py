@@ -10,9 +10,6 @@ from submax.core.jit import kernel
 
 A = TypeVar("A", bound=NDArray[Any])
 
-# The top of a heap. For a literal 0, Numba would compile `sift_down` a second time.
-ROOT: Any = np.int64(0)
-
 
 def frozen(array: A) -> A:
     """A read-only view. Numba compiles once for read-only arrays and again for writable ones."""
@@ -66,7 +63,7 @@ def heap_pop(keys: Floats, items: Items, size: int) -> int:
     size -= 1
     keys[0], keys[size] = keys[size], keys[0]
     items[0], items[size] = items[size], items[0]
-    sift_down(keys, items, size, ROOT)
+    sift_down(keys, items, size, 0)
     return size
 
 

@@ -1,6 +1,7 @@
 """Numba's decorators with this project's settings: cached on disk, and free of the GIL."""
 
 import functools
+import gc
 import hashlib
 import re
 from collections.abc import Callable
@@ -8,6 +9,7 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+from numba.core import event
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -43,6 +45,27 @@ def cached(compiler: Callable[..., Any], function: Any, *modules: str) -> Any:
         return compiler(cache=True)(function)
     except RuntimeError:  # No writable cache folder anywhere: compile in each process instead.
         return compiler(cache=False)(function)
+
+
+class _CollectorPause(event.Listener):
+    """Compiling makes millions of objects, and looking for garbage among them takes a tenth of its time."""
+
+    def __init__(self) -> None:
+        self._paused_by: object = None
+
+    def on_start(self, started: Any) -> None:
+        dispatcher = started.data["dispatcher"]
+        if gc.isenabled() and str(dispatcher.py_func.__module__).startswith("submax."):
+            gc.disable()
+            self._paused_by = dispatcher
+
+    def on_end(self, ended: Any) -> None:
+        if ended.data["dispatcher"] is self._paused_by:
+            gc.enable()
+            self._paused_by = None
+
+
+event.register("numba:compile", _CollectorPause())
 
 
 @functools.cache

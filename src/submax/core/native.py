@@ -4,12 +4,14 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
+import numba
 from llvmlite import ir
 from numba import types
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate
 from numba.experimental import structref
-from numba.extending import intrinsic, overload_method
+from numba.extending import infer_getattr, intrinsic, lower_builtin
 
-from submax.core.jit import OPTIONS, VECTORISED, kernel
+from submax.core.jit import VECTORISED, kernel
 
 C = TypeVar("C", bound=type)
 
@@ -25,52 +27,56 @@ def _methods(cls: type) -> dict[str, Any]:
 def record(cls: C) -> C:
     """Let kernels call the methods of a `NamedTuple`. Sums in them are vectorised."""
     for name, method in _methods(cls).items():
-        _add_record_method(cls, name, method)
+        _expose(cls, name, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **VECTORISED)(method))
     return cls
-
-
-_record_methods: dict[str, dict[type, Any]] = {}
-
-
-def _add_record_method(cls: type, name: str, method: Any) -> None:
-    # Numba finds a method by its name alone, so classes that share a name share one look-up.
-    owners = _record_methods.setdefault(name, {})
-    if not owners:
-        _expose(
-            types.BaseNamedTuple,
-            name,
-            method,
-            lambda self, *args: owners.get(self.instance_class),
-            VECTORISED,
-        )
-    for other, twin in owners.items():
-        if twin.__code__.co_argcount != method.__code__.co_argcount:
-            raise TypeError(
-                f"{cls.__name__}.{name} must be renamed, or take as many arguments as in {other.__name__}"
-            )
-    owners[cls] = method
-
-
-def _expose(numba_class: type, name: str, method: Any, look_up: Any, options: dict[str, Any]) -> None:
-    look_up.__signature__ = inspect.signature(method)
-    overload_method(numba_class, name, jit_options=options, strict=False)(look_up)
 
 
 def struct(numba_class: type) -> Callable[[C], C]:
     """Compile the methods of a mutable structure. Python may call them too, but sees no fields."""
 
-    def expose(name: str, method: Any) -> None:
-        _expose(numba_class, name, method, lambda self, *args: method, OPTIONS)
-
     def decorate(cls: C) -> C:
         structref.register(numba_class)
         structref.define_boxing(numba_class, cls)
+        _teach_methods(numba_class, lambda kind: cls)
         for name, method in _methods(cls).items():
-            expose(name, method)
             setattr(cls, name, kernel(method))
+            _expose(cls, name, vars(cls)[name])
         return cls
 
     return decorate
+
+
+# `overload_method` would do this job, but compiles a method again for each kind of caller and never caches it.
+_templates: dict[tuple[type, str], type] = {}
+
+
+def _expose(cls: type, name: str, compiled: Any) -> None:
+    """Make `value.name(...)` in a kernel a plain call of `compiled`."""
+
+    def generic(template: Any, args: Any, keywords: Any) -> Any:
+        arguments = (template.this, *map(types.unliteral, args))
+        return types.Dispatcher(compiled).get_call_type(template.context, arguments, keywords).as_method()
+
+    @lower_builtin((cls, name), types.VarArg(types.Any))
+    def call_compiled(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+        target = compiled.overloads[signature.args]
+        context.add_linking_libs([target.library])
+        return context.call_internal(builder, target.fndesc, signature, args)
+
+    _templates[cls, name] = type(name, (AbstractTemplate,), {"key": (cls, name), "generic": generic})
+
+
+def _teach_methods(numba_class: type, python_class: Callable[[Any], type]) -> None:
+    @infer_getattr
+    class Methods(AttributeTemplate):
+        key = numba_class
+
+        def generic_resolve(self, kind: Any, name: str) -> Any:
+            template = _templates.get((python_class(kind), name))
+            return template and types.BoundFunction(template, kind)
+
+
+_teach_methods(types.BaseNamedTuple, lambda kind: kind.instance_class)
 
 
 def _without_owner(builder: Any, kind: Any, value: Any) -> Any:

@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from submax.algorithms.known import Known
-from submax.core.arrays import ROOT, heap_pop, heapify, sift_down
+from submax.core.arrays import heap_pop, heapify, sift_down
 from submax.core.checks import Floats, Items
 from submax.execution.oracle import Oracle, portable
 from submax.execution.selection import Selection
@@ -57,5 +57,5 @@ def leader(f: Oracle, chosen: Selection, queue: Queue, known: Known, gone: NDArr
         else:
             queue.chances[item] -= 1
         keys[0] = key
-        sift_down(keys, heap, state[_SIZE], ROOT)
+        sift_down(keys, heap, state[_SIZE], 0)
     return state[_LEADER]
