@@ -7,7 +7,7 @@ import numpy as np
 from greenlet import getcurrent, greenlet
 
 from submax.core.checks import Floats, Items
-from submax.execution.control import Control
+from submax.execution.control import Control, Stopped
 from submax.execution.ledger import Ledger
 from submax.execution.selection import Selection
 
@@ -62,6 +62,8 @@ class LockstepOracle:
         try:
             while waiting:
                 for number, branch in list(waiting.items()):
+                    if self._control.stopped():  # Thousands of branches take a while to reach the next round.
+                        raise Stopped
                     outcome = branch.switch()
                     if branch.dead:
                         results[number] = outcome
