@@ -14,7 +14,7 @@ train, test, labels, test_labels = train_test_split(pixels / 16, digits, random_
 
 
 def accuracy(rows):
-    return LogisticRegression(C=10, max_iter=1000).fit(train[rows], labels[rows]).score(test, test_labels)
+    return LogisticRegression(max_iter=1000).fit(train[rows], labels[rows]).score(test, test_labels)
 
 
 selector = sm.SubsetSelector(size=None, per_class=PER_CLASS).fit(train, labels)

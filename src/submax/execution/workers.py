@@ -13,7 +13,7 @@ from submax.objectives.base import Objective
 from submax.objectives.function import EvaluationError
 
 _TICK = 0.05  # How often the stop flag is looked at while waiting.
-_GRACE = 0.25  # How long chunks under way may take to report after a stop. Quick ones need less.
+_GRACE = 0.15  # How long chunks under way may take to report after a stop. Quick ones need less.
 
 Receiver = Callable[[Chunk, Reply], None]
 
