@@ -1,9 +1,11 @@
 """What every algorithm offers."""
 
 from abc import ABC, abstractmethod
+from dataclasses import dataclass
 from typing import ClassVar
 
 from submax.constraints.limits import Limits
+from submax.core.checks import as_fraction
 from submax.execution.branch import Branch
 from submax.execution.outcome import Outcome
 from submax.execution.problem import Problem
@@ -26,6 +28,20 @@ class Algorithm(ABC):
     @abstractmethod
     def _run(self, branch: Branch) -> Outcome:
         """Solve `branch.problem`, in which at least one candidate has a positive gain."""
+
+
+@dataclass(frozen=True)
+class WithEpsilon:
+    """The precision, for the algorithms that have one."""
+
+    epsilon: float = 0.1
+
+    def __post_init__(self) -> None:
+        object.__setattr__(self, "epsilon", as_fraction(self.epsilon, "epsilon", least=0.001))
+
+
+def if_positive(ratio: float) -> float | None:
+    return ratio if ratio > 0 else None
 
 
 class ForKnapsack(Algorithm):

@@ -3,14 +3,13 @@
 It carries no guarantee, which leaves it free to take the best items first rather than random ones.
 """
 
-import math
 from functools import partial
 
 import numpy as np
 
 from submax.algorithms.greedy import rankings
 from submax.algorithms.known import Known, known_at, reaching, valuable
-from submax.algorithms.rand_batch import Rule, feasible_front, rand_batch, widest_fanout
+from submax.algorithms.rand_batch import Rule, accepting_all, feasible_front, rand_batch, widest_fanout
 from submax.core.arrays import ranked
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
@@ -27,7 +26,7 @@ _MOST_SKIMS = 10  # For each threshold, which keeps the bound that RandBatch has
 
 def descend(branch: Branch, epsilon: float, fanout: int | None) -> Candidate:
     """The best of a descent by density and a descent by gain."""
-    rule = Rule(epsilon, math.ceil(epsilon**-2), 1.0, widest_fanout(fanout, branch), True)
+    rule = accepting_all(epsilon, widest_fanout(fanout, branch), True)
 
     def by(costs: Floats, branch: Branch) -> Candidate:
         problem, chosen = branch.problem, branch.oracle.empty()

@@ -60,7 +60,7 @@ def _disjoint_sets(density: float, branch: Branch) -> Candidate:
         if gained == 0:
             break
         picked = problem.optional(chosen.items())
-        found.append(Candidate(chosen.items().copy(), problem.base_value + gained))
+        found.append(branch.grown(chosen, gained))
         found.append(branch.candidate(double_greedy(oracle, picked, _EPSILON, branch.rng)))
         items = items[~np.isin(items, picked)]
     return best_of(found)

@@ -53,16 +53,16 @@ class Greedy(Algorithm):
         problem, chosen = branch.problem, branch.oracle.empty()
         batch, gains = min(int(self.batch or problem.n), problem.n), problem.singles[problem.items]
         gained = lazy_greedy(branch.oracle, chosen, problem.items, gains, costs, np.zeros(problem.n), batch)
-        branch.control.report(value=problem.base_value + gained)
-        return Candidate(chosen.items().copy(), problem.base_value + gained)
+        found = branch.grown(chosen, gained)
+        branch.control.report(value=found.value)
+        return found
 
 
 def rankings(problem: Problem) -> list[Floats]:
     """The costs to divide gains by: the real ones and all ones, or just one of these if they rank alike."""
     costs = problem.costs[problem.items]
     ones = np.ones(problem.n)
-    # Free items come first, in the order of their gains.
-    return [ones] if costs.min() == costs.max() else [np.maximum(problem.costs, 1e-30), ones]
+    return [ones] if costs.min() == costs.max() else [problem.positive_costs(), ones]
 
 
 @portable

@@ -6,15 +6,14 @@ from functools import partial
 
 import numpy as np
 
-from submax.algorithms.base import ForKnapsack
+from submax.algorithms.base import ForKnapsack, WithEpsilon, if_positive
 from submax.algorithms.descent import descend
 from submax.algorithms.known import known_at, learn, outdated
-from submax.algorithms.rand_batch import Rule, check_fanout, rand_batch, widest_fanout
+from submax.algorithms.rand_batch import Rule, accepting_all, check_fanout, rand_batch, widest_fanout
 from submax.algorithms.usm import USM
 from submax.bounds.ceiling import BEST_PROMISE, ceiling
 from submax.core.checks import Floats, Items, as_fraction
 from submax.core.jit import kernel
-from submax.core.machine import require_memory
 from submax.execution.branch import Branch
 from submax.execution.oracle import Oracle, portable
 from submax.execution.outcome import Candidate, Outcome, best_of
@@ -23,7 +22,7 @@ from submax.execution.selection import Selection
 
 
 @dataclass(frozen=True)
-class ParSKP(ForKnapsack):
+class ParSKP(WithEpsilon, ForKnapsack):
     """The parallel algorithm of Cui et al. for a budget.
 
     `usm` solves its unconstrained steps: "random", "double-greedy" or "constant-round". `fanout` is how many
@@ -31,7 +30,6 @@ class ParSKP(ForKnapsack):
     """
 
     name = "parskp"
-    epsilon: float = 0.1
     _: KW_ONLY
     alpha: float = 0.25
     usm: str = "random"
@@ -39,7 +37,7 @@ class ParSKP(ForKnapsack):
     as_published: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "epsilon", as_fraction(self.epsilon, "epsilon", least=0.001))
+        super().__post_init__()
         object.__setattr__(self, "alpha", as_fraction(self.alpha, "alpha"))
         check_fanout(self.fanout)
         if self.usm not in USM:
@@ -52,8 +50,7 @@ class ParSKP(ForKnapsack):
         budget_used = (1 - epsilon) ** 3 * (1 - 2 * epsilon) * alpha / 2
         sets = 1 if problem.is_monotone else 2  # The second set only makes up for non-monotonicity.
         budget_left = (1 - epsilon) * (1 - sets * (alpha + epsilon)) / (sets + 1 / usm)
-        ratio = min(one_large_item, budget_used, budget_left)
-        return ratio if ratio > 0 else None
+        return if_positive(min(one_large_item, budget_used, budget_left))
 
     def _run(self, branch: Branch) -> Outcome:
         if self.as_published:
@@ -80,22 +77,13 @@ class ParSKP(ForKnapsack):
         problem = branch.problem
         is_large = problem.costs[problem.items] > self.epsilon * problem.budget / problem.n
         large, small = problem.items[is_large], problem.items[~is_large]
-        rule = Rule(
-            self.epsilon,
-            math.ceil(self.epsilon**-2),
-            1.0,
-            widest_fanout(self.fanout, branch),
-            not self.as_published,
-        )
+        rule = accepting_all(self.epsilon, widest_fanout(self.fanout, branch), not self.as_published)
         thresholds = self._thresholds(problem, large, lower, upper)
         if len(thresholds) and not (self.as_published and len(small)):
             # Where no item reaches the threshold, Probe only repeats lines 2 and 3.
             thresholds = thresholds[thresholds <= (problem.singles[large] / problem.costs[large]).max()]
         probes = len(thresholds) * repetitions
-        each = 1000 + (
-            0 if problem.is_compiled else 100 * problem.n
-        )  # Branches in step are all alive at once.
-        require_memory(probes * each, f"a wave of {probes:,} probes", "raise epsilon")
+        branch.require_room(probes, f"a wave of {probes:,} probes")
         tasks = [partial(self._probe, float(threshold), large, small, rule) for threshold in thresholds]
         found = branch.parallel([partial(self._unconstrained, small), *tasks * repetitions], droppable=True)
         return best_of([branch.best_single(), *found])

@@ -5,19 +5,19 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from submax.algorithms.base import ForKSystem
+from submax.algorithms.base import ForKSystem, WithEpsilon, if_positive
 from submax.algorithms.descent import descend
 from submax.algorithms.known import known_at
 from submax.algorithms.rand_batch import Rule, check_fanout, rand_batch, widest_fanout
 from submax.bounds.ceiling import BEST_PROMISE, ceiling
-from submax.core.checks import as_fraction, as_number
+from submax.core.checks import as_number
 from submax.execution.branch import Branch
 from submax.execution.outcome import Candidate, Outcome, best_of
 from submax.execution.problem import Problem
 
 
 @dataclass(frozen=True)
-class ParSSP(ForKSystem):
+class ParSSP(WithEpsilon, ForKSystem):
     """The parallel algorithm of Cui et al. for a k-system.
 
     `p` is the probability of accepting a batch; None picks the one that the proof favours. `fanout` is how
@@ -25,14 +25,13 @@ class ParSSP(ForKSystem):
     """
 
     name = "parssp"
-    epsilon: float = 0.1
     _: KW_ONLY
     p: float | None = None
     fanout: int | None = 1
     as_published: bool = False
 
     def __post_init__(self) -> None:
-        object.__setattr__(self, "epsilon", as_fraction(self.epsilon, "epsilon", least=0.001))
+        super().__post_init__()
         check_fanout(self.fanout)
         if self.p is not None and as_number(self.p, "p", most=1.0) == 0:
             raise ValueError("p must be above 0, or no batch would ever be accepted")
@@ -50,7 +49,7 @@ class ParSSP(ForKSystem):
         charge = max(p, 1 - p) / p if problem.limits.is_size_only else problem.k + (1 - p) / p
         kept = 1.0 if problem.is_monotone else 1 - p  # Of f(O), in E[f(T ∪ O)].
         ratio = (kept - epsilon) / (1 + epsilon + charge / (1 - epsilon) ** 3)
-        return ratio if ratio > 0 and epsilon < 0.4 else None
+        return if_positive(ratio) if epsilon < 0.4 else None
 
     def _run(self, branch: Branch) -> Outcome:
         if self.as_published:

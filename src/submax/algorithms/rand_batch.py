@@ -1,5 +1,6 @@
 """GetSEQ and RandBatch: Algorithms 2 and 1 of Cui et al."""
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -26,6 +27,11 @@ class Rule(NamedTuple):
     accept: float  # p
     fanout: int
     practical: bool
+
+
+def accepting_all(epsilon: float, fanout: int, practical: bool) -> Rule:
+    """The rule of Probe: p = 1 and M = ⌈1/ε²⌉."""
+    return Rule(epsilon, math.ceil(epsilon**-2), 1.0, fanout, practical)
 
 
 def widest_fanout(fanout: int | None, branch: Branch) -> int:

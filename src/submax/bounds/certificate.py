@@ -96,7 +96,7 @@ class Certificate:
 
     def _focus(self, best: Candidate) -> Focus:
         branch, problem = self._branch.off_the_books(), self._branch.problem
-        items, costs = problem.items, np.maximum(problem.costs[problem.items], 1e-30)
+        items, costs = problem.items, problem.positive_costs()[problem.items]
         densities = branch.sweep(problem.select(best.items), items) / costs
         is_member = np.isin(items, best.items)
         # A rival could displace the weakest member if nothing else stood in its way.

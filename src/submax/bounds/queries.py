@@ -25,7 +25,7 @@ def query_majorants(branch: Branch, items: Items) -> Mixture:
     # For a monotone f the last gains are at least 0, which spares the user's function the largest sets.
     if problem.is_monotone:
         oracle.wait()
-    if not problem.is_monotone:
+    if not problem.is_monotone:  # Not `else`: the answers just received may have refuted it.
         oracle.ask(problem.select(candidates), members, last_gains)
         oracle.wait()
 

@@ -45,12 +45,10 @@ class Limits:
             if part._n not in (None, n):
                 name = "costs" if isinstance(part, Knapsack) else "groups"
                 raise ValueError(f"{name} has length {part._n}, but the objective has {n} items")
-        self.n = n
         self.knapsacks = [part for part in self.parts if isinstance(part, Knapsack)]
         self.quotas = [part for part in self.parts if isinstance(part, Quotas)]
         self.systems = [part for part in self.parts if isinstance(part, IndependenceSystem)]
         sizes = [part.size for part in self.parts if isinstance(part, Cardinality)]
-        self.has_size = bool(sizes)
         self.size = min([n, *sizes])
         self.k = system_k(self.parts)
 

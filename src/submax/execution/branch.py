@@ -10,6 +10,7 @@ from typing import TypeVar
 import numpy as np
 
 from submax.core.checks import Floats, Items
+from submax.core.machine import require_memory
 from submax.core.threads import in_pieces
 from submax.execution.control import Control
 from submax.execution.lockstep import LockstepOracle
@@ -71,6 +72,11 @@ class Branch:
         self.oracle.end_rounds(max((rounds for _, (rounds, _) in outcomes), default=0))
         return [result for result, _ in outcomes]
 
+    def require_room(self, branches: int, what: str) -> None:
+        """Refuse a number of branches, set by ε, that cannot fit. Those in lockstep are all alive at once."""
+        each = 1000 + (0 if self.problem.is_compiled else 100 * self.problem.n)
+        require_memory(branches * each, what, "raise epsilon")
+
     def sweep(self, chosen: Selection, items: Items) -> Floats:
         """`oracle.gains`, spread over the threads."""
         if not isinstance(self.oracle, CompiledOracle):
@@ -96,6 +102,10 @@ class Branch:
         found = Candidate(chosen.items().copy(), self.oracle.value(chosen))
         self.control.report(value=found.value)
         return found
+
+    def grown(self, chosen: Selection, gained: float) -> Candidate:
+        """A finished selection whose gains were added up on the way, which takes no query."""
+        return Candidate(chosen.items().copy(), self.problem.base_value + gained)
 
     def best_single(self) -> Candidate:
         """The included items with the best one candidate, which is known from the first round."""

@@ -61,12 +61,12 @@ class Problem:
         # Fixing items keeps quotas and matroids as they are, but loosens an arbitrary k-system.
         self.k = limits.k + sum(system._k - 1 for system in limits.systems) * len(self.include)
         # One cost for each item, to rank by: its share of what is left of each budget, or 1 without budgets.
-        self.shares = [
+        shares = [
             knapsack._units / max(knapsack._capacity - int(knapsack._units[self.include].sum()), 1)
             for knapsack in limits.knapsacks
         ]
-        self.costs: Floats = np.sum(self.shares, axis=0) if self.shares else np.ones(self.n)
-        self.budget = float(len(self.shares) if self.shares else limits.size - len(self.include))
+        self.costs: Floats = np.sum(shares, axis=0) if shares else np.ones(self.n)
+        self.budget = float(len(shares) if shares else limits.size - len(self.include))
 
         # The rough time of one gain and of one update, in the units of `Term.gain_cost`.
         self.gain_cost = sum(term.gain_cost + 10 for _, term in self.terms or ())
@@ -98,6 +98,10 @@ class Problem:
         require_memory(
             16 * size, f"the state of {self.objective!r} for {self.r:,} items", "add a Cardinality"
         )
+
+    def positive_costs(self) -> Floats:
+        """Costs to divide gains by. Free items then come first, in the order of their gains."""
+        return np.maximum(self.costs, 1e-30)
 
     def noise(self, scale: float) -> float:
         """How far rounding, even in float32, can move a gain of a function whose values reach `scale`."""

@@ -5,9 +5,10 @@ It finds small groups that k-means has scattered over many cells. The idea is Do
 
 import numpy as np
 
+from submax.core.arrays import frozen
 from submax.core.jit import kernel
 from submax.core.machine import require_memory
-from submax.neighbors.features import Array, read_only, runs
+from submax.neighbors.features import Array, runs
 from submax.neighbors.metrics import Metric
 from submax.neighbors.nearest import Nearest, offer_pairs
 from submax.neighbors.threads import for_each
@@ -28,7 +29,7 @@ def descend(metric: Metric, nearest: Nearest, order: Array, workers: int) -> Non
     if not (items.table.flags.c_contiguous and items.table.dtype == metric.dtype):
         size = items.n * items.width * metric.dtype.itemsize
         require_memory(size, "A working copy of features", "pass a C-ordered float32 array, or recall=1")
-    table = read_only(items.read(slice(None), metric.dtype))
+    table = frozen(items.read(slice(None), metric.dtype))
     # Tasks read this snapshot and write only their own rows, so their timing does not matter.
     links = _both_ways(nearest.items)
     batch = max(_PAIRS_PER_BATCH // links.shape[1] ** 2, 1)

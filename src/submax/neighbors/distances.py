@@ -9,8 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from submax.core.arrays import frozen
 from submax.core.jit import kernel, vectorised
-from submax.neighbors.features import Array, read_only, runs
+from submax.neighbors.features import Array, runs
 
 _DOUBTFUL = -1.0
 _HUGE = float(np.finfo(np.float64).max)
@@ -22,7 +23,7 @@ def dense_distances(
 ) -> None:
     """Turn products of rows that were multiplied by `shrink` into decay · distance, in place."""
     if _expand(tile, left_squares, right_squares, *_constants(tile, shrink, decay)):
-        _measure_doubtful(tile, read_only(left), read_only(right), decay)
+        _measure_doubtful(tile, frozen(left), frozen(right), decay)
 
 
 def sparse_distances(

@@ -73,13 +73,6 @@ def runs(n: int, length: int) -> list[slice]:
     return [slice(start, min(start + length, n)) for start in range(0, n, length)]
 
 
-def read_only(array: Array) -> Array:
-    """One compiled kernel then serves writable and read-only features."""
-    view = array.view()
-    view.flags.writeable = False
-    return view
-
-
 def scale_rows(block: Any, factors: Array) -> Any:
     """A copy of `block` with each row multiplied by its factor."""
     if isinstance(block, np.ndarray):

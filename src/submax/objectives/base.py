@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
-from submax.core.batches import UNCHANGED, Neighbours, SetBatch
+from submax.core.batches import SetBatch, just
 from submax.core.checks import Floats, Items, ItemsLike, as_items, as_number
 
 if TYPE_CHECKING:
@@ -31,8 +31,7 @@ class Objective(ABC):
         order = as_items(items, self.n)
         if (terms := self._terms()) is not None:
             return np.sum([weight * term.prefixes(order) for weight, term in terms], axis=0)
-        itself = np.array([UNCHANGED])
-        return self._values(SetBatch([Neighbours(np.sort(order[:i]), itself) for i in range(len(order) + 1)]))
+        return self._values(SetBatch([just(order[:i]) for i in range(len(order) + 1)]))
 
     @property
     def monotone(self) -> bool:
@@ -89,6 +88,21 @@ class Objective(ABC):
 
     def __repr__(self) -> str:
         return f"{type(self).__name__}(n={self.n})"
+
+
+class UserObjective(Objective):
+    """The user's own code, of which only its promises are known."""
+
+    _monotone: bool
+
+    @property
+    def monotone(self) -> bool:
+        return self._monotone
+
+    @property
+    def nonnegative(self) -> bool:
+        """Taken on trust. A run that sees a negative value reports no guarantee."""
+        return True
 
 
 class Sum(Objective):

@@ -10,7 +10,7 @@ import numpy as np
 
 from submax.core.batches import SetBatch
 from submax.core.checks import Floats, Items, as_count
-from submax.objectives.base import Objective
+from submax.objectives.base import UserObjective
 
 if TYPE_CHECKING:
     from submax.result import Result
@@ -44,7 +44,7 @@ def _failure(problem: str, items: Items | None, sets: Sequence[Items] = ()) -> E
     return error
 
 
-class Function(Objective):
+class Function(UserObjective):
     """A submodular function that you write.
 
     `fn` gets a sorted integer array and returns a number. With `batched=True` it gets a sequence of such
@@ -80,15 +80,6 @@ class Function(Objective):
         self._check_journal = bool(check_journal)
         self._fn, self._batched, self._monotone = fn, bool(batched), bool(monotone)
         self._batch_size = None if batch_size is None else as_count(batch_size, "batch_size", least=1)
-
-    @property
-    def monotone(self) -> bool:
-        return self._monotone
-
-    @property
-    def nonnegative(self) -> bool:
-        """Taken on trust. A run that sees a negative value reports no guarantee."""
-        return True
 
     @property
     def _takes_batches(self) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from submax.core.batches import UNCHANGED, SetBatch
 from submax.core.checks import Floats, Items, as_count
-from submax.objectives.base import Objective
+from submax.objectives.base import UserObjective
 from submax.objectives.function import EvaluationError
 
 _KEPT_STATES = 16  # Algorithms with several branches grow several sets in turn.
@@ -24,7 +24,7 @@ class _Cursor:
     value: float = 0.0
 
 
-class Incremental(Objective):
+class Incremental(UserObjective):
     """A submodular function with f(∅) = 0, given by a `model` with these methods:
 
         empty()              a new state, which stands for the empty set
@@ -45,15 +45,6 @@ class Incremental(Objective):
         self.n, self._model, self._monotone = as_count(n, "n"), model, bool(monotone)
         self._can_remove = callable(getattr(model, "remove", None))
         self._idle: list[_Cursor] = []
-
-    @property
-    def monotone(self) -> bool:
-        return self._monotone
-
-    @property
-    def nonnegative(self) -> bool:
-        """Taken on trust. A run that sees a negative value reports no guarantee."""
-        return True
 
     @property
     def _takes_batches(self) -> bool:

@@ -6,9 +6,8 @@ from functools import partial
 
 import numpy as np
 
-from submax.algorithms.base import ForKnapsack
+from submax.algorithms.base import ForKnapsack, WithEpsilon
 from submax.algorithms.baselines.multilinear import Samples, ask_at, empty_samples, tally
-from submax.algorithms.baselines.settings import WithEpsilon
 from submax.core.checks import Floats, Items, as_count
 from submax.core.jit import kernel
 from submax.core.machine import require_memory

@@ -6,13 +6,11 @@ from functools import partial
 
 import numpy as np
 
-from submax.algorithms.base import ForKnapsack
-from submax.algorithms.baselines.settings import WithEpsilon
+from submax.algorithms.base import ForKnapsack, WithEpsilon
 from submax.algorithms.known import known_at
-from submax.algorithms.rand_batch import Rule, rand_batch
+from submax.algorithms.rand_batch import accepting_all, rand_batch
 from submax.algorithms.usm import random_set
 from submax.core.checks import Items
-from submax.core.machine import require_memory
 from submax.execution.branch import Branch
 from submax.execution.outcome import Candidate, Outcome, best_of
 from submax.execution.problem import Problem
@@ -45,10 +43,7 @@ class ParKnapsack(WithEpsilon, ForKnapsack):
         thresholds = thresholds[(thresholds > 0) & (thresholds <= densest)]
         repetitions = math.ceil(math.log(1 / epsilon) / epsilon)
         runs = len(thresholds) * repetitions
-        each = 1000 + (
-            0 if problem.is_compiled else 100 * problem.n
-        )  # Branches in step are all alive at once.
-        require_memory(runs * each, f"{runs:,} parallel runs", "raise epsilon")
+        branch.require_room(runs, f"{runs:,} parallel runs")
         tasks = [partial(self._above, float(threshold), sample) for threshold in thresholds]
         found = branch.parallel([partial(self._unconstrained, small), *tasks * repetitions], droppable=True)
         return Outcome(best_of([branch.best_single(), *found]))
@@ -58,9 +53,7 @@ class ParKnapsack(WithEpsilon, ForKnapsack):
 
     def _above(self, threshold: float, items: Items, branch: Branch) -> Candidate:
         problem = branch.problem
-        if branch.control.stopped():
-            return Candidate(problem.include, problem.base_value)
-        chosen, rule = branch.oracle.empty(), Rule(self.epsilon, math.ceil(self.epsilon**-2), 1.0, 1, False)
+        chosen, rule = branch.oracle.empty(), accepting_all(self.epsilon, 1, False)
         known = known_at(chosen, problem.singles)
         rand_batch(branch.oracle, chosen, items, problem.costs, threshold, rule, known, branch.rng)
         return branch.candidate(chosen)

@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from submax.algorithms.base import ForKSystem
+from submax.algorithms.base import ForKSystem, WithEpsilon
 from submax.algorithms.baselines.lazy_queue import NONE, Queue, leader, new_queue
-from submax.algorithms.baselines.settings import WithEpsilon
 from submax.algorithms.known import Known, known_at
 from submax.core.checks import Floats
 from submax.execution.branch import Branch
 from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Candidate, Outcome, best_of
+from submax.execution.outcome import Outcome, best_of
 from submax.execution.problem import Problem
 from submax.execution.selection import Selection
 
@@ -33,8 +32,7 @@ class RandomMultiGreedy(WithEpsilon, ForKSystem):
         queues = tuple(new_queue(problem.items, problem.singles, ones, self.epsilon, chances) for _ in sets)
         known = tuple(known_at(chosen, problem.singles) for chosen in sets)
         gained = _deal(f, sets, queues, known, 2 / (1 + math.sqrt(problem.k)), branch.rng)
-        values = (problem.base_value + gained).tolist()
-        return Outcome(best_of(Candidate(sets[i].items().copy(), values[i]) for i in range(2)))
+        return Outcome(best_of(map(branch.grown, sets, gained.tolist())))
 
 
 @portable

@@ -6,8 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from submax.algorithms.base import ForKSystem
-from submax.algorithms.baselines.settings import WithEpsilon
+from submax.algorithms.base import ForKSystem, WithEpsilon
 from submax.algorithms.known import Known, known_at, learn, valuable
 from submax.algorithms.rand_batch import get_seq
 from submax.algorithms.usm import random_set

@@ -5,15 +5,14 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from submax.algorithms.base import Algorithm
-from submax.algorithms.baselines.settings import WithEpsilon, if_positive
+from submax.algorithms.base import Algorithm, WithEpsilon, if_positive
 from submax.algorithms.known import Known, known_at, valuable
 from submax.constraints.limits import Limits
 from submax.core.arrays import copy_into
 from submax.core.checks import Floats, Items
 from submax.execution.branch import Branch
 from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Candidate, Outcome, best_of
+from submax.execution.outcome import Outcome, best_of
 from submax.execution.problem import Problem
 from submax.execution.selection import Selection
 
@@ -44,7 +43,7 @@ class RLGI(WithEpsilon, Algorithm):
         thresholds = problem.singles.max() * (1 - self.epsilon) ** np.arange(1, levels + 1)
         known, lazy = known_at(chosen, problem.singles), bool(self.lazy)
         gained = _draw(branch.oracle, chosen, problem.items, problem.r, thresholds, known, lazy, branch.rng)
-        found = Candidate(chosen.items().copy(), problem.base_value + gained)
+        found = branch.grown(chosen, gained)
         return Outcome(best_of([found, branch.best_single()]))
 
 

@@ -6,14 +6,13 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from submax.algorithms.base import ForKnapsack
+from submax.algorithms.base import ForKnapsack, WithEpsilon, if_positive
 from submax.algorithms.baselines.lazy_queue import NONE, Queue, leader, new_queue
-from submax.algorithms.baselines.settings import WithEpsilon, if_positive, positive_costs
 from submax.algorithms.known import Known, known_at
 from submax.core.checks import as_number
 from submax.execution.branch import Branch
 from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Candidate, Outcome, best_of
+from submax.execution.outcome import Outcome, best_of
 from submax.execution.problem import Problem
 from submax.execution.selection import Selection
 
@@ -38,11 +37,11 @@ class SampleGreedy(WithEpsilon, ForKnapsack):
     def _run(self, branch: Branch) -> Outcome:
         problem, chosen, slack = branch.problem, branch.oracle.empty(), self.epsilon / 6
         chances = math.log2(problem.n / slack) / slack
-        queue = new_queue(problem.items, problem.singles, positive_costs(problem), slack, chances)
+        queue = new_queue(problem.items, problem.singles, problem.positive_costs(), slack, chances)
         # Tossing all coins first spares the queries for the items that would be turned down.
         gone = branch.rng.random(problem.n) >= self.p
         gained = _take_leaders(branch.oracle, chosen, queue, known_at(chosen, problem.singles), gone)
-        found = Candidate(chosen.items().copy(), problem.base_value + gained)
+        found = branch.grown(chosen, gained)
         return Outcome(best_of([found, branch.best_single()]))
 
 

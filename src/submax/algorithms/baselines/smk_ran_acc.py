@@ -5,9 +5,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from submax.algorithms.base import ForKnapsack
+from submax.algorithms.base import ForKnapsack, WithEpsilon, if_positive
 from submax.algorithms.baselines.lazy_queue import NONE, Queue, leader, new_queue
-from submax.algorithms.baselines.settings import WithEpsilon, if_positive, positive_costs
 from submax.algorithms.known import Known, known_at
 from submax.execution.branch import Branch
 from submax.execution.oracle import Oracle, portable
@@ -30,7 +29,7 @@ class SmkRanAcc(WithEpsilon, ForKnapsack):
         chances = math.log(problem.n / slack) / math.log1p(slack)
         by_gain, by_density = (
             new_queue(problem.items, problem.singles, costs, slack, chances)
-            for costs in (np.ones(problem.n), positive_costs(problem))
+            for costs in (np.ones(problem.n), problem.positive_costs())
         )
         known = known_at(chosen, problem.singles)
         size, extra, gained = _best_augmented(branch.oracle, chosen, by_gain, by_density, known, branch.rng)

@@ -5,13 +5,12 @@ from dataclasses import KW_ONLY, dataclass
 
 import numpy as np
 
-from submax.algorithms.base import ForKSystem
-from submax.algorithms.baselines.settings import WithEpsilon, if_positive
+from submax.algorithms.base import ForKSystem, WithEpsilon, if_positive
 from submax.algorithms.known import Known, known_at
 from submax.core.checks import Floats, Items
 from submax.execution.branch import Branch
 from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Candidate, Outcome, best_of
+from submax.execution.outcome import Outcome, best_of
 from submax.execution.problem import Problem
 from submax.execution.selection import Selection
 
@@ -37,8 +36,7 @@ class TwinGreedy(WithEpsilon, ForKSystem):
         sets = f.empty(), f.empty()
         known = tuple(known_at(chosen, problem.singles) for chosen in sets)
         gained = _deal(f, sets, known, problem.items, thresholds, bool(self.lazy))
-        values = (problem.base_value + gained).tolist()
-        return Outcome(best_of(Candidate(sets[i].items().copy(), values[i]) for i in range(2)))
+        return Outcome(best_of(map(branch.grown, sets, gained.tolist())))
 
 
 @portable
