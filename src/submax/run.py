@@ -1,5 +1,6 @@
 """One run from start to `Result`, however it is cut short."""
 
+import math
 import warnings
 from contextlib import nullcontext
 from dataclasses import dataclass
@@ -9,7 +10,9 @@ import numpy as np
 from submax.algorithms.base import Algorithm
 from submax.algorithms.greedy import Greedy
 from submax.bounds.certificate import Certificate
+from submax.bounds.verdict import review, standing_guarantee
 from submax.core.checks import Items
+from submax.core.rounding import Measure
 from submax.execution.branch import Branch
 from submax.execution.control import Control, Stopped, relative_gap
 from submax.execution.launch import first_round, launch
@@ -50,6 +53,7 @@ class Run:
         self._seed, self._threads, self._certify = seed, resources.threads, certify
         self._ledger = None if problem.is_compiled else Ledger(problem, control, resources)
         self._branch: Branch | None = None
+        self._fall = 0.0
 
     def execute(self) -> Result:
         with self._ledger or nullcontext():
@@ -77,17 +81,33 @@ class Run:
         problem, control = self._problem, self._control
         self._branch = branch = launch(problem, self._ledger, control, self._seed, self._threads)
         first_round(branch)
-        if not (problem.singles > 0).any():  # Then by submodularity no set gains anything.
-            control.report(bound=problem.base_value)
-            control.outcome = Outcome(Candidate(problem.include, problem.base_value), secured=True)
-            return
-        control.report(self._algorithm.name, value=branch.best_single().value)
-        certificate = Certificate(branch) if self._certify and not self._algorithm._certifies else None
-        outcome = self._algorithm._run(branch)
+        self._attempt(branch)
+        if self._is_outdated() and control.outcome is not None and not control.stopped():
+            # Steps were skipped on a promise that has failed. The ledger remembers what has been paid for.
+            control.outcome = earlier = control.outcome._replace(secured=False)
+            self._attempt(branch)
+            control.outcome = control.outcome._replace(best=best_of([control.outcome.best, earlier.best]))
+
+    def _attempt(self, branch: Branch) -> None:
+        problem, control, algorithm = self._problem, self._control, self._algorithm
+        self._fall = problem.claims.fall
+        has_gains = (problem.singles > 0).any()  # If not, then by submodularity no set gains anything.
+        certificate = (
+            Certificate(branch) if self._certify and not (algorithm._certifies and has_gains) else None
+        )
+        if has_gains:
+            control.report(algorithm.name, value=branch.best_single().value)
+            outcome = algorithm._run(branch)
+        else:
+            outcome = Outcome(Candidate(problem.include, problem.base_value), secured=True)
         control.outcome = outcome._replace(secured=outcome.secured or not control.stopped())
         if certificate is not None:
             control.report("bounding")
-            certificate.tighten(self._target(branch, outcome.best))
+            certificate.tighten(self._target(branch, outcome.best) if has_gains else outcome.best)
+
+    def _is_outdated(self) -> bool:
+        """Whether `monotone=True` was refuted after the latest attempt began."""
+        return self._problem.claims.fall != self._fall
 
     def _target(self, branch: Branch, best: Candidate) -> Candidate:
         """A good set to build the bound around, even if the algorithm's is poor."""
@@ -100,27 +120,31 @@ class Run:
         items = self._selected()
         if self._ledger is None:
             assert self._branch is not None and isinstance(self._branch.oracle, CompiledOracle)
-            value = problem.objective._value(np.sort(items))
-            rounds, queries = self._branch.oracle.spent()
+            items, measure = problem.settle(items)
+            highest, (rounds, queries) = measure.value, self._branch.oracle.spent()
         else:
-            value = self._ledger.value_of(items)
+            measure = Measure(self._ledger.value_of(items), 0.0)
+            highest = max(measure.value, self._ledger.best[1] if self._ledger.best else -math.inf)
             rounds, queries = self._ledger.rounds, self._ledger.queries
-        bound = self._bound(value)
-        gap = None if bound is None else relative_gap(value, bound)
-        is_proven = (
-            outcome is not None and outcome.secured and problem.is_nonnegative and problem.is_submodular
-        )
-        status = control.reason or (outcome.status if outcome and problem.is_submodular else "finished")
+        verdict = review(problem, items, measure, highest)
+        for warning in verdict.warnings:
+            warnings.warn(warning, stacklevel=5)
+        bound = verdict.bound if self._certify else None
+        gap = None if bound is None else relative_gap(measure.value, bound)
+        is_earned = verdict.is_sound and outcome is not None and outcome.secured and not self._is_outdated()
+        ratio = self._algorithm._guarantee(problem) if is_earned else None
+        is_close = verdict.bound is not None and relative_gap(measure.value, verdict.bound) <= control.gap
+        status = "gap" if outcome is not None and outcome.status == "gap" and is_close else "finished"
         return Result(
             selected=items,
-            value=value,
+            value=measure.value,
             upper_bound=bound,
             gap=gap,
-            guarantee=self._algorithm._guarantee(problem) if is_proven else None,
+            guarantee=standing_guarantee(problem, ratio, measure.value),
             rounds=rounds,
             queries=queries,
             algorithm=self._algorithm.name,
-            status="optimal" if control.reason is None and gap is not None and gap <= CLOSED_GAP else status,
+            status=control.reason or ("optimal" if gap is not None and gap <= CLOSED_GAP else status),
             seconds=control.elapsed(),
         )
 
@@ -135,16 +159,3 @@ class Run:
         if seen is not None and (outcome is None or seen[1] > outcome.best.value):
             return np.concatenate((problem.include, problem.optional(seen[0])))
         return problem.include if outcome is None else outcome.best.items
-
-    def _bound(self, value: float) -> float | None:
-        bound, problem = self._control.bound, self._problem
-        if self._ledger is not None and self._ledger.best is not None:
-            seen = self._ledger.best[1]
-            problem.is_submodular &= seen <= bound + 1e-5 * abs(seen)
-            bound = max(bound, seen)
-        if not problem.is_submodular:
-            warnings.warn(
-                "the objective is not submodular, so there is no bound and no guarantee", stacklevel=6
-            )
-            return None
-        return max(bound, value) if self._certify and np.isfinite(bound) else None

@@ -12,7 +12,7 @@ from submax.core.checks import ItemsLike, as_count, as_items, as_number
 from submax.execution.control import Control
 from submax.execution.problem import Problem
 from submax.execution.resources import Resources
-from submax.objectives.base import Objective
+from submax.objectives.base import Objective, require_defined
 from submax.result import Result
 from submax.run import Given, Run
 
@@ -86,6 +86,7 @@ def certify(
     if not problem.is_feasible(selected):
         wrong = np.union1d(np.setdiff1d(problem.include, selected), np.intersect1d(problem.exclude, selected))
         raise ValueError(f"items is not feasible: it goes against include or exclude at item {wrong[0]}")
+    require_defined(objective, np.sort(selected))
     return Run(problem, Given(selected), control, 0, Resources(workers, executor), True).execute()
 
 

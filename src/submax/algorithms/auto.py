@@ -46,7 +46,7 @@ def _fallback(problem: Problem) -> ParSSP | ParSKP | Fantom:
 class _Solver:
     def __init__(self, branch: Branch) -> None:
         self._branch, self._problem, self._control = branch, branch.problem, branch.control
-        self._certificate = Certificate(branch)
+        self._certificate, self._fall = Certificate(branch), branch.problem.claims.fall
         self._opening = opening(branch.problem, branch.width)
         self._first = self._best = settled(branch, self._opening._run(branch).best.items)
 
@@ -74,7 +74,10 @@ class _Solver:
         return Outcome(self._best, "gap" if self._certificate.suffices(self._best) else "finished", secured)
 
     def _is_done(self) -> bool:
-        return self._certificate.suffices(self._best) or self._control.stopped()
+        is_refuted = (
+            self._problem.claims.fall != self._fall
+        )  # The run then starts again, without the promise.
+        return is_refuted or self._certificate.suffices(self._best) or self._control.stopped()
 
     def _offer(self, *candidates: Candidate) -> None:
         self._best = best_of([self._best, *candidates])

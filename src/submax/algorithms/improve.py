@@ -18,7 +18,7 @@ def settled(branch: Branch, items: Items) -> Candidate:
     """`items` with the value that the result would report, free of the drift of incremental updates."""
     problem = branch.problem
     if problem.is_compiled:
-        value = problem.objective._value(np.sort(items))
+        items, (value, _) = problem.settle(items)
     else:
         value = branch.oracle.value(problem.select(items))
     branch.control.report(value=value)

@@ -5,6 +5,7 @@ from contextlib import nullcontext
 
 import numpy as np
 
+from submax.bounds.gains import GainRounding
 from submax.bounds.polytope import Polytope
 from submax.bounds.queries import query_majorants
 from submax.bounds.relaxation import Relaxation
@@ -17,7 +18,6 @@ from submax.objectives.majorant import Focus
 # The default effort: this much work, in the units of `Term.gain_cost`, but a number of steps in this range.
 _WORK = 4e9
 _STEPS = (80, 300)
-_GAIN_ROUNDING = 1e-11
 
 
 class Certificate:
@@ -27,22 +27,26 @@ class Certificate:
         self._branch = branch
         problem = branch.problem
         self._polytope = Polytope(problem, branch.control)
+        self._rounding = GainRounding(problem)
         self._relaxations: list[Relaxation] = []
-        self._is_whole = False
-        self._bound = math.inf
-        self.cap_gains(self._polytope.maximum(problem.singles[problem.items]))
+        self._is_whole = self._assumes_monotone = False
+        if self._rounding.is_bounded:
+            self._prove(self._rounding.above(self._polytope.maximum(self._rounding.first_gains())))
 
     def cap_gains(self, gains: float) -> None:
-        """Record a proof, from computed gains, that no set adds more than this to the included items."""
-        base = self._branch.problem.base_value
-        self._bound = min(self._bound, base + gains + _GAIN_ROUNDING * (abs(base) + gains))
+        """Record that no set's items, added in turn, were computed to gain more than this."""
+        if self._rounding.is_bounded:
+            self._prove(self._rounding.above(gains + self._rounding.along_a_set()))
+
+    def _prove(self, bound: float) -> None:
+        if self._is_whole and math.isfinite(bound):
+            bound = float(math.floor(bound))
+        self._branch.problem.claims.prove(bound, if_monotone=self._assumes_monotone)
         self._branch.control.report(bound=self.bound)
 
     @property
     def bound(self) -> float:
-        return (
-            float(math.floor(self._bound)) if self._is_whole and math.isfinite(self._bound) else self._bound
-        )
+        return self._branch.problem.claims.bound
 
     @property
     def relaxation(self) -> Relaxation | None:
@@ -51,12 +55,12 @@ class Certificate:
 
     def suffices(self, best: Candidate) -> bool:
         """Whether the gap that the user asked for is proven."""
-        return relative_gap(best.value, self.bound) <= self._branch.control.gap
+        return math.isfinite(self.bound) and relative_gap(best.value, self.bound) <= self._branch.control.gap
 
     def tighten(self, best: Candidate, effort: float = 1.0, *, afresh: bool = False) -> None:
         """Lower the bound toward `best`. `afresh` builds new relaxations around it."""
         control = self._branch.control
-        if not (self.suffices(best) or control.stopped()):
+        if len(self._branch.problem.items) and not (self.suffices(best) or control.stopped()):
             # A user's function keeps the threads that it is used to.
             with serial_blas() if self._branch.problem.is_compiled else nullcontext():
                 self._tighten(best, effort, afresh)
@@ -72,26 +76,35 @@ class Certificate:
         if (relaxation := self.relaxation) is not None:
             steps = min(max(_WORK / relaxation.cost, _STEPS[0]), _STEPS[1])
             relaxation.improve(math.ceil(effort * steps), best.value)
-            self._bound = min(self._bound, relaxation.finish())
-            self._branch.control.report(bound=self.bound)
+            self._prove(relaxation.finish())
 
     def _relax(self, best: Candidate) -> list[Relaxation]:
         branch, problem = self._branch, self._branch.problem
         if problem.terms is None:
             mixture = query_majorants(branch, best.items)
+            if mixture is None:
+                return []
+            self._assumes_monotone = problem.is_monotone
             mixture.start_at_lowest(lambda slopes: self._polytope.maximum(slopes[problem.items]))
-            return [Relaxation(problem, self._polytope, [(1.0, mixture)], best.items, branch.control)]
+            return [
+                Relaxation(problem, self._polytope, [(1.0, mixture)], best.items, branch.control, self._prove)
+            ]
         terms = [(weight, term) for weight, term in problem.terms if weight > 0]
         self._is_whole = all(weight.is_integer() and term.is_whole() for weight, term in terms)
+        self._prove(self.bound)
         focus, choices = self._focus(best), []
         for weight, term in terms:
             if branch.control.stopped():
                 return []
             choices.append([(weight, majorant) for majorant in term.majorants(focus)])
         # A term with a single way takes part in each variant. Its progress in one carries over to the next.
-        variants = [[ways[min(i, len(ways) - 1)] for ways in choices] for i in range(max(map(len, choices)))]
+        variants = [
+            [ways[min(i, len(ways) - 1)] for ways in choices]
+            for i in range(max(map(len, choices), default=0))
+        ]
         return [
-            Relaxation(problem, self._polytope, variant, best.items, branch.control) for variant in variants
+            Relaxation(problem, self._polytope, variant, best.items, branch.control, self._prove)
+            for variant in variants
         ]
 
     def _focus(self, best: Candidate) -> Focus:

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import sparse
 
 from submax.core.checks import Floats, Items
+from submax.core.rounding import ROUNDOFF
 from submax.execution.control import Control
 from submax.execution.problem import Problem
-from submax.objectives.majorant import ROUNDOFF
 
 
 class Vertex(NamedTuple):
@@ -33,6 +33,7 @@ class Polytope:
         self._size = problem.r
         if limits.systems:  # No independent set is more than k times as large as a maximal one.
             self._size = min(self._size, int(self._system_maximum(np.ones(len(items)))))
+            problem.claims.most_items = min(problem.claims.most_items, self._size)
         room = limits.capacities - limits.usage[problem.include].sum(axis=0)
         # Rows are scaled to a capacity of 1. A row without room is used by no candidate.
         usage = limits.usage[items] @ sparse.diags_array(1 / np.maximum(room, 1)) if len(room) else None

@@ -1,20 +1,23 @@
 """Linear majorants of any submodular function, from its values alone (Nemhauser and Wolsey, 1981)."""
 
+import math
+
 import numpy as np
 
 from submax.core.checks import Items
+from submax.core.rounding import ROUNDOFF
 from submax.execution.branch import Branch
-from submax.objectives.majorant import ROUNDOFF, Mixture
+from submax.objectives.majorant import Mixture
 
 
-def query_majorants(branch: Branch, items: Items) -> Mixture:
+def query_majorants(branch: Branch, items: Items) -> Mixture | None:
     """Three bounds on f(O), two of them tight at A = `items`, from one round of about n queries.
 
         f(∅) + Σ_{u∈O} f(u | ∅)
         f(A) + Σ_{u∈O∖A} f(u | ∅) − Σ_{u∈A∖O} f(u | A − u)
         f(A) + Σ_{u∈O∖A} f(u | A) − Σ_{u∈A∖O} f(u | N − u)
 
-    None needs f ≥ 0. Gains that contradict submodularity are recorded in the problem.
+    They do not need f ≥ 0. There are none once a set without a value has been met.
     """
     problem, oracle = branch.problem, branch.oracle
     members, candidates = problem.optional(items), problem.items
@@ -35,14 +38,10 @@ def query_majorants(branch: Branch, items: Items) -> Mixture:
     slopes[2, members] = last_gains
     constants = np.array([problem.base_value, *(value[0] - slopes[1:, members].sum(axis=1))])
 
-    scale = (
-        abs(value[0])
-        + abs(problem.base_value)
-        + float(np.abs(slopes).max())
-        + float(np.abs(last_gains).sum())
-    )
-    growth = max(0.0, float((slopes[1:] - slopes[:-1]).max()))
-    if growth > problem.noise(scale - abs(problem.base_value)):
-        problem.is_submodular = False
+    if not problem.is_monotone:  # The ledger has compared every gain with the item's first.
+        problem.claims.see_growth(float((last_gains - slopes[1, members]).max(initial=0.0)))
+
+    scale = abs(value[0]) + abs(problem.base_value) + np.abs(slopes).max() + np.abs(last_gains).sum()
     # Each gain is a difference of two rounded values, and a set meets at most this many gains.
-    return Mixture(constants + (problem.r + len(members) + 2) * (8 * ROUNDOFF * scale + growth), slopes)
+    margin = (problem.r + len(members) + 2) * (8 * ROUNDOFF * float(scale) + 2 * problem.claims.error)
+    return Mixture(constants + margin, slopes) if math.isfinite(margin) else None

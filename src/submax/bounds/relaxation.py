@@ -1,15 +1,16 @@
 """The search for the lowest bound among the terms' linear majorants."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 
 import numpy as np
 
 from submax.bounds.polytope import Polytope
 from submax.core.checks import Floats, Items
+from submax.core.rounding import ROUNDOFF
 from submax.execution.control import Control, relative_gap
 from submax.execution.problem import Problem
-from submax.objectives.majorant import ROUNDOFF, Majorant
+from submax.objectives.majorant import Majorant
 
 _SMOOTHING = 0.2  # The newest vertex's weight in the point that subgradients are taken at.
 # The step length grows with each better bound, and is cut after `_PATIENCE` steps without one.
@@ -29,8 +30,10 @@ class Relaxation:
         majorants: Sequence[tuple[float, Majorant]],
         incumbent: Items,
         control: Control,
+        prove: Callable[[float], None],
     ) -> None:
         self._problem, self._polytope, self._majorants, self._control = problem, polytope, majorants, control
+        self._prove = prove
         self.cost = sum(majorant.cost for _, majorant in majorants) + polytope.cost
         self.bound = math.inf
         self.x = np.zeros(problem.n)  # How often recent steps chose each item: near the relaxation's optimum.
@@ -70,7 +73,7 @@ class Relaxation:
             self.bound, self.slopes, self._constant, self._stalled = bound, slopes, constant, 0
             self.reduced[problem.items] = vertex.reduced
             self._length = min(self._length * _GROWTH, 2.0)
-            self._control.report(bound=bound)
+            self._prove(bound)
         elif self._stalled == _PATIENCE:
             self._stalled, self._length = 0, self._length * _CUT
 

@@ -18,6 +18,12 @@ def frozen(array: A) -> A:
     return view
 
 
+def mask_of(items: Items, n: int) -> NDArray[np.bool_]:
+    mask = np.zeros(n, np.bool_)
+    mask[items] = True
+    return mask
+
+
 @kernel
 def copy_into(target: NDArray[Any], source: NDArray[Any]) -> None:
     for i in range(len(source)):

@@ -18,6 +18,7 @@ from submax.core.checks import Floats, Items, as_real_array, bad_entry
 from submax.core.jit import kernel, vectorised
 from submax.core.machine import require_memory
 from submax.core.native import record
+from submax.core.rounding import Precise, add_carrying, from_carries
 from submax.core.threads import in_pieces
 
 _REMEDY = "pass a sparse matrix, such as similarity(features, neighbors=20)"
@@ -160,11 +161,20 @@ def transposed(matrix: Matrix) -> Matrix:
     return _from_array(matrix.values.T, "the transpose of an asymmetric matrix")
 
 
+def diagonal_of(matrix: Matrix) -> Floats:
+    return np.array(unwrap(matrix).diagonal(), np.float64)
+
+
 def column_sums(matrix: Matrix, items: Items) -> Floats:
     """The sum of the rows in `items`, in double precision."""
     sums = np.zeros(matrix.width)
     _add_rows(matrix, items, sums)
     return sums
+
+
+def off_diagonal_sum(matrix: Matrix, items: Items, counted: NDArray[np.bool_]) -> Precise:
+    """The sum of a square matrix over the rows in `items` and the `counted` columns, but for the diagonal."""
+    return from_carries(*_sum_off_diagonal(matrix, items, counted), len(items) * matrix.width)
 
 
 def is_whole(values: NDArray[Any]) -> bool:
@@ -185,6 +195,17 @@ def add_row(matrix: Matrix, item: int, factor: float, sums: Floats) -> None:
 def _add_rows(matrix: Matrix, items: Items, sums: Floats) -> None:
     for item in items:
         add_row(matrix, item, 1.0, sums)
+
+
+@kernel
+def _sum_off_diagonal(matrix: Matrix, items: Items, counted: NDArray[np.bool_]) -> tuple[float, float, float]:
+    sums = (0.0, 0.0, 0.0)
+    for item in items:
+        values, columns = matrix.row(item)
+        for i in range(len(values)):
+            if counted[at(columns, i)] and at(columns, i) != item:
+                sums = add_carrying(sums, np.float64(values[i]))
+    return sums
 
 
 @vectorised

@@ -29,6 +29,8 @@ def relative_gap(value: float, bound: float) -> float:
     """1 − value / bound. Forced items can make a bound negative, and the gap is then relative to the value."""
     if bound <= value:
         return 0.0
+    if bound == math.inf:
+        return math.inf
     return (bound - value) / (bound if bound > 0 else -value)
 
 
@@ -46,7 +48,7 @@ class Control:
         self._progress = progress
         self._in_user_code = False
         self.outcome: Outcome | None = None  # The latest, in case the run is unwound before it returns.
-        self._stage, self._value, self.bound = "starting", -math.inf, math.inf
+        self._stage, self._value, self._bound = "starting", -math.inf, math.inf
 
     def elapsed(self) -> float:
         return time.perf_counter() - self._start
@@ -63,10 +65,12 @@ class Control:
             self.stop("time_limit")
         return self.reason is not None
 
-    def report(self, stage: str | None = None, *, value: float = -math.inf, bound: float = math.inf) -> None:
-        """Record progress. `bound` must be proven: the lowest one is what the result reports."""
+    def report(
+        self, stage: str | None = None, *, value: float = -math.inf, bound: float | None = None
+    ) -> None:
+        """Record progress, for display. A bound replaces the one before, which may have been withdrawn."""
         self._stage = stage or self._stage
-        self._value, self.bound = max(self._value, value), min(self.bound, bound)
+        self._value, self._bound = max(self._value, value), self._bound if bound is None else bound
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
@@ -144,6 +148,6 @@ class Control:
         figures = [self._stage]
         if math.isfinite(self._value):
             figures.append(f"value {self._value:.7g}")
-            if math.isfinite(self.bound):
-                figures += [f"bound {self.bound:.7g}", f"gap {relative_gap(self._value, self.bound):.3%}"]
+            if math.isfinite(self._bound):
+                figures += [f"bound {self._bound:.7g}", f"gap {relative_gap(self._value, self._bound):.3%}"]
         return "  ".join(figures)

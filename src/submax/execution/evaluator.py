@@ -9,13 +9,15 @@ from numpy.typing import NDArray
 
 from submax.core.batches import SetBatch
 from submax.core.checks import Floats
+from submax.core.rounding import ROUNDOFF, Measure, has_cancelled
 from submax.execution.chunks import Chunk, Pace, Reply
 from submax.execution.control import Control, Stopped
 from submax.execution.journal import Journal
 from submax.execution.resources import Resources, is_dask_client
+from submax.execution.set_by_set import SetBySet
 from submax.execution.transport import ExecutorTransport
 from submax.execution.workers import CallingThread, Pool, Transport
-from submax.objectives.base import Objective, Sum
+from submax.objectives.base import Objective, Sum, add_up
 from submax.objectives.function import Function
 
 _BLOCK = 4096  # Sets whose built-in parts are evaluated between two looks at the clock.
@@ -29,8 +31,12 @@ class Evaluator:
 
     def __init__(self, objective: Objective, control: Control, resources: Resources) -> None:
         self._control, self._executor, self.width = control, resources.executor, resources.width()
-        self._summands = objective._parts if type(objective) is Sum else [(1.0, objective)]
-        self._parts = list({id(part): part for _, part in self._summands if part._terms() is None}.values())
+        summands = objective._parts if type(objective) is Sum else [(1.0, objective)]
+        self._parts = list({id(part): part for _, part in summands if part._terms() is None}.values())
+        self._summands = [
+            (weight, part if part._terms() is None else SetBySet(part)) for weight, part in summands
+        ]
+        self._sum_error = 0.0
         self._rows = {id(part): row for row, part in enumerate(self._parts)}
         self._journals = _open_journals(self._parts)
         # Such a function is promised one call a round. Its `workers` are its own affair.
@@ -39,6 +45,14 @@ class Evaluator:
         )
         self.queries = 0
         self._are_journals_checked = False
+
+    @property
+    def error(self) -> float:
+        """The most that rounding has moved a value so far, beyond what a user's function does to its own."""
+        built_in = (
+            weight * part.error for weight, part in self._summands if weight and isinstance(part, SetBySet)
+        )
+        return self._sum_error + sum(built_in)
 
     def fill(self, sets: SetBatch, out: Floats) -> None:
         """Write each set's value. After a stop or an error, those that were not finished are left as they are."""
@@ -131,13 +145,22 @@ class Evaluator:
                 journal.record(chunk.sets, np.where(np.isnan(chunk.values[row]), reply.values[row], np.nan))
 
     def _total(self, sets: SetBatch, values: Floats) -> Floats:
-        total: Floats | None = None
-        for weight, part in self._summands:
-            row = self._rows.get(id(part))
-            term = part._values(sets) if row is None else values[row]
-            term = term if weight == 1 else weight * term
-            total = term if total is None else total + term
-        assert total is not None
+        summands = self._summands
+        if len(summands) == 1:
+            return summands[0][0] * values[0]
+        rows = [self._rows.get(id(part)) for _, part in summands]
+        addends = np.array(
+            [
+                part._values(sets) if row is None else values[row]
+                for (_, part), row in zip(summands, rows, strict=True)
+            ]
+        )
+        weighted = np.array([[weight] for weight, _ in summands]) * addends
+        total, magnitude = weighted.sum(axis=0), np.abs(weighted).sum(axis=0)
+        self._sum_error = max(self._sum_error, ROUNDOFF * (len(summands) + 4) * float(magnitude.max()))
+        for place in np.flatnonzero(has_cancelled(total, magnitude)).tolist():
+            measures = [Measure(value, 0.0) for value in addends[:, place].tolist()]
+            total[place] = add_up(summands, measures, sets[place]).value
         return total
 
 

@@ -17,7 +17,6 @@ from submax.execution.set_table import SetTable
 
 _REMEMBERED = 2**21  # Values kept for reuse.
 _WINDOW = 2**20  # Once a round's questions hold this many numbers, they are answered while more are asked.
-_NOISE = 1e-9  # Relative to the largest value, a wrong sign within this is put down to rounding.
 
 
 class _Question(NamedTuple):
@@ -42,7 +41,6 @@ class Ledger:
         self._held = 0
         self._round_start = 0  # The number of the first set that this round has entered.
         self._round_is_counted = False
-        self._scale = 0.0  # The largest value seen, by magnitude.
         self.rounds = 0
         self.best: tuple[Items, float] | None = None
 
@@ -134,9 +132,10 @@ class Ledger:
 
     def _observe(self, sets: SetBatch, values: Floats) -> None:
         lowest, highest = _extremes(values)
-        self._scale = max(self._scale, -lowest, highest)
-        if lowest < -_NOISE * self._scale:
-            self._problem.is_nonnegative = False
+        claims = self._problem.claims
+        claims.error = self._evaluator.error
+        claims.see_values(lowest, highest)
+        claims.see_gain(lowest - self._problem.base_value)  # Every set holds the included items.
         record = -math.inf if self.best is None else self.best[1]
         if highest <= record:
             return
@@ -154,10 +153,9 @@ class Ledger:
             return
         problem = self._problem
         lowest, growth = _derive(self._table.values, numbers, base, flips, problem.singles, out)
-        if lowest < -_NOISE * self._scale:
-            problem.is_monotone = False
-        if growth > 0 and growth > problem.noise(self._scale):
-            problem.is_submodular = False
+        problem.claims.see_gain(lowest)
+        if growth > 0:
+            problem.claims.see_growth(growth)
 
 
 @kernel

@@ -1,7 +1,7 @@
 """An objective and a constraint, made ready for the algorithms."""
 
+import bisect
 import ctypes
-import functools
 from typing import Any
 
 import numpy as np
@@ -10,9 +10,11 @@ from submax.constraints.base import Constraint
 from submax.constraints.limits import Limits
 from submax.core.checks import Floats, Items, ItemsLike, as_items
 from submax.core.machine import require_memory
+from submax.core.rounding import Measure
+from submax.execution.claims import Claims
 from submax.execution.control import Control
 from submax.execution.selection import Selection, new_selection
-from submax.objectives.base import Objective
+from submax.objectives.base import Objective, UndefinedError, require_defined
 
 _INDEPENDENCE_TEST = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.POINTER(ctypes.c_int64), ctypes.c_int64)
 
@@ -26,7 +28,7 @@ class Problem:
     root: Selection  # The included items.
     items: Items  # The candidates: those that fit beside them.
     r: int  # No feasible set has more candidates than this.
-    base_value: float  # f(root).
+    base_value = -np.inf  # f(root).
     singles: Floats  # Each candidate's gain at the root, by item; −inf for other items.
 
     def __init__(
@@ -49,14 +51,14 @@ class Problem:
         for part in limits.parts:
             if not part._allows(self.include):
                 raise ValueError(f"include alone breaks {part!r}; include fewer items, or raise the limit")
+        if len(self.include):
+            require_defined(objective, np.sort(self.include))
         self.terms = objective._terms()
         self.is_compiled = self.terms is not None
         self.calls_user_code = not self.is_compiled or bool(limits.systems)
 
-        # What the proofs assume. Evaluations of a user's function can refute it.
-        self.is_submodular = True
+        self.claims = Claims(objective)
         self.singles = np.full(self.n, -np.inf)
-        self.is_nonnegative = objective.nonnegative
 
         # Fixing items keeps quotas and matroids as they are, but loosens an arbitrary k-system.
         self.k = limits.k + sum(system._k - 1 for system in limits.systems) * len(self.include)
@@ -72,9 +74,9 @@ class Problem:
         self.gain_cost = sum(term.gain_cost + 10 for _, term in self.terms or ())
         self.update_cost = sum(term.update_cost + 100 for _, term in self.terms or ())
 
-    @functools.cached_property
+    @property
     def is_monotone(self) -> bool:
-        return self.objective.monotone
+        return self.claims.is_monotone
 
     def prepare(self, control: Control) -> None:
         """Compile what is needed, and find the candidates."""
@@ -94,6 +96,7 @@ class Problem:
         self.root.add_all(self.include)
         self.items = self.root.fitting(np.delete(np.arange(self.n), self.exclude))
         self.r = self.limits.largest_size(self.include, self.items)
+        self.claims.gains_in_a_bound = 2 * self.r + 2
         size = sum(term.state_size + term.state_growth * (self.r + len(self.include)) for _, term in terms)
         require_memory(
             16 * size, f"the state of {self.objective!r} for {self.r:,} items", "add a Cardinality"
@@ -103,9 +106,29 @@ class Problem:
         """Costs to divide gains by. Free items then come first, in the order of their gains."""
         return np.maximum(self.costs, 1e-30)
 
-    def noise(self, scale: float) -> float:
-        """How far rounding, even in float32, can move a gain of a function whose values reach `scale`."""
-        return 3e-7 * scale + 1e-5 * abs(scale - abs(self.base_value))
+    def settle(self, items: Items) -> tuple[Items, Measure]:
+        """A built-in objective's value, free of the drift of updates, and the items that it is the value of.
+
+        Kernels judge from rounded updates where f is defined. Items that they let in wrongly are dropped.
+        """
+        try:
+            return items, self.objective._measure(np.sort(items))
+        except UndefinedError:
+            sound = bisect.bisect(
+                range(1, len(items)), False, key=lambda size: not self._has_value(items[:size])
+            )
+        kept = items[:sound]
+        for item in items[sound + 1 :]:
+            if self._has_value(longer := np.append(kept, item)):
+                kept = longer
+        return kept, self.objective._measure(np.sort(kept))
+
+    def _has_value(self, items: Items) -> bool:
+        try:
+            self.objective._value(np.sort(items))
+        except UndefinedError:
+            return False
+        return True
 
     def select(self, items: Items) -> Selection:
         """The selection of `items`, which may or may not list the included ones."""

@@ -4,8 +4,9 @@ import sys
 from concurrent.futures import Executor
 from typing import Any
 
-from submax.core.checks import Items, as_count
+from submax.core.checks import as_count
 from submax.core.machine import available_threads
+from submax.execution.set_by_set import SetBySet
 from submax.objectives.base import Objective
 
 
@@ -46,23 +47,7 @@ class Resources:
         if self.max_queries is None or not isinstance(objective, Objective) or objective._terms() is None:
             return objective
         self.executor, self.workers = None, None
-        return _SetBySet(objective)
-
-
-class _SetBySet(Objective):
-    def __init__(self, objective: Objective) -> None:
-        self.n, self._objective = objective.n, objective
-
-    @property
-    def monotone(self) -> bool:
-        return self._objective.monotone
-
-    @property
-    def nonnegative(self) -> bool:
-        return self._objective.nonnegative
-
-    def _value(self, items: Items) -> float:
-        return self._objective._value(items)
+        return SetBySet(objective)
 
 
 def is_dask_client(executor: object) -> bool:

@@ -1,19 +1,26 @@
 """What every objective offers, and how objectives add up."""
 
+import functools
 import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
 from submax.core.batches import SetBatch, just
 from submax.core.checks import Floats, Items, ItemsLike, as_items, as_number
+from submax.core.rounding import ROUNDOFF, Measure, Precise, has_cancelled
 
 if TYPE_CHECKING:
     from submax.objectives.term import Term
 
 Terms: TypeAlias = Sequence[tuple[float, "Term"]]
+
+
+class UndefinedError(ValueError):
+    """A built-in objective has no value on this set, nor on any set that contains it."""
 
 
 class Objective(ABC):
@@ -47,6 +54,15 @@ class Objective(ABC):
     def _value(self, items: Items) -> float:
         """f of distinct, valid items."""
 
+    def _measure(self, items: Items) -> Measure:
+        """`_value` with its rounding error. That of a user's code is taken to be a few digits in the last place."""
+        value = self._value(items)
+        return Measure(value, 4 * ROUNDOFF * abs(value))
+
+    def _refine(self, items: Items, rough: Measure) -> Precise:
+        """The result of `_measure` with more digits, if there are more to be had."""
+        return Precise(Fraction(rough.value), rough.error)
+
     def _values(self, sets: SetBatch) -> Floats:
         """f of many sets. Algorithms use this when the objective has no terms."""
         return np.fromiter(map(self._value, sets), np.float64, len(sets))
@@ -54,6 +70,9 @@ class Objective(ABC):
     def _terms(self) -> Terms | None:
         """The compiled terms that add up to f, with their weights, or None if f is Python code."""
         return None
+
+    def _built_in_parts(self) -> Sequence["Objective"]:
+        return [] if self._terms() is None else [self]
 
     @property
     def _takes_batches(self) -> bool:
@@ -105,6 +124,33 @@ class UserObjective(Objective):
         return True
 
 
+def require_defined(objective: Objective, items: Items) -> None:
+    """Raise `UndefinedError` if a built-in part has no value on `items`. No user's code is called."""
+    for part in objective._built_in_parts():
+        part._value(items)
+
+
+def add_up(parts: Sequence[tuple[float, Objective]], measures: Sequence[Measure], items: Items) -> Measure:
+    """The weighted sum of the parts' `measures` of one set. Where they cancel, more digits are fetched."""
+    total = magnitude = error = 0.0
+    for (weight, _), measure in zip(parts, measures, strict=True):
+        total += weight * measure.value
+        magnitude += weight * abs(measure.value)
+        error += weight * measure.error
+    if has_cancelled(total, magnitude):
+        return _add_precisely(parts, measures, items).rounded()
+    return Measure(total, error + ROUNDOFF * len(parts) * magnitude)
+
+
+def _add_precisely(
+    parts: Sequence[tuple[float, Objective]], measures: Sequence[Measure], items: Items
+) -> Precise:
+    pairs = zip(parts, measures, strict=True)
+    return functools.reduce(
+        Precise.plus, (part._refine(items, rough).times(weight) for (weight, part), rough in pairs)
+    )
+
+
 class Sum(Objective):
     """A sum of objectives with non-negative weights."""
 
@@ -144,9 +190,17 @@ class Sum(Objective):
         return self._verdicts[test]
 
     def _value(self, items: Items) -> float:
-        return float(sum(weight * part._value(items) for weight, part in self._parts))
+        return self._measure(items).value
+
+    def _measure(self, items: Items) -> Measure:
+        return add_up(self._parts, [part._measure(items) for _, part in self._parts], items)
+
+    def _refine(self, items: Items, rough: Measure) -> Precise:
+        return _add_precisely(self._parts, [part._measure(items) for _, part in self._parts], items)
 
     def _values(self, sets: SetBatch) -> Floats:
+        if self._terms() is not None:
+            return super()._values(sets)
         return np.sum([weight * part._values(sets) for weight, part in self._parts], axis=0)
 
     def _terms(self) -> Terms | None:
@@ -156,6 +210,9 @@ class Sum(Objective):
                 return None
             terms += [(weight * inner_weight, term) for inner_weight, term in inner]
         return terms
+
+    def _built_in_parts(self) -> Sequence[Objective]:
+        return [inner for _, part in self._parts for inner in part._built_in_parts()]
 
     @property
     def _takes_batches(self) -> bool:

@@ -12,6 +12,7 @@ from submax.core.jit import kernel
 from submax.core.machine import require_memory
 from submax.core.matrices import Matrix, at, row_cost
 from submax.core.native import record
+from submax.core.rounding import ROUNDOFF, Measure, Precise, precise_sum
 from submax.objectives.concave_bounds import CappedTangents, SmoothTangents
 from submax.objectives.curves import CAPPED, CHANCE, LOG, SIGMOID, SQRT, amount, height, log_one_plus
 from submax.objectives.majorant import Focus, Majorant
@@ -83,20 +84,22 @@ class _Totals(NamedTuple):
 
 
 @kernel
-def _evaluate(term: _Totals, items: Items, totals: Floats) -> float:
-    """f(items), with each column's total left in `totals`."""
+def _evaluate(term: _Totals, items: Items) -> tuple[Floats, Floats]:
+    """Each column's total, and its share of f(items)."""
+    totals, shares = np.zeros(len(term.weights)), np.empty(len(term.weights))
     for item in items:
         values, columns = term.rows.row(item)
         for i in range(len(values)):
             totals[at(columns, i)] += amount(term.curve, np.float64(values[i]))
-    value = 0.0
     for j in range(len(totals)):
-        value += term.weights[j] * height(term.curve, totals[j], term.caps[j])
-    return value
+        shares[j] = term.weights[j] * height(term.curve, totals[j], term.caps[j])
+    return totals, shares
 
 
 class ConcaveSum(Term):
     """f(S) = Σ_j weights[j] · φ(Σ_{u∈S} matrix[u,j]), on a matrix that has been checked."""
+
+    subtracts_totals = True
 
     def __init__(
         self,
@@ -116,7 +119,7 @@ class ConcaveSum(Term):
         # No curve rises above 1 + t.
         if not math.isfinite(float(self._weights.max(initial=0)) * (width + float(row_sums.sum()))):
             raise ValueError("weights times the entries is more than a float can hold; scale them down")
-        self.n, self.state_size = matrix.height, 3 * width
+        self.n, self.state_size, self.sum_length = matrix.height, 3 * width, width
         entries = matrix.values.size / max(self.n, 1)
         self.gain_cost = row_cost(matrix) + (_ENTRY_COST[curve] - 1) * entries
         self.update_cost = row_cost(matrix) + (60 if curve in (LOG, CHANCE) else 15) * entries
@@ -126,14 +129,17 @@ class ConcaveSum(Term):
         return True
 
     def _value(self, items: Items) -> float:
-        return _evaluate(self.kernels(), items, np.zeros(self._matrix.width))
+        return float(_evaluate(self.kernels(), items)[1].sum())
+
+    def _refine(self, items: Items, rough: Measure) -> Precise:
+        total = precise_sum(_evaluate(self.kernels(), items)[1])
+        return total._replace(error=total.error + ROUNDOFF * (len(items) + 8) * rough.value)
 
     def kernels(self) -> _Totals:
         return _Totals(self._matrix, self._weights, self._caps, self._curve)
 
     def majorants(self, focus: Focus) -> list[Majorant]:
-        totals = np.zeros(self._matrix.width)
-        _evaluate(self.kernels(), focus.incumbent, totals)
+        totals, _ = _evaluate(self.kernels(), focus.incumbent)
         if self._curve == CAPPED:
             return [CappedTangents(self._matrix, self._weights, self._caps, totals, focus)]
         return [SmoothTangents(self._matrix, self._weights, self._curve, totals, focus)]

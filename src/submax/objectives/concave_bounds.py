@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel, vectorised
 from submax.core.matrices import Matrix, at, row_cost
+from submax.core.rounding import ROUNDOFF
 from submax.core.threads import in_pieces
 from submax.objectives.curves import (
     CAPPED,
@@ -27,7 +28,7 @@ from submax.objectives.curves import (
     log_one_plus,
     tangents,
 )
-from submax.objectives.majorant import ROUNDOFF, Focus, Majorant
+from submax.objectives.majorant import Focus, Majorant
 
 Mask: TypeAlias = NDArray[np.bool_]
 

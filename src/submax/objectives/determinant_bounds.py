@@ -3,9 +3,10 @@
 import numpy as np
 
 from submax.core.checks import Floats
+from submax.core.rounding import ROUNDOFF
 from submax.objectives.kernel_matrix import KernelMatrix
 from submax.objectives.low_rank import LowRank, proven_part, shortened
-from submax.objectives.majorant import ROUNDOFF, Fixed, Focus, Majorant
+from submax.objectives.majorant import Fixed, Focus, Majorant
 
 _LEAST_RANK = 96
 

@@ -8,9 +8,10 @@ from submax.core.checks import Floats, Items, as_number
 from submax.core.jit import vectorised
 from submax.core.matrices import Dense, Matrix, as_matrix, at, is_whole, row_cost, transposed
 from submax.core.native import record
+from submax.core.rounding import Measure, Precise, precise_sum
 from submax.objectives.base import Objective, Sum
 from submax.objectives.majorant import Focus, Majorant
-from submax.objectives.redundancy import Redundancy
+from submax.objectives.redundancy import PairPenalty
 from submax.objectives.service_bounds import ServicePrices, excess
 from submax.objectives.term import Chosen, Term
 
@@ -101,8 +102,8 @@ def _raise_to_best(matrix: Matrix, items: Items, best: Floats) -> None:
 class _BestService(Term):
     """f(S) = Σ_j max_{u∈S} s[u,j]."""
 
-    def __init__(self, matrix: Matrix) -> None:
-        self._matrix = matrix
+    def __init__(self, matrix: Matrix, row_sums: Floats) -> None:
+        self._matrix, self.gains_alone, self.sum_length = matrix, row_sums, matrix.width
         self.n, self.state_size = matrix.height, 2 * matrix.width
         self.gain_cost = row_cost(matrix)
         self.update_cost = 20 * self.gain_cost
@@ -112,9 +113,15 @@ class _BestService(Term):
         return True
 
     def _value(self, items: Items) -> float:
+        return float(self._best(items).sum())
+
+    def _refine(self, items: Items, rough: Measure) -> Precise:
+        return precise_sum(self._best(items))
+
+    def _best(self, items: Items) -> Floats:
         best = np.zeros(self._matrix.width)
         _raise_to_best(self._matrix, items, best)
-        return float(best.sum())
+        return best
 
     def is_whole(self) -> bool:
         return is_whole(self._matrix.values)
@@ -135,10 +142,10 @@ class FacilityLocation(Sum):
 
     def __init__(self, similarity: Any, *, redundancy: float = 0.0) -> None:
         self._redundancy = as_number(redundancy, "redundancy")
-        matrix, _ = as_matrix(similarity, "similarity", square=self._redundancy > 0)
-        parts: list[tuple[float, Objective]] = [(1.0, _BestService(matrix))]
+        matrix, row_sums = as_matrix(similarity, "similarity", square=self._redundancy > 0)
+        parts: list[tuple[float, Objective]] = [(1.0, _BestService(matrix, row_sums))]
         if self._redundancy > 0:
-            parts.append((self._redundancy, Redundancy._of(matrix)))
+            parts.append((self._redundancy, PairPenalty(matrix)))
         super().__init__(parts)
 
     @property

@@ -8,6 +8,7 @@ import numpy as np
 
 from submax.core.batches import UNCHANGED, SetBatch
 from submax.core.checks import Floats, Items, as_count
+from submax.core.rounding import has_cancelled
 from submax.objectives.base import UserObjective
 from submax.objectives.function import EvaluationError
 
@@ -22,6 +23,7 @@ class _Cursor:
     state: Any
     members: set[int] = field(default_factory=set)
     value: float = 0.0
+    largest: float = 0.0  # The largest magnitude that the value has had since the state was empty.
 
 
 class Incremental(UserObjective):
@@ -92,10 +94,15 @@ class Incremental(UserObjective):
             cursor.state = self._next_state("remove", cursor.members, cursor.state, item)
             cursor.members.remove(item)
             cursor.value -= float(self._gains(cursor, np.array([item]))[0])
+            cursor.largest = max(cursor.largest, abs(cursor.value))
+            if has_cancelled(cursor.value, cursor.largest):  # What is left may be rounding, in the state too.
+                vars(cursor).update(vars(self._fresh()))
+                break
         for item in sorted(members - cursor.members):
             cursor.value += float(self._gains(cursor, np.array([item]))[0])
             cursor.state = self._next_state("add", cursor.members, cursor.state, item)
             cursor.members.add(item)
+            cursor.largest = max(cursor.largest, abs(cursor.value))
         return cursor
 
     def _next_state(self, method: str, members: set[int], *arguments: Any) -> Any:

@@ -5,7 +5,6 @@ import math
 from typing import Any, NamedTuple
 
 import numpy as np
-from scipy import linalg
 
 from submax.core.arrays import frozen
 from submax.core.checks import Floats, Items, as_number
@@ -13,12 +12,14 @@ from submax.core.jit import vectorised
 from submax.core.machine import require_memory
 from submax.core.matrices import Dense, as_matrix, from_scipy, row_cost, transposed, unwrap
 from submax.core.native import record
+from submax.core.rounding import Measure
+from submax.objectives.base import UndefinedError
 from submax.objectives.determinant_bounds import determinant_majorants
-from submax.objectives.kernel_matrix import AVERAGED, PRODUCT, SYMMETRIC, KernelMatrix, block, diagonal
+from submax.objectives.determinant_value import SINGULAR, factorise, log_determinant
+from submax.objectives.kernel_matrix import AVERAGED, PRODUCT, SYMMETRIC, KernelMatrix, diagonal
 from submax.objectives.majorant import Focus, Majorant
 from submax.objectives.term import Chosen, Term
 
-_SINGULAR = 1e-12  # A pivot below this share of its diagonal entry is rounding noise.
 # The search raises the diagonal by this share, 512 times the unit roundoff, so that its gains err upward even
 # in a nearly singular matrix. Bounds are built from them too.
 _PADDING = 2.0**-44
@@ -41,7 +42,7 @@ class _Factor(NamedTuple):
 
     def gain(self, state: Floats, chosen: Chosen, item: int) -> float:
         rest = self.diagonal[item] - state[item]
-        if not self.ridge + rest > _SINGULAR * (self.ridge + abs(self.diagonal[item])):
+        if not self.ridge + rest > SINGULAR * (self.ridge + abs(self.diagonal[item])):
             return _UNDEFINED
         return math.log1p(rest) if self.ridge == 1 else math.log(self.ridge + rest)
 
@@ -157,7 +158,7 @@ class LogDeterminant(Term):
             self._diagonal = frozen(diagonal(kernel))
         if np.abs(self._diagonal).max(initial=self._ridge) > 1e150:
             raise ValueError("a similarity or ridge above 1e150 would overflow; scale them down")
-        if 0 < self._ridge < 10 * _SINGULAR * (largest := self._diagonal.max(initial=0.0)):
+        if 0 < self._ridge < 10 * SINGULAR * (largest := self._diagonal.max(initial=0.0)):
             raise ValueError(
                 f"ridge {self._ridge:g} is lost in rounding beside a diagonal entry of {largest:g}; "
                 "standardise the features, or raise ridge, or pass ridge=0"
@@ -179,7 +180,7 @@ class LogDeterminant(Term):
         kernel, ridge, n = self._kernel, self._ridge, self.n
         if n == 0 or ridge + self._diagonal.min() < 1:
             return n == 0
-        if kernel.form == PRODUCT and ridge >= max(1, 10 * _SINGULAR * self._diagonal.max()):
+        if kernel.form == PRODUCT and ridge >= 1:
             return True
         if kernel.form == SYMMETRIC:  # By Gershgorin's theorem.
             others = abs(unwrap(kernel.rows)).sum(axis=1) - np.abs(self._diagonal)
@@ -187,37 +188,35 @@ class LogDeterminant(Term):
                 return True
         if n > _ALWAYS_VERIFIED and not self._verify:
             return False
-        if (factor := self._cholesky(None)) is None:
-            return False
-        inverse = linalg.lapack.dtrtri(factor, lower=True, overwrite_c=True)[0]
-        return bool(np.einsum("ij,ij->j", inverse, inverse).max() <= 1)
+        factorised = factorise(kernel, ridge, None)
+        return factorised is not None and bool(factorised.last_pivots.min() >= 1)
 
     @property
     def monotone(self) -> bool:
         return self._is_monotone
 
-    def _cholesky(self, items: Items | None) -> Floats | None:
-        """The lower factor of K + ridge·I on `items`, or None where f is undefined."""
-        matrix = block(self._kernel, items)
-        matrix.flat[:: len(matrix) + 1] += self._ridge
-        least = _SINGULAR * matrix.diagonal()
-        factor, failure = linalg.lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
-        # Half the search's threshold, so that the order of the items does not decide a close case.
-        return None if failure or not (factor.diagonal() ** 2 > least / 2).all() else factor
-
     def _value(self, items: Items) -> float:
+        return self._measure(items).value
+
+    def _measure(self, items: Items) -> Measure:
         if len(items) == 0:
-            return 0.0
-        require_memory(32 * len(items) ** 2, f"the determinant of {len(items):,} items", "use fewer items")
-        if (factor := self._cholesky(items)) is None:
-            raise ValueError(
+            return Measure(0.0, 0.0)
+        require_memory(40 * len(items) ** 2, f"the determinant of {len(items):,} items", "use fewer items")
+        if (measure := log_determinant(self._kernel, self._ridge, items)) is None:
+            raise UndefinedError(
                 f"similarity + ridge·I is not positive definite on the items {items[:20].tolist()}"
                 f"{'...' * (len(items) > 20)}, so its log-determinant is undefined; raise ridge"
             )
-        if self._ridge != 1:
-            return 2 * float(np.log(factor.diagonal()).sum())
-        np.fill_diagonal(factor, 0)  # Adding 1 first would round away a small K.
-        return float(np.log1p(self._diagonal[items] - np.einsum("ij,ij->i", factor, factor)).sum())
+        return measure
+
+    def peaks(self) -> Floats:
+        # Rounding a pivot moves its logarithm by an absolute amount, unless log1p can be used.
+        return super().peaks() + (self._ridge != 1)
+
+    def refused_gains(self) -> Floats | None:
+        if (self._kernel.form == PRODUCT and self._ridge > 0) or self.monotone:
+            return None
+        return np.log(np.maximum(2 * SINGULAR * (self._ridge + np.abs(self._diagonal)), 1e-320))
 
     def kernels(self) -> _Factor:
         return _Factor(self._kernel, frozen(self._diagonal + _PADDING * np.abs(self._diagonal)), self._ridge)

@@ -9,8 +9,9 @@ from scipy import linalg
 from submax.core.checks import Floats
 from submax.core.jit import kernel as compiled
 from submax.core.matrices import unwrap
+from submax.core.rounding import ROUNDOFF
 from submax.objectives.kernel_matrix import AVERAGED, PRODUCT, KernelMatrix, block, dense
-from submax.objectives.majorant import ROUNDOFF, Focus
+from submax.objectives.majorant import Focus
 
 _LARGEST_RANK = 256
 _LARGEST_SIZE = 2**24  # Of all the coordinates.

@@ -7,8 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from submax.core.checks import Floats, Items
-
-ROUNDOFF = float(np.finfo(np.float64).eps)
+from submax.core.rounding import ROUNDOFF
 
 
 class Focus(NamedTuple):

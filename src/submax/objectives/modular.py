@@ -9,6 +9,7 @@ from submax.core.arrays import frozen
 from submax.core.checks import Floats, Items, as_vector
 from submax.core.matrices import is_whole
 from submax.core.native import record
+from submax.core.rounding import Measure, Precise, precise_sum
 from submax.objectives.majorant import Fixed, Focus, Majorant
 from submax.objectives.term import Chosen, Term
 
@@ -43,6 +44,9 @@ class Modular(Term):
 
     def _value(self, items: Items) -> float:
         return math.fsum(self._scores[items].tolist())
+
+    def _refine(self, items: Items, rough: Measure) -> Precise:
+        return precise_sum(self._scores[items])
 
     def is_whole(self) -> bool:
         return is_whole(self._scores)

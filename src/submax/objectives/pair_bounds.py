@@ -8,8 +8,9 @@ from scipy import linalg, sparse
 
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
-from submax.core.matrices import Dense, Matrix, unwrap
-from submax.objectives.majorant import ROUNDOFF, Focus, Majorant
+from submax.core.matrices import Dense, Matrix, diagonal_of, unwrap
+from submax.core.rounding import ROUNDOFF
+from submax.objectives.majorant import Focus, Majorant
 
 # Pairs add to the penalty, so leaving out those of unlikely items keeps a bound valid.
 _DEFAULT_CORE = 2500
@@ -55,7 +56,9 @@ class _Tangents(Majorant):
     def _prepare(self) -> None:
         block = _off_diagonal(self._matrix, self._core)
         self._block = np.ascontiguousarray(block.toarray() if sparse.issparse(block) else block)
-        self._shift = convexifying_shift(self._block, float(self._diagonal[self._core].max(initial=0.0)))
+        self._shift = convexifying_shift(
+            self._block, float(diagonal_of(self._matrix)[self._core].max(initial=0.0))
+        )
         np.fill_diagonal(self._block, self._shift)
         self._pull, self._moves = self._block @ self._y, 0
 

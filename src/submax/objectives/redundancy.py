@@ -3,21 +3,20 @@
 import functools
 from typing import Any, NamedTuple
 
-import numpy as np
-
-from submax.core.arrays import frozen
+from submax.core.arrays import frozen, mask_of
 from submax.core.checks import Floats, Items
 from submax.core.matrices import (
     Matrix,
     add_row,
     as_matrix,
-    column_sums,
+    diagonal_of,
     is_whole,
+    off_diagonal_sum,
     row_cost,
     transposed,
-    unwrap,
 )
 from submax.core.native import record
+from submax.core.rounding import Measure, Precise, precise_sum
 from submax.objectives.majorant import Focus, Majorant
 from submax.objectives.pair_bounds import pair_majorants
 from submax.objectives.term import Chosen, Term
@@ -25,7 +24,7 @@ from submax.objectives.term import Chosen, Term
 
 @record
 class _Pairs(NamedTuple):
-    """state[u] is Σ_{v∈S} s[u,v] + s[v,u]."""
+    """state[u] is the sum of s[u,v] + s[v,u] over the members v other than u."""
 
     rows: Matrix
     columns: Matrix
@@ -36,59 +35,62 @@ class _Pairs(NamedTuple):
         return -state[item] - self.diagonal[item]
 
     def loss(self, state: Floats, chosen: Chosen, item: int) -> float:
-        return self.diagonal[item] - state[item]
+        return self.gain(state, chosen, item)
 
     def add(self, state: Floats, chosen: Chosen, item: int) -> float:
-        gain = self.gain(state, chosen, item)
         self.spread(state, item, 1.0)
-        return gain
+        return self.gain(state, chosen, item)
 
     def remove(self, state: Floats, chosen: Chosen, item: int) -> float:
-        loss = self.loss(state, chosen, item)
         self.spread(state, item, -1.0)
-        return loss
+        return self.gain(state, chosen, item)
 
     def spread(self, state: Floats, item: int, sign: float) -> None:
+        own = state[item]  # A heavy diagonal entry would wipe out its digits.
         add_row(self.rows, item, sign * (1 + self.symmetric), state)
         if not self.symmetric:
             add_row(self.columns, item, sign, state)
+        state[item] = own
 
 
-class Redundancy(Term):
-    """f(S) = −Σ_{u,v∈S} s[u,v], over ordered pairs and with the diagonal. Add it to a measure of relevance."""
+class PairPenalty(Term):
+    """−Σ_{u≠v∈S} s[u,v] − `own_share` · Σ_{u∈S} s[u,u], on a square matrix that has been checked."""
 
-    def __init__(self, similarity: Any) -> None:
-        self._adopt(as_matrix(similarity, "similarity", square=True)[0])
-
-    @classmethod
-    def _of(cls, matrix: Matrix) -> "Redundancy":
-        """The penalty on a matrix that has been checked already."""
-        penalty = cls.__new__(cls)
-        penalty._adopt(matrix)
-        return penalty
-
-    def _adopt(self, matrix: Matrix) -> None:
-        self._matrix = matrix
+    def __init__(self, matrix: Matrix, own_share: float = 1.0) -> None:
+        self._matrix, self._own_share = matrix, own_share
         self.n = self.state_size = matrix.height
         self.update_cost = 2 * row_cost(matrix)
 
     @functools.cached_property
-    def _columns(self) -> Matrix:
+    def columns(self) -> Matrix:
         return transposed(self._matrix)
 
     @functools.cached_property
     def _diagonal(self) -> Floats:
-        return frozen(np.array(unwrap(self._matrix).diagonal(), np.float64))
+        return frozen(self._own_share * diagonal_of(self._matrix))
 
     def _value(self, items: Items) -> float:
-        return 0.0 - float(column_sums(self._matrix, items)[items].sum())
+        return float(self._precise(items).value)
+
+    def _refine(self, items: Items, rough: Measure) -> Precise:
+        return self._precise(items)
+
+    def _precise(self, items: Items) -> Precise:
+        pairs = off_diagonal_sum(self._matrix, items, mask_of(items, self.n))
+        return pairs.plus(precise_sum(self._diagonal[items])).times(-1)
 
     def is_whole(self) -> bool:
         return is_whole(self._matrix.values)
 
     def kernels(self) -> _Pairs:
-        columns = self._columns
-        return _Pairs(self._matrix, columns, self._diagonal, int(columns is self._matrix))
+        return _Pairs(self._matrix, self.columns, self._diagonal, int(self.columns is self._matrix))
 
     def majorants(self, focus: Focus) -> list[Majorant]:
         return pair_majorants(self._matrix, self._diagonal, focus)
+
+
+class Redundancy(PairPenalty):
+    """f(S) = −Σ_{u,v∈S} s[u,v], over ordered pairs and with the diagonal. Add it to a measure of relevance."""
+
+    def __init__(self, similarity: Any) -> None:
+        super().__init__(as_matrix(similarity, "similarity", square=True)[0])

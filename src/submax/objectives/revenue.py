@@ -83,6 +83,8 @@ class Revenue(Term):
     seed for that product.
     """
 
+    subtracts_totals = True
+
     def __init__(self, weights: Any, *, products: int = 1) -> None:
         self._products = as_count(products, "products", least=1)
         edges = unwrap(as_sparse(as_matrix(weights, "weights", square=True)[0])).astype(np.float64)
@@ -92,7 +94,7 @@ class Revenue(Term):
         self._edges = from_scipy(edges)
         self.n = self._products * self._edges.height
         require_memory(100 * self.n, f"revenue over {self.n:,} items", "use fewer products")
-        self.state_size = 3 * self.n
+        self.state_size, self.sum_length = 3 * self.n, self._edges.height
         self.gain_cost = self.update_cost = 3 * row_cost(self._edges)
 
     @property

@@ -9,8 +9,9 @@ import numpy as np
 from submax.core.checks import Floats
 from submax.core.jit import kernel, vectorised
 from submax.core.matrices import Sparse, row_cost
+from submax.core.rounding import ROUNDOFF
 from submax.core.threads import in_pieces
-from submax.objectives.majorant import ROUNDOFF, Focus, Majorant
+from submax.objectives.majorant import Focus, Majorant
 
 
 class RevenueTangents(Majorant):

@@ -9,8 +9,9 @@ from submax.core.arrays import frozen
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel, vectorised
 from submax.core.matrices import Matrix, Sparse, at, row_cost
+from submax.core.rounding import ROUNDOFF
 from submax.core.threads import in_pieces
-from submax.objectives.majorant import ROUNDOFF, Focus, Majorant
+from submax.objectives.majorant import Focus, Majorant
 
 _RANKS = 4  # Good prices rarely fall below the incumbent's fourth best similarity.
 

@@ -12,7 +12,10 @@ from submax.objectives.term import ADD, DERIVATIVES, Term
 _CHEAP = (
     3e7  # What a monotone term's exact gains may cost, in the units of `Term.gain_cost`. 0 is below them.
 )
-_ROUNDING = 1e-13
+_ROUNDING = 1e-13  # Of a sum, relative to its addends.
+_NEGLIGIBLE = (
+    1e-9  # Of the best item's value. Ties are common, and could never be told from a loss otherwise.
+)
 
 
 def is_monotone(terms: Terms) -> bool:
@@ -29,7 +32,7 @@ def is_nonnegative(terms: Terms) -> bool:
 
 
 def _outweighs(terms: Terms, last: bool) -> bool:
-    total = magnitude = np.zeros(terms[0][1].n)
+    total = magnitude = alone = np.zeros(terms[0][1].n)
     for weight, term in terms:
         is_cheap = term.n * term.update_cost <= max(_CHEAP, term.n)
         if weight == 0 or ((term.state_growth or not is_cheap) and term.monotone):
@@ -40,7 +43,10 @@ def _outweighs(terms: Terms, last: bool) -> bool:
         gains, losses = _gains(term, order)
         least = losses if last else (gains + _gains(term, order[::-1].copy())[0][::-1]) / 2
         total, magnitude = total + weight * least, magnitude + weight * np.abs(least)
-    return bool((total >= -_ROUNDING * magnitude).all())
+        alone = alone + weight * term.gains_alone
+    rounding = _ROUNDING * magnitude
+    tolerated = np.minimum(rounding, _NEGLIGIBLE * alone.max(initial=0.0) - rounding)
+    return bool((total >= -tolerated).all())
 
 
 def _gains(term: Term, order: Items) -> tuple[Floats, Floats]:

@@ -16,6 +16,7 @@ from numpy.typing import NDArray
 from submax.core.checks import Floats, Items
 from submax.core.jit import VECTORISED, cached, kernel
 from submax.core.native import borrow, call, store
+from submax.core.rounding import ROUNDOFF, Measure
 from submax.objectives.base import Objective, Terms
 from submax.objectives.majorant import Focus, Majorant
 
@@ -60,6 +61,10 @@ class Term(Objective):
     # Rough times of one gain and of one update, in units of one entry of a dense row. They ration effort.
     gain_cost = 1.0
     update_cost = 1.0
+    # What bounds the rounding of gains and values: the most numbers that one adds up for each member, and
+    # whether a gain is a difference of the set's totals, and so only as exact as those.
+    sum_length = 1
+    subtracts_totals = False
 
     @abstractmethod
     def kernels(self) -> Kernels: ...
@@ -71,6 +76,26 @@ class Term(Objective):
     def is_whole(self) -> bool:
         """Whether every value is known to be a whole number, so that a bound may be rounded down."""
         return False
+
+    def peaks(self) -> Floats:
+        """For each item, the most that goes into its gain on the plus side: by submodularity, its value alone."""
+        return np.maximum(self.gains_alone, 0)
+
+    def refused_gains(self) -> Floats | None:
+        """If the kernels turn down sets that may have a value: the most that each item would have gained."""
+        return None
+
+    @functools.cached_property
+    def gains_alone(self) -> Floats:
+        link, items, out = self.link(), np.arange(self.n), np.zeros(self.n)
+        _gains_alone(
+            link.entry, link.address, np.zeros(self.state_size), np.zeros(self.n, np.bool_), items, out
+        )
+        return out
+
+    def _measure(self, items: Items) -> Measure:
+        value = self._value(items)
+        return Measure(value, ROUNDOFF * (self.sum_length + len(items) + 8) * abs(value))
 
     def _terms(self) -> Terms:
         return [(1.0, self)]
@@ -156,6 +181,14 @@ def _entry_point(record_type: Any) -> Any:
     signature = real(pointer(record_type), whole, *arrays, real, pointer(real))
     entry.__name__ = f"entry_{owner.__name__}"
     return cached(functools.partial(numba.cfunc, signature, **VECTORISED), entry, owner.__module__)
+
+
+@kernel
+def _gains_alone(
+    entry: int, record: int, state: Floats, mask: NDArray[np.bool_], items: Items, out: Floats
+) -> None:
+    place = (state.ctypes.data, len(state), mask.ctypes.data, len(mask), items.ctypes.data, 0)
+    call(entry, (record, DERIVATIVES, *place, items.ctypes.data, len(items), 1.0, out.ctypes.data))
 
 
 @kernel
