@@ -8,6 +8,7 @@ import submax as sm
 from formulas import BUILT_IN, OBJECTIVES
 from instances import CONSTRAINTS, Recorder, optimum
 from submax.algorithms import exhaustive
+from submax.bounds import program
 from submax.objectives import pair_bounds, service_bounds
 from submax.objectives.pair_bounds import convexifying_shift
 
@@ -116,7 +117,8 @@ def test_a_function_that_is_not_submodular_gets_no_certificate():
 
 def test_a_false_promise_of_monotonicity_is_withdrawn():
     cut = sm.GraphCut(1 - np.eye(4))
-    result = sm.maximize(sm.Function(cut.value, 4, monotone=True), algorithm="greedy")
+    with pytest.warns(UserWarning, match="monotone=True is wrong"):
+        result = sm.maximize(sm.Function(cut.value, 4, monotone=True), algorithm="greedy")
     assert result.guarantee is None
     assert result.upper_bound >= 4
 
@@ -153,3 +155,12 @@ def test_a_function_in_float32_keeps_its_certificate():
     matrix = np.random.default_rng(0).random((60, 3000), np.float32)
     function = sm.Function(lambda items: matrix[items].max(axis=0, initial=0).sum() - 0.1 * len(items), 60)
     assert sm.maximize(function, sm.Cardinality(8)).upper_bound is not None
+
+
+@pytest.mark.parametrize("can_restart", [True, False])
+def test_either_way_to_solve_the_linear_program_reaches_its_optimum(can_restart, monkeypatch):
+    assert program._can_restart()  # If SciPy has moved its class, bounds are still true but slow.
+    monkeypatch.setattr(program, "_can_restart", lambda: can_restart)
+    limits = sm.Quotas([0, 0, 0, 1, 1, 1], 1) & sm.Quotas([0, 1, 2, 0, 1, 2], 1)
+    result = sm.certify(sm.Modular([9.5, 8, 1, 7, 2, 3]), limits, [])
+    assert result.upper_bound == pytest.approx(15)  # An assignment problem, whose relaxation is exact.

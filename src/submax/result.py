@@ -36,6 +36,9 @@ class Result:
     def __post_init__(self) -> None:
         object.__setattr__(self, "selected", frozen(as_items(self.selected, None, "selected")))
 
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update(state, selected=frozen(state["selected"]))
+
     def __eq__(self, other: object) -> bool:
         return self._as_dict() == other._as_dict() if isinstance(other, Result) else NotImplemented
 
@@ -106,6 +109,13 @@ class Result:
             return cls.from_json(Path(path).read_bytes())
         except (TypeError, ValueError) as error:
             raise ValueError(f"{path}: {error}") from None
+
+
+def uninterrupted(result: Result) -> Result:
+    """For a run that is one step of a longer job: Ctrl-C ends the job, and a partial result is of no use to it."""
+    if result.status == "interrupted":
+        raise KeyboardInterrupt
+    return result
 
 
 def _has_type(entry: object, expected: Any) -> bool:

@@ -12,7 +12,6 @@ from submax.algorithms.greedy import Greedy
 from submax.bounds.certificate import Certificate
 from submax.bounds.verdict import review, standing_guarantee
 from submax.core.checks import Items
-from submax.core.rounding import Measure
 from submax.execution.branch import Branch
 from submax.execution.control import Control, Stopped, relative_gap
 from submax.execution.launch import first_round, launch
@@ -123,7 +122,7 @@ class Run:
             items, measure = problem.settle(items)
             highest, (rounds, queries) = measure.value, self._branch.oracle.spent()
         else:
-            measure = Measure(self._ledger.value_of(items), 0.0)
+            measure = self._ledger.measure(items)
             highest = max(measure.value, self._ledger.best[1] if self._ledger.best else -math.inf)
             rounds, queries = self._ledger.rounds, self._ledger.queries
         verdict = review(problem, items, measure, highest)

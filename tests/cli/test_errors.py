@@ -10,6 +10,8 @@ import pytest
 
 import submax
 from submax.cli import selection
+from submax.execution.control import Control
+from submax.execution.problem import Problem
 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(submax.__file__).parents[1])}
 
@@ -97,3 +99,25 @@ def test_a_closed_pipe_ends_the_run_quietly(shop, tmp_path):
     done = subprocess.run(command, env=ENVIRONMENT, stdout=writer, stderr=subprocess.PIPE)
     os.close(writer)
     assert (done.returncode, done.stderr) == (141, b"")
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "parssp"])
+@pytest.mark.parametrize("step", ["launch", "search"])
+@pytest.mark.parametrize(("reason", "status"), [("interrupted", 130), ("time_limit", 1)])
+def test_a_stop_before_the_search_leaves_earlier_output_whole(
+    select, shop, tmp_path, monkeypatch, algorithm, step, reason, status
+):
+    """As when the kernels of that step are still being compiled."""
+    report, prepare = Control.report, Problem.prepare
+    if step == "launch":
+        monkeypatch.setattr(
+            Problem, "prepare", lambda self, control: (control.stop(reason), prepare(self, control))
+        )
+    else:
+        monkeypatch.setattr(
+            Control, "report", lambda self, *a, **k: (self.stop(reason), report(self, *a, **k))
+        )
+    for name in ("old.csv", "old.html"):
+        (tmp_path / name).write_text("earlier")
+    assert select(f"shop.csv --size 5 --algorithm {algorithm} -o old.csv --report old.html").status == status
+    assert (tmp_path / "old.csv").read_text() == (tmp_path / "old.html").read_text() == "earlier"

@@ -1,11 +1,12 @@
 """The most that a linear function can reach on the feasible sets, bounded by a linear program."""
 
 import math
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 
+from submax.bounds.program import Program, new_program
 from submax.core.checks import Floats, Items
 from submax.core.rounding import ROUNDOFF
 from submax.execution.control import Control
@@ -41,7 +42,7 @@ class Polytope:
         self._usage = count if usage is None else sparse.hstack([count, usage], format="csr")
         self._costs = problem.costs[items] if limits.is_knapsack and limits.knapsacks else None
         self._prices = np.zeros(self._usage.shape[1])
-        self._program: _Program | None = None
+        self._program: Program | None = None
         is_sorted = len(self._prices) == 1 or self._costs is not None
         self.cost = 300.0 * len(items) + (0 if is_sorted else 30_000.0 * self._size)  # Of one solve, roughly.
 
@@ -95,7 +96,7 @@ class Polytope:
             self._prices[:] = 0
             return x
         if self._program is None or len(self._program.items) > 4 * batch:
-            self._program = _Program(len(self._prices))
+            self._program = new_program(len(self._prices))
         program = self._program
         for attempt in range(50):
             reduced = slopes - self._usage @ self._prices
@@ -125,40 +126,3 @@ class Polytope:
 
 def _largest(values: Floats, count: int) -> Items:
     return np.arange(len(values)) if count >= len(values) else np.argpartition(-values, count)[:count]
-
-
-class _Program:
-    """A linear program that HiGHS restarts from its last basis."""
-
-    def __init__(self, rows: int) -> None:
-        import highspy
-
-        self.items: Items = np.empty(0, np.int64)
-        self._highs = highs = highspy.Highs()
-        highs.setOptionValue("output_flag", False)
-        highs.setOptionValue("presolve", "off")
-        highs.setOptionValue("solver", "simplex")
-        none = np.empty(0, np.int32)
-        highs.addRows(
-            rows, np.full(rows, -np.inf), np.ones(rows), 0, np.zeros(rows, np.int32), none, np.empty(0)
-        )
-        self._rows = rows
-
-    def extend(self, items: Items, usage: Any) -> None:
-        if count := len(items):
-            block, zeros = usage[items], np.zeros(count)
-            starts, rows = block.indptr[:-1].astype(np.int32), block.indices.astype(np.int32)
-            self._highs.addCols(count, zeros, zeros, np.ones(count), block.nnz, starts, rows, block.data)
-            self.items = np.concatenate((self.items, items))
-
-    def solve(self, slopes: Floats, seconds: float) -> tuple[Floats, Floats]:
-        """A fractional set, and prices. If the solver fails these are poor, but still usable."""
-        highs = self._highs
-        highs.changeColsCost(len(slopes), np.arange(len(slopes), dtype=np.int32), -np.maximum(slopes, -1.0))
-        highs.setOptionValue("time_limit", highs.getRunTime() + max(seconds, 0.0))
-        highs.run()
-        solution = highs.getSolution()
-        x, prices = np.array(solution.col_value), -np.array(solution.row_dual)
-        if len(x) != len(slopes) or len(prices) != self._rows or not np.isfinite(prices).all():
-            return np.zeros(len(slopes)), np.zeros(self._rows)
-        return np.clip(x, 0, 1), np.maximum(prices, 0)

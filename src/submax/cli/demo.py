@@ -28,7 +28,7 @@ def run(args: argparse.Namespace) -> int:
 
     import submax as sm
     from submax.cli.report import write_image_report
-    from submax.result import percent
+    from submax.result import percent, uninterrupted
 
     digits = load_digits()
     images, labels, n = digits.images, digits.target, len(digits.target)
@@ -47,9 +47,7 @@ def run(args: argparse.Namespace) -> int:
             f"\n{title}\n  {'algorithm':<10}{'images':>7}{'value':>10}{'rounds':>9}{'queries':>10}   of the optimum"
         )
         for name in ("greedy", parallel, "auto"):
-            result = sm.maximize(objective, constraint, algorithm=name)
-            if result.status == "interrupted":
-                raise KeyboardInterrupt
+            result = uninterrupted(sm.maximize(objective, constraint, algorithm=name))
             assert result.gap is not None
             figures = (
                 f"{len(result.selected):>7}{result.value:>10.2f}{result.rounds:>9,}{result.queries:>10,}"

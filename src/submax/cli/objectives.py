@@ -15,6 +15,7 @@ from submax.cli.features import ADDING_AMOUNTS, Features, build_features, read_f
 from submax.cli.limits import Limits
 from submax.core.checks import Floats
 from submax.files.wording import listing, printable, quoted
+from submax.result import uninterrupted
 
 log = logging.getLogger(__name__)
 
@@ -145,9 +146,7 @@ def _score_weight(objective: sm.Objective, scores: Floats, limits: Limits, args:
     trial = sm.maximize(
         objective, limits.constraint(), algorithm="greedy", certify=False, workers=args.workers
     )
-    if trial.status == "interrupted":
-        raise KeyboardInterrupt
-    gains = np.diff(objective.prefix_values(trial.selected))
+    gains = np.diff(objective.prefix_values(uninterrupted(trial).selected))
     weight = rounded(float(np.median(gains) / scores.std())) if len(gains) and np.ptp(scores) else 1.0
     log.info(
         f"Score weight: {weight:g}, so that one standard deviation of the score counts as much as a typical "

@@ -20,6 +20,7 @@ from submax.cli.outcome import Outcome
 from submax.cli.terminal import rows_text, summary_text
 from submax.files.wording import quoted, suggestion
 from submax.files.writing import WRITERS, write_delimited, write_table
+from submax.result import uninterrupted
 
 log = logging.getLogger(__name__)
 
@@ -77,9 +78,25 @@ def _solve(args: argparse.Namespace) -> Outcome:
         progress=not args.quiet and sys.stderr.isatty(),
         gap=args.gap,
     )
+    _require_an_answer(result, len(include), limits.likely_size(len(dataset.table)), args)
     if not len(result.selected):
         log.info(f"Nothing was chosen: no {dataset.noun} both fits the limits and adds value.")
     return Outcome(dataset, limits, goal, result)
+
+
+def _require_an_answer(result: sm.Result, included: int, likely_size: int, args: argparse.Namespace) -> None:
+    """A run that was stopped before its search began, as while it compiles, must not replace earlier output."""
+    outputs = [
+        name for name in (args.output, args.report) if name not in (None, "-") and Path(name).is_file()
+    ]
+    # Some algorithms fall back on the best single item.
+    if outputs and len(result.selected) - included < min(2, likely_size - included):
+        uninterrupted(result)
+        if result.status == "time_limit":
+            raise ValueError(
+                f"--time-limit passed before the search began, so {quoted(outputs[0])} was left as it is; "
+                "allow more time, above all for the first run, which compiles"
+            )
 
 
 def _save(outcome: Outcome, args: argparse.Namespace, notes: list[str]) -> None:

@@ -1,7 +1,7 @@
 """Numbers that know how far rounding can have moved them, and sums that keep twice the digits."""
 
 from fractions import Fraction
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -32,8 +32,8 @@ class Precise(NamedTuple):
         return Measure(float(self.value), self.error + ROUNDOFF * abs(float(self.value)))
 
 
-def has_cancelled(total: float | Floats, magnitude: float | Floats) -> bool | np.ndarray:
-    """Whether a sum has lost three digits or more, given the sum of its addends' magnitudes."""
+def has_cancelled(total: Any, magnitude: Any) -> Any:
+    """Whether a sum, or each of an array, has lost three digits or more, given the sum of its addends' magnitudes."""
     return 1e3 * abs(total) < magnitude
 
 

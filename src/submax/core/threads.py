@@ -1,15 +1,62 @@
-"""Split a kernel's range over threads."""
+"""Work on several threads, none of which outlives the call.
 
-from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
+They are plain threads: the standard library's pools refuse work once the main thread has ended.
+"""
+
+import itertools
+import threading
+from collections.abc import Callable, Sequence
 from typing import TypeVar
 
 from submax.core.machine import available_threads
 
+A = TypeVar("A")
 T = TypeVar("T")
 
 # Numbers to read in one piece: long enough to repay a thread, short enough to stop between pieces.
 _PIECE = 2**22
+
+
+def start_thread(task: Callable[[], object]) -> threading.Thread | None:
+    """None if the system, or an interpreter that is shutting down, has no thread to give."""
+    thread = threading.Thread(target=task, name="submax")
+    try:
+        thread.start()
+    except RuntimeError:
+        return None
+    return thread
+
+
+def spread(work: Callable[[A], T], tasks: Sequence[A], workers: int | None = None) -> list[T]:
+    """`work` of each task, in order. An error or an interrupt drops the tasks that have not begun."""
+    if len(tasks) <= 1 or (threads := min(workers or available_threads(), len(tasks))) == 1:
+        return [work(task) for task in tasks]
+    numbers = itertools.count()
+    results: dict[int, T] = {}
+    failures: dict[int, BaseException] = {}
+
+    def take_tasks() -> None:
+        while not failures and (number := next(numbers)) < len(tasks):
+            try:
+                results[number] = work(tasks[number])
+            except BaseException as error:
+                failures[number if isinstance(error, Exception) else -1] = error
+
+    others = [thread for _ in range(threads - 1) if (thread := start_thread(take_tasks))]
+    try:
+        take_tasks()
+    finally:
+        numbers = itertools.count(len(tasks))
+        for thread in others:
+            thread.join()
+    if failures:
+        raise failures[min(failures)]
+    return [results[number] for number in range(len(tasks))]
+
+
+def runs(n: int, length: int) -> list[slice]:
+    """0..n-1 in consecutive pieces."""
+    return [slice(start, min(start + length, n)) for start in range(0, n, length)]
 
 
 def in_pieces(task: Callable[[int, int], T], count: int, cost: float, workers: int | None = None) -> list[T]:
@@ -17,14 +64,5 @@ def in_pieces(task: Callable[[int, int], T], count: int, cost: float, workers: i
 
     The pieces do not depend on `workers`, so neither does any sum over them.
     """
-    step = max(1, int(_PIECE / max(cost, 1.0)))
-    starts = range(0, count, step)
-    workers = min(workers or available_threads(), len(starts))
-
-    def piece(start: int) -> T:
-        return task(start, min(start + step, count))
-
-    if workers <= 1:
-        return [piece(start) for start in starts]
-    with ThreadPoolExecutor(workers) as pool:
-        return list(pool.map(piece, starts))
+    pieces = runs(count, max(1, int(_PIECE / max(cost, 1.0))))
+    return spread(lambda piece: task(piece.start, piece.stop), pieces, workers)

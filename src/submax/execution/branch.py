@@ -1,8 +1,6 @@
 """One line of an algorithm's execution, and how it forks."""
 
-import itertools
 from collections.abc import Callable, Sequence
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
 from typing import TypeVar
@@ -11,7 +9,7 @@ import numpy as np
 
 from submax.core.checks import Floats, Items
 from submax.core.machine import require_memory
-from submax.core.threads import in_pieces
+from submax.core.threads import in_pieces, spread
 from submax.execution.control import Control
 from submax.execution.lockstep import LockstepOracle
 from submax.execution.oracle import CompiledOracle, Oracle, new_oracle
@@ -50,23 +48,15 @@ class Branch:
             return self.oracle.together([partial(task, replace(self, seeds=own)) for task, own in pairs])
 
         threads = max(1, min(self.workers, len(tasks)))
-        numbers = itertools.count()
-        finished: dict[int, tuple[T, tuple[int, int]]] = {}
 
-        def work() -> None:
-            while (number := next(numbers)) < len(tasks):
-                if droppable and number > 0 and self.control.stopped():
-                    return
-                oracle = new_oracle(self.problem.root, self.control.flag)
-                own = replace(self, oracle=oracle, seeds=seeds[number], workers=self.workers // threads)
-                finished[number] = tasks[number](own), oracle.spent()
+        def work(number: int) -> tuple[T, tuple[int, int]] | None:
+            if droppable and number > 0 and self.control.stopped():
+                return None
+            oracle = new_oracle(self.problem.root, self.control.flag)
+            own = replace(self, oracle=oracle, seeds=seeds[number], workers=self.workers // threads)
+            return tasks[number](own), oracle.spent()
 
-        with ThreadPoolExecutor(threads) as pool:
-            others = [pool.submit(work) for _ in range(threads - 1)]
-            work()
-            for other in others:
-                other.result()
-        outcomes = [finished[number] for number in sorted(finished)]
+        outcomes = [outcome for outcome in spread(work, range(len(tasks)), threads) if outcome is not None]
         assert isinstance(self.oracle, CompiledOracle)
         self.oracle.charge(sum(queries for _, (_, queries) in outcomes))
         self.oracle.end_rounds(max((rounds for _, (rounds, _) in outcomes), default=0))

@@ -1,22 +1,18 @@
 """Stopping a run from outside, by the clock or by Ctrl-C, and showing how it is going."""
 
 import math
-import os
-import signal
 import sys
 import threading
 import time
 from collections.abc import Callable, Iterator
-from concurrent.futures import ThreadPoolExecutor, wait
 from contextlib import ExitStack, contextmanager
-from typing import Any, TypeVar
 
 import numpy as np
 
+from submax.core.threads import start_thread
+from submax.execution.interrupts import catching_interrupts, gets_signals
 from submax.execution.outcome import Outcome
 from submax.result import CLOSED_GAP
-
-T = TypeVar("T")
 
 _TICK = 0.1
 
@@ -84,51 +80,61 @@ class Control:
         finally:
             self._in_user_code = False
 
-    def supervise(self, task: Callable[[], T], *, calls_user_code: bool) -> T:
+    def supervise(self, task: Callable[[], None], *, calls_user_code: bool) -> None:
         """Run `task` while watching the clock and Ctrl-C."""
         with ExitStack() as stack:
-            catches_interrupts = self._catch_interrupts(stack)
+            stack.enter_context(catching_interrupts(self._on_interrupt))
             if self.has_time_limit or self._progress:
                 self._start_monitor(stack)
             # A user's code may be tied to its thread. Kernels are not, and would hold up the signal handler.
-            if calls_user_code or not catches_interrupts:
-                return task()
-            future = stack.enter_context(ThreadPoolExecutor(1)).submit(task)
+            if calls_user_code or not gets_signals():
+                task()
+            else:
+                self._run_aside(task)
+
+    def _run_aside(self, task: Callable[[], None]) -> None:
+        finished = threading.Event()
+        errors: list[BaseException] = []
+
+        def run() -> None:
             try:
-                while not future.done():
-                    wait([future], _TICK)
-            except BaseException:
-                self.stop("interrupted")
-                raise
-            return future.result()
+                task()
+            except BaseException as error:
+                errors.append(error)
+            finally:
+                finished.set()
 
-    def _catch_interrupts(self, stack: ExitStack) -> bool:
-        process = os.getpid()
-
-        def on_interrupt(number: int, frame: Any) -> None:
-            if os.getpid() != process:  # A pool's worker, forked during the run.
-                raise KeyboardInterrupt
-            insists = self.reason == "interrupted"
+        if (thread := start_thread(run)) is None:
+            return task()
+        try:
+            while not finished.wait(_TICK):
+                pass
+        except BaseException:
             self.stop("interrupted")
-            if self._in_user_code or insists:
-                raise KeyboardInterrupt
+            raise
+        finally:
+            thread.join()
+        if errors:
+            raise errors.pop()
 
-        if threading.current_thread() is not threading.main_thread():
-            return False
-        if signal.getsignal(signal.SIGINT) is signal.default_int_handler:
-            stack.callback(signal.signal, signal.SIGINT, signal.signal(signal.SIGINT, on_interrupt))
-        return True
+    def _on_interrupt(self) -> None:
+        insists = self.reason == "interrupted"
+        self.stop("interrupted")
+        if self._in_user_code or insists:
+            raise KeyboardInterrupt
 
     def _start_monitor(self, stack: ExitStack) -> None:
         finished = threading.Event()
         line = None
         if self._progress:
-            from tqdm import tqdm
+            from submax.core.progress import Progress
 
             # A log gets a line now and then, a terminal a line that updates.
             pause = _TICK if sys.stderr.isatty() else 5.0
             line = stack.enter_context(
-                tqdm(bar_format="[{elapsed}] {desc}", desc=self._describe(), mininterval=pause)
+                Progress(
+                    bar_format="[{elapsed}] {desc}", desc=self._describe(), mininterval=pause, miniters=1
+                )
             )
 
         def watch() -> None:
@@ -139,10 +145,9 @@ class Control:
             if line is not None:
                 line.set_description_str(self._describe(), refresh=False)
 
-        monitor = threading.Thread(target=watch, daemon=True)
-        monitor.start()
-        stack.callback(monitor.join)
-        stack.callback(finished.set)
+        if monitor := start_thread(watch):
+            stack.callback(monitor.join)
+            stack.callback(finished.set)
 
     def _describe(self) -> str:
         figures = [self._stage]

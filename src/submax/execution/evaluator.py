@@ -1,20 +1,20 @@
 """The values of distinct sets: from journals where they have them, and otherwise from the workers."""
 
 from collections.abc import Sequence
-from concurrent.futures import ThreadPoolExecutor
 from functools import cached_property
 
 import numpy as np
 from numpy.typing import NDArray
 
 from submax.core.batches import SetBatch
-from submax.core.checks import Floats
+from submax.core.checks import Floats, Items
 from submax.core.rounding import ROUNDOFF, Measure, has_cancelled
 from submax.execution.chunks import Chunk, Pace, Reply
 from submax.execution.control import Control, Stopped
 from submax.execution.journal import Journal
 from submax.execution.resources import Resources, is_dask_client
 from submax.execution.set_by_set import SetBySet
+from submax.execution.thread_transport import ThreadTransport
 from submax.execution.transport import ExecutorTransport
 from submax.execution.workers import CallingThread, Pool, Transport
 from submax.objectives.base import Objective, Sum, add_up
@@ -54,6 +54,14 @@ class Evaluator:
         )
         return self._sum_error + sum(built_in)
 
+    def error_of(self, items: Items) -> float:
+        """The built-in parts' share of `error`, for one set."""
+        return sum(
+            weight * part._measure(items).error
+            for weight, part in self._summands
+            if weight and isinstance(part, SetBySet)
+        )
+
     def fill(self, sets: SetBatch, out: Floats) -> None:
         """Write each set's value. After a stop or an error, those that were not finished are left as they are."""
         self._fill(sets, out, self._control)
@@ -83,7 +91,7 @@ class Evaluator:
         if executor is None and width == 1:
             return CallingThread(parts, pace)
         if executor is None:
-            transport = ExecutorTransport(ThreadPoolExecutor(width, "submax"), parts, is_ours=True)
+            transport = ThreadTransport(parts, width)
         elif is_dask_client(executor):
             from submax.execution.dask_transport import DaskTransport
 

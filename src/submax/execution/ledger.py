@@ -9,6 +9,7 @@ import numpy as np
 from submax.core.batches import UNCHANGED, Neighbours, SetBatch, just
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
+from submax.core.rounding import Measure
 from submax.execution.control import Control, Stopped
 from submax.execution.evaluator import Evaluator
 from submax.execution.problem import Problem
@@ -97,6 +98,9 @@ class Ledger:
             raise KeyboardInterrupt  # There is nothing to report, and the user does not want to wait.
         self.rounds += 1
         return self._evaluator.insist(SetBatch([just(items)]))
+
+    def measure(self, items: Items) -> Measure:
+        return Measure(self.value_of(items), self._evaluator.error_of(np.sort(items)))
 
     def _known_value(self, items: Items) -> float:
         sets = just(items)

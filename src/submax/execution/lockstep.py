@@ -1,5 +1,6 @@
 """The oracle for a user's function. Parallel branches advance in step, so their questions share a round."""
 
+import contextvars
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
@@ -59,6 +60,8 @@ class LockstepOracle:
         """Run `tasks` in step, and return their results in order."""
         results: dict[int, T] = {}
         waiting = {number: greenlet(task) for number, task in enumerate(tasks)}
+        for branch in waiting.values():  # It would start with an empty one, and may call the user's code.
+            branch.gr_context = contextvars.copy_context()
         try:
             while waiting:
                 for number, branch in list(waiting.items()):

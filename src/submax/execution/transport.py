@@ -37,8 +37,8 @@ class ExecutorTransport:
     Only if workers are elsewhere does the data travel in tasks, one for each such report.
     """
 
-    def __init__(self, executor: Executor, parts: Sequence[Objective], *, is_ours: bool = False) -> None:
-        self._executor, self._parts, self._is_ours = executor, parts, is_ours
+    def __init__(self, executor: Executor, parts: Sequence[Objective]) -> None:
+        self._executor, self._parts = executor, parts
         self._parcel = Parcel(uuid.uuid4().hex)
         self._content: bytes | None = None
         self._refused: list[Parcel] = []  # Filled by the executor's threads.
@@ -59,8 +59,6 @@ class ExecutorTransport:
     def close(self) -> None:
         del _OWN[os.getpid(), self._parcel.run]
         self._cleanup.close()
-        if self._is_ours:
-            self._executor.shutdown(wait=False, cancel_futures=True)
 
     def _next_parcel(self) -> Parcel:
         if not self._refused:

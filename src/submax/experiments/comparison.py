@@ -12,7 +12,7 @@ from submax.constraints.limits import Limits
 from submax.core.checks import Floats, ItemsLike, as_count, as_items
 from submax.execution.problem import Problem
 from submax.objectives import Function, Objective
-from submax.result import Result
+from submax.result import Result, uninterrupted
 from submax.solve import maximize
 
 if TYPE_CHECKING:
@@ -83,9 +83,7 @@ def complete_run(
 ) -> Result:
     """`maximize` without a bound, for a loop over runs: Ctrl-C ends the loop, and leaves no partial result."""
     result = maximize(objective, constraint, algorithm=algorithm, seed=seed, workers=workers, certify=False)
-    if result.status == "interrupted":
-        raise KeyboardInterrupt
-    return result
+    return uninterrupted(result)
 
 
 def _summarise(runs: "pd.DataFrame") -> "pd.DataFrame":
@@ -158,9 +156,7 @@ def _run_own(
     answer = own(counted, constraint, seed)
     seconds = time.perf_counter() - start
     if isinstance(answer, Result):
-        if answer.status == "interrupted":
-            raise KeyboardInterrupt
-        answer = answer.selected
+        answer = uninterrupted(answer).selected
     items = as_items(answer, problem.n, f"the answer of {label!r}")
     if not problem.is_feasible(items):
         raise ValueError(f"the answer of {label!r} for seed {seed} is not feasible: it breaks {constraint!r}")

@@ -8,8 +8,8 @@ from importlib.metadata import version
 from typing import NamedTuple
 
 import pandas as pd
-from tqdm import tqdm
 
+from submax.core.progress import Progress
 from submax.experiments.comparison import complete_run
 from submax.experiments.journal import Journal, Measures
 from submax.experiments.plan import Panel
@@ -51,7 +51,9 @@ def run_panels(
     waiting = [key for key in jobs if key not in journal.runs]
     pause = 0.1 if sys.stderr.isatty() else 10.0  # A log gets a line now and then.
     done = len(jobs) - len(waiting)
-    with tqdm(total=len(jobs), initial=done, unit="run", mininterval=pause, miniters=1, smoothing=0) as bar:
+    with Progress(
+        total=len(jobs), initial=done, unit="run", mininterval=pause, miniters=1, smoothing=0
+    ) as bar:
         for key in waiting:
             panel, limit, label, seed = jobs[key]
             bar.set_description(f"{panel.experiment}, {panel.application.name}", refresh=False)

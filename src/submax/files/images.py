@@ -4,7 +4,6 @@ import logging
 import os
 import warnings
 from collections.abc import Iterator
-from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -12,7 +11,8 @@ import numpy as np
 from numpy.typing import NDArray
 from PIL import Image, ImageOps
 
-from submax.core.machine import available_threads, require_memory
+from submax.core.machine import require_memory
+from submax.core.threads import spread
 from submax.files import sizes
 from submax.files.wording import counted, listing, natural_order, printable
 
@@ -54,9 +54,9 @@ def read_images(folder: str | Path, *, side: int = 32) -> Images:
         image = open_image(folder / files[index], side)
         pixels[index] = np.asarray(image.resize((side, side), Image.Resampling.BICUBIC))
 
-    with warnings.catch_warnings(), ThreadPoolExecutor(available_threads()) as pool:
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # open_image has a lower limit.
-        list(pool.map(load, range(len(files))))
+        spread(load, range(len(files)))
     return Images(files, [file.split("/")[0] if "/" in file else "" for file in files], pixels)
 
 

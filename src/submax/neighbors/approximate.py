@@ -6,15 +6,16 @@ Where it takes many, descent from a rough graph is tried first, for as long as i
 
 import numpy as np
 
+from submax.core.blas import spread_products
 from submax.core.machine import require_memory
+from submax.core.threads import runs
 from submax.neighbors.cells import Cells, group, sample, training_memory
 from submax.neighbors.dense import TILE
 from submax.neighbors.descent import descend, round_cost
 from submax.neighbors.exact import exact_neighbors
-from submax.neighbors.features import Array, runs
+from submax.neighbors.features import Array
 from submax.neighbors.metrics import Metric
 from submax.neighbors.nearest import Nearest, nothing_found, offer_rows
-from submax.neighbors.threads import for_each
 
 _SAMPLE = 512
 _FEWEST_PROBES = 4
@@ -57,7 +58,7 @@ class _Gauge:
         rows = sample(targets.n, _SAMPLE)
         truth = nothing_found(targets.n, nearest.keys.shape[1], items.n, metric.dtype)
         everything = np.arange(items.n)
-        for_each(
+        spread_products(
             lambda part: _compare(metric, truth, rows[part], everything), runs(len(rows), TILE // 2), workers
         )
         self._rows, self._nearest, self._recall, self._truth = rows, nearest, recall, truth.items[rows]
@@ -91,7 +92,9 @@ def _probe(metric: Metric, cells: Cells, nearest: Nearest, order: Array, ranks: 
                 _compare(metric.around(members[0]), nearest, rows[visits // len(ranks)], members)
 
     if ranks:
-        for_each(search, runs(len(order), min(_TARGETS_PER_TASK, _PROBES_PER_TASK // ranks.stop)), workers)
+        spread_products(
+            search, runs(len(order), min(_TARGETS_PER_TASK, _PROBES_PER_TASK // ranks.stop)), workers
+        )
 
 
 def _compare(metric: Metric, nearest: Nearest, targets: Array, items: Array) -> None:

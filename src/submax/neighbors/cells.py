@@ -1,17 +1,16 @@
-"""An inverted-file index: Faiss splits the items into k-means cells, and finds the cells near a point."""
+"""An inverted-file index: the items in k-means cells, and the cells near a point."""
 
 import hashlib
 import math
 from collections import Counter
-from collections.abc import Iterator
-from contextlib import contextmanager
-from typing import Any
 
 import numpy as np
 
-from submax.neighbors.features import Array, Features, runs
+from submax.core.blas import serial_blas, spread_products
+from submax.core.threads import runs
+from submax.neighbors.features import Array, Features
+from submax.neighbors.kmeans import k_means, nearest_centres
 from submax.neighbors.metrics import Metric
-from submax.neighbors.threads import for_each
 
 _TRAINING_POINTS_PER_CELL = 40
 _TRAINING_ROUNDS = 10
@@ -25,7 +24,7 @@ class Cells:
     def __init__(self, metric: Metric, neighbors: int, workers: int) -> None:
         self._metric = metric
         self.count = math.isqrt(metric.items.n)
-        self._centroids = self._train()
+        self._centroids = self._train(workers)
         self.home = self.assign(metric.items, workers)
         self.members = group(self.home, self.count)
         for cell, members in enumerate(self.members):
@@ -35,9 +34,9 @@ class Cells:
     def near(self, features: Features, rows: Array, count: int) -> Array:
         """The `count` nearest cells of each row, nearest first."""
         cells = np.empty((len(rows), count), np.min_scalar_type(self.count))
-        with _serial_faiss() as faiss:
+        with serial_blas():
             for part in runs(len(rows), _BATCH):
-                cells[part] = faiss.knn(self._points(features, rows[part]), self._centroids, count)[1]
+                cells[part] = nearest_centres(self._points(features, rows[part]), self._centroids, count)
         return cells
 
     def assign(self, features: Features, workers: int) -> Array:
@@ -47,23 +46,20 @@ class Cells:
         def fill(rows: slice) -> None:
             home[rows] = self.near(features, np.arange(rows.start, rows.stop), 1)[:, 0]
 
-        for_each(fill, runs(features.n, _BATCH), workers)
+        spread_products(fill, runs(features.n, _BATCH), workers)
         return home
 
-    def _train(self) -> Array:
+    def _train(self, workers: int) -> Array:
         items = self._metric.items
         points = self._points(items, sample(items.n, _TRAINING_POINTS_PER_CELL * self.count))
-        with _serial_faiss() as faiss:
-            kmeans = faiss.Kmeans(items.width, self.count, niter=_TRAINING_ROUNDS, min_points_per_centroid=1)
-            kmeans.train(points)
-        return kmeans.centroids
+        return k_means(points, self.count, _TRAINING_ROUNDS, workers)
 
     def _points(self, features: Features, rows: Array) -> Array:
         return self._metric.block(features, rows).points.astype(np.float32, copy=False)
 
 
 def training_memory(items: Features) -> int:
-    """Bytes for the training sample as read, as scaled, and as Faiss takes it."""
+    """Bytes for the training sample as read, as scaled, and in single precision."""
     return 3 * _TRAINING_POINTS_PER_CELL * math.isqrt(items.n) * items.width * items.dtype.itemsize
 
 
@@ -89,16 +85,3 @@ def _without_surplus_copies(items: Features, members: Array, most: int) -> Array
             if copies[digest] <= most:
                 kept.append(member)
     return np.array(kept)
-
-
-@contextmanager
-def _serial_faiss() -> Iterator[Any]:
-    """Faiss on the calling thread alone, so that its rounding is the same on any number of cores."""
-    import faiss
-
-    threads = faiss.omp_get_max_threads()
-    faiss.omp_set_num_threads(1)
-    try:
-        yield faiss
-    finally:
-        faiss.omp_set_num_threads(threads)

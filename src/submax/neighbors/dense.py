@@ -2,9 +2,10 @@
 
 import numpy as np
 
-from submax.neighbors.features import Array, runs
+from submax.core.blas import spread_products
+from submax.core.threads import runs
+from submax.neighbors.features import Array
 from submax.neighbors.metrics import Metric
-from submax.neighbors.threads import for_each
 
 TILE = 512
 
@@ -27,5 +28,5 @@ def dense_matrix(metric: Metric, workers: int) -> Array:
                 matrix[columns, rows] = tile.T
             matrix[rows, columns] = tile
 
-    for_each(fill, runs(items.n, TILE), workers)
+    spread_products(fill, runs(items.n, TILE), workers)
     return matrix

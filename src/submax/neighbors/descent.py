@@ -6,12 +6,13 @@ It finds small groups that k-means has scattered over many cells. The idea is Do
 import numpy as np
 
 from submax.core.arrays import frozen
+from submax.core.blas import spread_products
 from submax.core.jit import kernel
 from submax.core.machine import require_memory
-from submax.neighbors.features import Array, runs
+from submax.core.threads import runs
+from submax.neighbors.features import Array
 from submax.neighbors.metrics import Metric
 from submax.neighbors.nearest import Nearest, offer_pairs
-from submax.neighbors.threads import for_each
 
 _TARGETS_PER_TASK = 2**14
 _PAIRS_PER_BATCH = 2**19
@@ -40,7 +41,7 @@ def descend(metric: Metric, nearest: Nearest, order: Array, workers: int) -> Non
             targets, candidates = _two_steps_away(links, rows[some], seen_by)
             offer_pairs(nearest, metric.pair_keys(table, targets, candidates), targets, candidates)
 
-    for_each(improve, runs(items.n, _TARGETS_PER_TASK), workers)
+    spread_products(improve, runs(items.n, _TARGETS_PER_TASK), workers)
 
 
 @kernel

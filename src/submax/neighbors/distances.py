@@ -11,7 +11,8 @@ import numpy as np
 
 from submax.core.arrays import frozen
 from submax.core.jit import kernel, vectorised
-from submax.neighbors.features import Array, runs
+from submax.core.threads import runs
+from submax.neighbors.features import Array
 
 _DOUBTFUL = -1.0
 _HUGE = float(np.finfo(np.float64).max)

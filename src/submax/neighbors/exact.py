@@ -4,11 +4,11 @@ import threading
 
 import numpy as np
 
+from submax.core.blas import spread_products
+from submax.core.threads import runs
 from submax.neighbors.dense import TILE
-from submax.neighbors.features import runs
 from submax.neighbors.metrics import Metric
 from submax.neighbors.nearest import Nearest, nothing_found, offer_columns, offer_rows
-from submax.neighbors.threads import for_each
 
 
 def exact_neighbors(metric: Metric, neighbors: int, workers: int) -> Nearest:
@@ -30,5 +30,5 @@ def exact_neighbors(metric: Metric, neighbors: int, workers: int) -> Nearest:
                 with locks[columns.start]:
                     offer_columns(nearest, tile, numbers[rows], numbers[columns])
 
-    for_each(search, runs(targets.n, TILE), workers)
+    spread_products(search, runs(targets.n, TILE), workers)
     return nearest

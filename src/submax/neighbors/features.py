@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from submax.core.checks import as_real_array, bad_entry
+from submax.core.threads import runs
 
 Array: TypeAlias = NDArray[Any]
 Rows: TypeAlias = slice | Array
@@ -66,11 +67,6 @@ class Features:
                 column = np.flatnonzero(~np.isfinite(entries))[0]
                 raise bad_entry(name, (rows.start + row, column), entries[column], signed=True)
         return largest
-
-
-def runs(n: int, length: int) -> list[slice]:
-    """0..n-1 in consecutive pieces."""
-    return [slice(start, min(start + length, n)) for start in range(0, n, length)]
 
 
 def scale_rows(block: Any, factors: Array) -> Any:

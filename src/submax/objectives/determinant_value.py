@@ -66,4 +66,4 @@ def _by_reflections(kernel: KernelMatrix, ridge: float, items: Items) -> Floats:
     if sparse.issparse(features):
         features = features[:, np.unique(features.indices)]
     stacked = np.vstack((dense(features).T, math.sqrt(ridge) * np.eye(len(items))))
-    return 2 * np.log(np.abs(np.linalg.qr(stacked, mode="r").diagonal()))
+    return 2 * np.log(np.abs(linalg.qr(stacked, mode="r", overwrite_a=True)[0].diagonal()))

@@ -186,8 +186,9 @@ def _checked(features: Any) -> Any:
     arrays = sys.modules.get("dask.array")
     if arrays is None or not isinstance(features, arrays.Array):
         raise TypeError(
-            f"features must be a Dask array, not {type(features).__name__}; install submax[dask], and use "
-            "dask.array.from_array(features) or a data frame's to_dask_array(lengths=True)"
+            f"features must be a Dask array, not {type(features).__name__}; use "
+            "dask.array.from_array(features) or a data frame's to_dask_array(lengths=True). "
+            "Dask comes with this package's 'dask' extra"
         )
     if features.ndim != 2 or features.dtype.kind not in "biuf" or not isinstance(features._meta, np.ndarray):
         raise ValueError(

@@ -12,6 +12,7 @@ from submax.core.checks import Floats, Items, bad_entry
 from submax.core.machine import require_memory
 from submax.neighbors import similarity
 from submax.objectives import FacilityLocation, Modular, Objective, Redundancy
+from submax.result import uninterrupted
 from submax.solve import maximize
 
 DENSE_ENTRIES = 10**8  # Of the similarities that one task holds.
@@ -95,13 +96,12 @@ def solve(
             raise bad_entry("features", (positions[row], column), features[row, column], signed=True)
     objective = formula.estimate(rows.features, sample.features, size)
     options: dict[str, Any] = {"seed": seed, "workers": formula.threads, "certify": False}
-    results = [maximize(objective, constraint, algorithm="auto" if is_last else "greedy", **options)]
-    if formula.redundancy and not is_last and results[0].status != "interrupted":
-        results.append(
-            maximize(objective, constraint, algorithm="greedy", exclude=results[0].selected, **options)
-        )
-    if any(result.status == "interrupted" for result in results):
-        raise KeyboardInterrupt
+    results = [
+        uninterrupted(maximize(objective, constraint, algorithm="auto" if is_last else "greedy", **options))
+    ]
+    if formula.redundancy and not is_last:
+        rest = maximize(objective, constraint, algorithm="greedy", exclude=results[0].selected, **options)
+        results.append(uninterrupted(rest))
     return Picks(
         [rows.positions[result.selected] for result in results],
         sum(result.rounds for result in results),

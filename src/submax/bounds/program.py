@@ -1,0 +1,102 @@
+"""Maximize slopes·x over 0 ≤ x ≤ 1 and usage.T @ x ≤ 1, for slopes that change, with SciPy's HiGHS."""
+
+import functools
+from abc import ABC, abstractmethod
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from submax.core.checks import Floats, Items
+
+
+class Program(ABC):
+    def __init__(self, rows: int) -> None:
+        self._rows = rows
+        self.items: Items = np.empty(0, np.int64)
+
+    def extend(self, items: Items, usage: Any) -> None:
+        if len(items):
+            self._add_columns(usage[items])
+            self.items = np.concatenate((self.items, items))
+
+    def solve(self, slopes: Floats, seconds: float) -> tuple[Floats, Floats]:
+        """A fractional set, and prices. If the solver fails these are poor, but still usable."""
+        x, duals = (
+            np.array(part, np.float64, ndmin=1)
+            for part in self._minimize(-np.maximum(slopes, -1.0), max(seconds, 0.0))
+        )
+        if len(x) != len(slopes) or len(duals) != self._rows or not np.isfinite(x.sum() + duals.sum()):
+            return np.zeros(len(slopes)), np.zeros(self._rows)
+        return np.clip(x, 0, 1), np.maximum(-duals, 0)
+
+    @abstractmethod
+    def _add_columns(self, block: Any) -> None: ...
+
+    @abstractmethod
+    def _minimize(self, costs: Floats, seconds: float) -> tuple[Any, Any]: ...
+
+
+class _Restarted(Program):
+    """Goes on from the last basis, which is many times quicker. SciPy has this class, but does not promise it."""
+
+    def __init__(self, rows: int) -> None:
+        from scipy.optimize._highspy._core import _Highs
+
+        super().__init__(rows)
+        self._highs = highs = _Highs()
+        for option, value in (("output_flag", False), ("presolve", "off"), ("solver", "simplex")):
+            highs.setOptionValue(option, value)
+        starts, none = np.zeros(rows, np.int32), np.empty(0, np.int32)
+        highs.addRows(rows, np.full(rows, -np.inf), np.ones(rows), 0, starts, none, np.empty(0))
+
+    def _add_columns(self, block: Any) -> None:
+        count = block.shape[0]
+        starts, rows, zeros = (
+            block.indptr[:-1].astype(np.int32),
+            block.indices.astype(np.int32),
+            np.zeros(count),
+        )
+        self._highs.addCols(count, zeros, zeros, np.ones(count), block.nnz, starts, rows, block.data)
+
+    def _minimize(self, costs: Floats, seconds: float) -> tuple[Any, Any]:
+        highs = self._highs
+        highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
+        highs.setOptionValue("time_limit", highs.getRunTime() + seconds)
+        highs.run()
+        solution = highs.getSolution()
+        return solution.col_value, solution.row_dual
+
+
+class _Afresh(Program):
+    """Through the public `linprog`, for a SciPy in which the other fails."""
+
+    def __init__(self, rows: int) -> None:
+        super().__init__(rows)
+        self._usage = sparse.csr_array((0, rows))
+
+    def _add_columns(self, block: Any) -> None:
+        self._usage = sparse.vstack([self._usage, block], format="csr")
+
+    def _minimize(self, costs: Floats, seconds: float) -> tuple[Any, Any]:
+        from scipy.optimize import linprog
+
+        options = {"presolve": False, "time_limit": seconds}
+        found = linprog(
+            costs, self._usage.T, np.ones(self._rows), bounds=(0, 1), method="highs-ds", options=options
+        )
+        return (found.x, found.ineqlin.marginals) if found.success else ((), ())
+
+
+def new_program(rows: int) -> Program:
+    return _Restarted(rows) if _can_restart() else _Afresh(rows)
+
+
+@functools.cache
+def _can_restart() -> bool:
+    try:
+        trial = _Restarted(1)
+        trial.extend(np.arange(1), sparse.csr_array([[2.0]]))
+        return bool(np.allclose(trial.solve(np.ones(1), np.inf), 0.5))
+    except (ImportError, AttributeError, TypeError):
+        return False
