@@ -1,0 +1,1 @@
+"""Compiled kernels on disk. Whatever goes wrong here costs a compilation, and nothing else."""
