@@ -31,12 +31,13 @@ def record(cls: C) -> C:
     return cls
 
 
-def struct(numba_class: type) -> Callable[[C], C]:
+def struct(numba_class: Any) -> Callable[[C], C]:
     """Compile the methods of a mutable structure. Python may call them too, but sees no fields."""
 
     def decorate(cls: C) -> C:
         structref.register(numba_class)
         structref.define_boxing(numba_class, cls)
+        numba_class.python_class = cls  # Its methods are part of any kernel that takes the structure.
         _teach_methods(numba_class, lambda kind: cls)
         for name, method in _methods(cls).items():
             setattr(cls, name, kernel(method))

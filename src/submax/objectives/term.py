@@ -14,7 +14,7 @@ from numba import carray, types
 from numpy.typing import NDArray
 
 from submax.core.checks import Floats, Items
-from submax.core.jit import VECTORISED, cached, kernel
+from submax.core.jit import c_function, kernel
 from submax.core.native import borrow, call, store
 from submax.core.rounding import ROUNDOFF, Measure
 from submax.objectives.base import Objective, Terms
@@ -180,7 +180,7 @@ def _entry_point(record_type: Any) -> Any:
     )
     signature = real(pointer(record_type), whole, *arrays, real, pointer(real))
     entry.__name__ = f"entry_{owner.__name__}"
-    return cached(functools.partial(numba.cfunc, signature, **VECTORISED), entry, owner.__module__)
+    return c_function(entry, signature)
 
 
 @kernel

@@ -1,0 +1,88 @@
+import gc
+
+import numba
+import numba.core.ccallback
+import pytest
+
+from submax.core import jit
+
+# Leaves a thread in the middle of a compilation, until `proceed` is set.
+COMPILING = """
+    import gc, os, signal, threading
+    from numba.core import event
+    from submax.core import forks
+    from submax.toy import advance
+
+    inside, proceed = threading.Event(), threading.Event()
+
+    class Hold(event.Listener):
+        def on_start(self, started):
+            if threading.current_thread() is not threading.main_thread():
+                inside.set()
+                proceed.wait()
+
+        def on_end(self, ended):
+            pass
+
+    event.register("numba:compile", Hold())
+    thread = threading.Thread(target=advance, args=(1,))
+    thread.start()
+    inside.wait()
+    assert not gc.isenabled()
+"""
+FORK = """
+    if os.fork() == 0:
+        signal.alarm(60)
+        try:
+            print(gc.isenabled(), advance(1.5), flush=True)
+        except RuntimeError as error:
+            print(gc.isenabled(), error, flush=True)
+        os._exit(0)
+    os.wait()
+    proceed.set()
+    thread.join()
+    print(gc.isenabled(), advance(2j))
+"""
+
+
+def test_a_fork_waits_for_another_threads_compilation(install):
+    printed = install.run(COMPILING, "os.register_at_fork(before=proceed.set)", FORK)
+    assert printed == "True 2.5\nTrue (1+2j)"
+
+
+def test_a_fork_that_cannot_wait_gives_the_child_a_clear_error(install):
+    child, parent = install.run(COMPILING, "forks.PATIENCE_SECONDS = 0.01", FORK).splitlines()
+    assert child.startswith("True this process was forked while another thread was compiling")
+    assert parent == "True (1+2j)"
+
+
+def test_disabling_the_compiler_is_refused_by_name(install):
+    install.environment["NUMBA_DISABLE_JIT"] = "1"
+    error = install.run("import submax.toy").splitlines()[-1]
+    assert error.startswith("ImportError: submax cannot run with NUMBA_DISABLE_JIT")
+
+
+@pytest.mark.parametrize("enabled", [True, False])
+def test_compiling_leaves_the_collector_as_it_was(enabled):
+    def triple(x):
+        return 3 * x
+
+    triple.__module__ = "submax.example"
+    try:
+        if not enabled:
+            gc.disable()
+        assert jit.kernel(triple)(2) == 6
+        assert gc.isenabled() == enabled
+    finally:
+        gc.enable()
+
+
+def test_a_c_function_compiles_if_numbas_class_for_them_changes(monkeypatch):
+    original = numba.core.ccallback.CFunc
+
+    def changed(*args, **keywords):
+        monkeypatch.setattr(numba.core.ccallback, "CFunc", original)
+        raise TypeError
+
+    monkeypatch.setattr(numba.core.ccallback, "CFunc", changed)
+    assert jit.c_function(lambda x: 2 * x, numba.int64(numba.int64)).ctypes(21) == 42
