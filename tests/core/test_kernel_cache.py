@@ -287,7 +287,8 @@ def test_records_of_one_layout_from_different_processes_keep_their_own_code(inst
     install.edit("frames.py", "Box", "Frame")
     scripts = [MEASURE, MEASURE.replace("shapes", "frames").replace("Box", "Frame")]
     assert install.run_at_once(scripts) == ["6.0 compiled", "5.0 compiled"]
-    assert install.run(*scripts) == "6.0 loaded\n5.0 loaded"
+    symbols = "print(len({each.fndesc.mangled_name for each in measure.overloads.values()}))"
+    assert install.run(*scripts, symbols) == "6.0 loaded\n5.0 loaded\n2"
 
 
 @pytest.mark.parametrize(
