@@ -96,7 +96,7 @@ class _KernelCache:
 def _make_symbols_unique() -> bool:
     """Start Numba's count of compiled functions at a random number.
 
-    A symbol holds a function's name, its arguments' layout and that count, but neither the class of a record
+    A symbol holds a function's name, its arguments' layout and that count, but neither a record's module
     nor what a closure captured. Were all processes to count from 1, two of them could save different code
     under one symbol, and a third that loads both would run one in place of the other.
     """

@@ -13,6 +13,7 @@ PACKAGE = __name__.partition(".")[0]
 ROOT = Path(os.path.abspath(__file__)).parents[__name__.count(".") - 1]
 
 # Parsing the modules would slow every start. These patterns may see an import too many, which is harmless.
+_DEFINITION = re.compile(r"\n *def ")
 _COMMENT_OR_CONTINUATION = re.compile(r"#.*|\\\r?\n")
 _IMPORT = re.compile(r"(?:from\b\s*([\w.]+)\s*)?import\b[ \t]*(\([^)]*\)|[^\n;]*)")
 # A module looked up by name may be any of ours, unless another package's name is spelled out.
@@ -89,9 +90,11 @@ def _read(module: str) -> tuple[bytes, set[str]]:
 
 
 def _imports(text: str, package: str) -> set[str]:
-    text = _COMMENT_OR_CONTINUATION.sub(" ", text)
-    if _COMPUTED_IMPORT.search(text):
+    if ("import_" in text or "sys.modules" in text) and _COMPUTED_IMPORT.search(text):
         return _within(PACKAGE)
+    # Searching is slow, and no import runs past the start of a definition.
+    text = "\n".join(part for part in _DEFINITION.split(text) if "import" in part)
+    text = _COMMENT_OR_CONTINUATION.sub(" ", text)
     found: set[str] = set()
     for origin, listed in _IMPORT.findall(text):
         names = re.findall(r"\w+", listed)
