@@ -4,7 +4,6 @@ import math
 import sys
 import time
 from collections.abc import Sequence
-from importlib.metadata import version
 from typing import NamedTuple
 
 import pandas as pd
@@ -14,6 +13,9 @@ from submax.experiments.comparison import complete_run
 from submax.experiments.journal import Journal, Measures
 from submax.experiments.plan import Panel
 
+# Part of every stored run's key. Change it only when the same data, settings and seed give other measures.
+REVISION = "0.1.0"
+
 
 class _Job(NamedTuple):
     panel: Panel
@@ -21,11 +23,11 @@ class _Job(NamedTuple):
     label: str
     seed: int
 
-    def key(self, release: str) -> str:
+    def key(self) -> str:
         """All that the outcome depends on."""
         panel, settings = self.panel, self.panel.algorithms[self.label]
         return (
-            f"{release} {panel.experiment} {panel.application.digest} {self.limit} {settings!r} {self.seed}"
+            f"{REVISION} {panel.experiment} {panel.application.digest} {self.limit} {settings!r} {self.seed}"
         )
 
 
@@ -38,7 +40,7 @@ def run_panels(
     seconds: float = math.inf,
 ) -> pd.DataFrame | None:
     """A row for each run, or None if runs were still waiting after `seconds`."""
-    release, start = version("submax"), time.monotonic()
+    start = time.monotonic()
     # Seed by seed, so that the estimate of the time left is fair.
     every = (
         _Job(panel, limit, label, seed)
@@ -47,7 +49,7 @@ def run_panels(
         for limit in panel.limits
         for label in panel.algorithms
     )
-    jobs = {job.key(release): job for job in every}
+    jobs = {job.key(): job for job in every}
     waiting = [key for key in jobs if key not in journal.runs]
     pause = 0.1 if sys.stderr.isatty() else 10.0  # A log gets a line now and then.
     done = len(jobs) - len(waiting)
