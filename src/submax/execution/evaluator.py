@@ -1,7 +1,9 @@
 """The values of distinct sets: from journals where they have them, and otherwise from the workers."""
 
 from collections.abc import Sequence
+from contextlib import ExitStack
 from functools import cached_property
+from pathlib import Path
 
 import numpy as np
 from numpy.typing import NDArray
@@ -38,13 +40,13 @@ class Evaluator:
         ]
         self._sum_error = 0.0
         self._rows = {id(part): row for row, part in enumerate(self._parts)}
-        self._journals = _open_journals(self._parts)
+        self._journals = _journals_of(self._parts)
         # Such a function is promised one call a round. Its `workers` are its own affair.
         self.takes_whole_rounds = self._executor is None and any(
             isinstance(part, Function) and part._batched and part._batch_size is None for part in self._parts
         )
         self.queries = 0
-        self._are_journals_checked = False
+        self._are_journals_open = self._are_journals_checked = False
 
     @property
     def error(self) -> float:
@@ -76,10 +78,11 @@ class Evaluator:
         return float(out[0])
 
     def close(self) -> None:
-        if "_workers" in vars(self):
-            self._workers.close()
-        for journal in self._journals.values():
-            journal.close()
+        with ExitStack() as stack:  # No failure may leave a journal locked.
+            for journal in self._journals.values():
+                stack.callback(journal.close)
+            if "_workers" in vars(self):
+                self._workers.close()
 
     @cached_property
     def _workers(self) -> CallingThread | Pool:
@@ -101,6 +104,8 @@ class Evaluator:
         return Pool(transport, width, pace, self._record if self._journals else None)
 
     def _fill(self, sets: SetBatch, out: Floats, control: Control) -> None:
+        if not self._are_journals_open:
+            self._open_journals()
         if control.stopped():
             raise Stopped
         values, places = np.full((len(self._parts), len(sets)), np.nan), np.arange(len(sets))
@@ -121,6 +126,13 @@ class Evaluator:
                 self._workers.run(Chunk(0, sets, values), control, receive)
         finally:
             self.queries += int(np.count_nonzero(was_begun))
+
+    def _open_journals(self) -> None:
+        """A run that is stopped while it waits for a journal ends without it."""
+        for row, journal in list(self._journals.items()):
+            if not journal.open(gives_up=self._control.stopped):
+                self._journals.pop(row).close()
+        self._are_journals_open = True
 
     def _replay(self, sets: SetBatch, values: Floats, out: Floats, control: Control) -> NDArray[np.bool_]:
         """Take what the journals have. Returns which sets still lack a value."""
@@ -172,11 +184,13 @@ class Evaluator:
         return total
 
 
-def _open_journals(parts: Sequence[Objective]) -> dict[int, Journal]:
+def _journals_of(parts: Sequence[Objective]) -> dict[int, Journal]:
     """By the place of their function among `parts`."""
-    functions = {row: part for row, part in enumerate(parts) if isinstance(part, Function) and part._journal}
-    paths = [part._journal.resolve() for part in functions.values() if part._journal]
-    for path in paths:
-        if paths.count(path) > 1:
-            raise ValueError(f"journal {path} is given to two functions of one sum; give each its own")
-    return {row: Journal(function) for row, function in functions.items()}
+    functions: dict[Path, tuple[int, Function]] = {}
+    for row, part in enumerate(parts):
+        if isinstance(part, Function) and part._journal:
+            if (path := part._journal.resolve()) in functions:
+                raise ValueError(f"journal {path} is given to two functions of one sum; give each its own")
+            functions[path] = row, part
+    # In the order of their paths, so that two runs never each hold a journal that the other waits for.
+    return {row: Journal(function) for _, (row, function) in sorted(functions.items())}
