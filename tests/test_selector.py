@@ -7,6 +7,7 @@ import pandas as pd
 import polars as pl
 import pytest
 from scipy import sparse
+from sklearn import config_context
 from sklearn.base import clone
 from sklearn.exceptions import NotFittedError
 from sklearn.pipeline import make_pipeline
@@ -77,17 +78,81 @@ def test_a_function_gets_the_frame_with_its_text():
     assert selector.fit_transform(frame).index.tolist() == [2, 0]
 
 
+DROPS_ROWS = "expects every row back"
+OTHER_ROWS = "transforms other rows than the fitted ones, among which the selection is a set of positions"
+ANY_COLUMNS = "expects transform to look at the columns, but it takes anything with a row for each item"
+CANNOT_APPLY = {
+    "check_transformer_general": DROPS_ROWS,
+    "check_transformer_data_not_an_array": DROPS_ROWS,
+    "check_methods_subset_invariance": OTHER_ROWS,
+    "check_methods_sample_order_invariance": OTHER_ROWS,
+    "check_fit_idempotent": OTHER_ROWS,
+    "check_n_features_in_after_fitting": ANY_COLUMNS,
+    "check_estimators_nan_inf": ANY_COLUMNS,
+}
+FRAME = pd.DataFrame(X, columns=list("wxyz"), index=[f"row {row}" for row in range(40)])
+
+
+def test_scikit_learns_checks_pass_unless_they_cannot_apply():
+    checks = estimator_checks.check_estimator(
+        sm.SubsetSelector(), expected_failed_checks=CANNOT_APPLY, on_skip=None
+    )
+    assert {check["check_name"] for check in checks if check["status"] == "xfail"} == set(CANNOT_APPLY)
+
+
+def test_what_the_excused_checks_also_cover():
+    class OnlyConvertible:
+        def __array__(self, dtype=None, copy=None):
+            return X
+
+    selector = sm.SubsetSelector(5)
+    assert np.array_equal(selector.fit_transform(OnlyConvertible()), selector.fit(X).transform(X))
+    for bad, message in ((np.nan, "NaN"), (np.inf, "infinity")):
+        with pytest.raises(ValueError, match=message):
+            selector.fit(np.vstack([X, [bad] * 4]))
+
+
+@pytest.mark.parametrize("library", [pd, pl], ids=["pandas", "polars"])
+@pytest.mark.parametrize("given", [X, X.tolist(), FRAME, pl.from_pandas(FRAME)], ids=type)
+@pytest.mark.parametrize("is_global", [False, True])
+def test_output_as_frames(library, given, is_global):
+    selector = clone(sm.SubsetSelector(5).set_output(transform=None if is_global else library.__name__))
+    with config_context(transform_output=library.__name__ if is_global else "default"):
+        rows, labels = selector.fit_resample(given, LABELS)
+        also_labels = selector.transform(LABELS.tolist())
+    chosen = selector.indices_
+    assert type(rows) is library.DataFrame and np.array_equal(rows.to_numpy(), X[chosen])
+    names = list("wxyz") if hasattr(given, "columns") else ["x0", "x1", "x2", "x3"]
+    assert list(rows.columns) == selector.get_feature_names_out().tolist() == names
+    if library is pd:
+        assert list(rows.index) == list(FRAME.index[chosen] if given is FRAME else chosen)
+    assert labels.tolist() == also_labels == LABELS[chosen].tolist()
+
+
+def test_output_in_a_pipeline_has_the_chosen_rows_index():
+    pipeline = make_pipeline(MinMaxScaler(), sm.SubsetSelector(5)).set_output(transform="pandas")
+    rows = pipeline.fit_transform(FRAME)
+    pd.testing.assert_frame_equal(rows, pipeline[0].transform(FRAME).iloc[pipeline[-1].indices_])
+    pd.testing.assert_frame_equal(rows, pipeline.transform(FRAME))
+    assert pipeline.get_feature_names_out().tolist() == list("wxyz")
+
+
+def test_output_leaves_other_tables_their_columns_and_sparse_rows_sparse():
+    selector, notes = sm.SubsetSelector(5).fit(FRAME), pd.DataFrame({"label": LABELS, "count": range(40)})
+    with config_context(transform_output="polars"):
+        assert selector.transform(notes).to_dict(as_series=False) == notes.iloc[selector.indices_].to_dict(
+            "list"
+        )
+        assert sparse.issparse(selector.transform(sparse.csr_array(X)))
+        assert type(selector.set_output(transform="default").transform(X)) is np.ndarray
+    with pytest.raises(ValueError, match="sparse"):
+        selector.set_output(transform="pandas").transform(sparse.csr_array(X))
+    with pytest.raises(ValueError, match="one of 'default'"):
+        selector.set_output(transform="numpy")
+
+
 def test_scikit_learns_conventions():
     selector = sm.SubsetSelector(3, metric="exponential", decay=2)
-    for check in (
-        estimator_checks.check_no_attributes_set_in_init,
-        estimator_checks.check_parameters_default_constructible,
-        estimator_checks.check_get_params_invariance,
-        estimator_checks.check_set_params,
-        estimator_checks.check_estimators_fit_returns_self,
-        estimator_checks.check_estimators_overwrite_params,
-    ):
-        check("SubsetSelector", selector)
     with pytest.raises(NotFittedError):
         selector.transform(X)
     assert make_pipeline(MinMaxScaler(), clone(selector).set_params(size=6)).fit_transform(X).shape == (6, 4)

@@ -1,12 +1,14 @@
 """Row selection in scikit-learn's conventions."""
 
 import numbers
+import sys
 from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
 from scipy import sparse
-from sklearn.base import BaseEstimator
+from sklearn import get_config
+from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.preprocessing import normalize
 from sklearn.utils import _safe_indexing, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
@@ -25,9 +27,11 @@ _ON_SIMILARITIES: dict[str, Callable[[Any], Objective]] = {
     "log_determinant": LogDeterminant,
 }
 _ON_FEATURES: dict[str, Callable[[Any], Objective]] = {"feature_based": FeatureBased, "coverage": Coverage}
+_OUTPUTS = ("default", "pandas", "polars")
 
 
-class SubsetSelector(BaseEstimator):
+# scikit-learn's own wrapping of outputs assumes that every row is kept, and would take y for X.
+class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
     """Choose rows of an array, a sparse matrix, or a pandas or Polars frame.
 
     Args:
@@ -105,12 +109,16 @@ class SubsetSelector(BaseEstimator):
 
     def transform(self, X: Any) -> Any:
         """The chosen rows of X, or of anything else with a row for each of its rows, such as y."""
-        check_is_fitted(self, "indices_")
-        if (rows := _row_count(X)) != self.n_samples_fit_:
+        rows = self._chosen_rows(X)
+        own_output = getattr(self, "_sklearn_output_config", {}).get("transform")
+        output = _checked_output(own_output or get_config()["transform_output"])
+        if sparse.issparse(rows) and own_output not in (None, "default"):
             raise ValueError(
-                f"X has {rows} rows, but the selection is among {self.n_samples_fit_}; call fit on new data"
+                f"{output.capitalize()} output does not support sparse data; use set_output(transform='default')"
             )
-        return _safe_indexing(X.tocsr() if sparse.issparse(X) else X, self.indices_)
+        if output == "default" or sparse.issparse(rows) or not _is_table(X):
+            return rows
+        return self._as_frame(rows, output)
 
     def fit_transform(self, X: Any, y: Any = None, **options: Any) -> Any:
         """`fit`, then the chosen rows of X."""
@@ -118,7 +126,45 @@ class SubsetSelector(BaseEstimator):
 
     def fit_resample(self, X: Any, y: Any, **options: Any) -> tuple[Any, Any]:
         """`fit`, then the chosen rows of X and of y."""
-        return self.fit_transform(X, y, **options), self.transform(y)
+        return self.fit_transform(X, y, **options), self._chosen_rows(y)
+
+    def set_output(self, *, transform: str | None = None) -> "SubsetSelector":
+        """Return tables as "pandas" or "polars" frames, or by "default" in the form that they were given."""
+        if transform is not None:
+            self._sklearn_output_config = {
+                "transform": _checked_output(transform)
+            }  # `clone` copies this name.
+        return self
+
+    def _chosen_rows(self, data: Any) -> Any:
+        check_is_fitted(self, "indices_")
+        data = _indexable(data)
+        if (rows := _row_count(data)) != self.n_samples_fit_:
+            raise ValueError(
+                f"X has {rows} rows, but the selection is among {self.n_samples_fit_}. "
+                "Reshape your data if it holds the same items, or call fit on new data"
+            )
+        return _safe_indexing(data.tocsr() if sparse.issparse(data) else data, self.indices_)
+
+    def _as_frame(self, rows: Any, library: str) -> Any:
+        """Columns keep their types. Rows without an index of their own are labelled by their positions."""
+        import pandas as pd
+
+        if _is_polars_frame(rows):
+            return rows if library == "polars" else rows.to_pandas().set_axis(self.indices_)
+        is_frame = isinstance(rows, pd.DataFrame)
+        frame = rows if is_frame else pd.DataFrame(rows, index=self.indices_)
+        if not (is_frame and all(isinstance(name, str) for name in frame.columns)):
+            frame = frame.set_axis(self._column_names(frame.shape[1]), axis="columns")
+        if library == "pandas":
+            return frame
+        import polars as pl
+
+        return pl.from_pandas(frame)
+
+    def _column_names(self, count: int) -> list[str]:
+        fitted = list(getattr(self, "feature_names_in_", ()))
+        return fitted if len(fitted) == count else [f"x{column}" for column in range(count)]
 
     @staticmethod
     def _threads(n_jobs: int) -> int:
@@ -163,10 +209,35 @@ class SubsetSelector(BaseEstimator):
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
+        tags.transformer_tags.preserves_dtype = ["float64", "float32"]
         tags.input_tags.sparse = True
         tags.input_tags.pairwise = self.metric == "precomputed"
         return tags
 
 
+def _checked_output(output: str) -> str:
+    if output not in _OUTPUTS:
+        raise ValueError(f"transform output must be one of {', '.join(map(repr, _OUTPUTS))}, not {output!r}")
+    return output
+
+
+def _is_polars_frame(data: Any) -> bool:
+    polars = sys.modules.get("polars")  # Not a dependency.
+    return polars is not None and isinstance(data, polars.DataFrame)
+
+
+def _is_table(data: Any) -> bool:
+    """Whether it has rows and columns, unlike labels, texts or lists of different lengths."""
+    if hasattr(data := _indexable(data), "shape"):
+        return len(data.shape) == 2
+    return all(isinstance(row, list | tuple | np.ndarray) for row in data) and len(set(map(len, data))) == 1
+
+
+def _indexable(data: Any) -> Any:
+    """Some array-likes offer nothing but their conversion to an array."""
+    return np.asarray(data) if hasattr(data, "__array__") and not hasattr(data, "__getitem__") else data
+
+
 def _row_count(data: Any) -> int:
+    data = _indexable(data)
     return int(data.shape[0]) if hasattr(data, "shape") else len(data)
