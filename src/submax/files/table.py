@@ -2,7 +2,7 @@
 
 import json
 from dataclasses import dataclass, field, replace
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 from numpy.typing import NDArray
@@ -24,6 +24,13 @@ class Style:
     from_windows: bool = False
 
 
+class Original(NamedTuple):
+    """A column of a Parquet file, to be written back as it was."""
+
+    field: Any  # Arrow's description of it.
+    cells: Any  # Arrow's array of all the file's rows, or None where the table's own numbers are exact.
+
+
 @dataclass(frozen=True)
 class Table:
     source: str
@@ -33,6 +40,7 @@ class Table:
     origins: dict[str, "Table"] = field(
         default_factory=dict
     )  # Of columns that were joined from another file.
+    originals: dict[str, Original] = field(default_factory=dict)  # Row number r is their cell r − 1.
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -59,11 +67,12 @@ class Table:
         return f"{origin.source}, row {origin.row_numbers[position]}, column {quoted(name)}"
 
     def with_columns(self, columns: dict[str, Column]) -> "Table":
-        return replace(self, columns=columns)
+        unchanged = (name for name in self.originals if columns.get(name) is self.columns[name])
+        return replace(self, columns=columns, originals={name: self.originals[name] for name in unchanged})
 
     def take(self, positions: NDArray[np.int64]) -> "Table":
         columns = {name: column[positions] for name, column in self.columns.items()}
-        return Table(self.source, columns, self.row_numbers[positions], self.style)
+        return Table(self.source, columns, self.row_numbers[positions], self.style, originals=self.originals)
 
     def texts(self, name: str) -> list[str]:
         return [as_text(cell) for cell in cells_of(self.columns[name])]
@@ -84,6 +93,14 @@ def cells_of(column: Column) -> list[Any]:
     """Python values that print as the file's did."""
     if column.dtype.kind == "f" and column.dtype.itemsize < 8:  # Or 0.1 would become 0.10000000149.
         column = column.astype(str).astype(np.float64)
+    if (
+        column.dtype.kind in "mM" and np.datetime_data(column.dtype)[0] == "ns"
+    ):  # Or they would become integers.
+        import pandas as pd
+
+        if column.ndim > 1:
+            return [cells_of(row) for row in column]
+        return [None if cell is pd.NaT else cell for cell in pd.Series(column)]
     return list(column.tolist())
 
 

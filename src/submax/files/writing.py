@@ -1,5 +1,6 @@
 """Writes tables with their original values, and so that no spreadsheet runs a user's text as a formula."""
 
+import contextlib
 import csv
 import datetime
 import json
@@ -64,13 +65,27 @@ def _write_parquet(table: Table, path: Path) -> None:
     import pyarrow as pa
     import pyarrow.parquet as pq
 
+    from submax.files.parquet import as_stored
+
     def to_arrow(name: str, column: Column) -> Any:
+        if name in table.originals:
+            return as_stored(table, name)
         try:
+            if column.dtype.kind in "mM" and column.ndim == 1:
+                with contextlib.suppress(
+                    pa.ArrowNotImplementedError
+                ):  # Arrow lacks some units, such as hours.
+                    return pa.array(column)
             return pa.array(list(column) if column.dtype.kind in "biuf" else _typed(table, column))
         except (pa.ArrowException, OverflowError):  # Cells of several types.
             return pa.array(table.texts(name))
 
-    pq.write_table(pa.table({name: to_arrow(name, column) for name, column in table.columns.items()}), path)
+    arrays = {name: to_arrow(name, column) for name, column in table.columns.items()}
+    fields = [
+        table.originals[name].field if name in table.originals else pa.field(name, array.type)
+        for name, array in arrays.items()
+    ]
+    pq.write_table(pa.table(list(arrays.values()), schema=pa.schema(fields)), path)
 
 
 def _write_workbook(table: Table, path: Path) -> None:
@@ -98,7 +113,10 @@ def _for_excel(value: Any) -> Any:
         return value
     if isinstance(value, int | Decimal) and len(Decimal(value).as_tuple().digits) <= _EXCEL_DIGITS:
         return value
-    if isinstance(value, datetime.date | datetime.time) and not getattr(value, "tzinfo", None):
+    is_finer = getattr(value, "microsecond", 0) % 1000 or getattr(
+        value, "nanosecond", 0
+    )  # Than Excel's times.
+    if isinstance(value, datetime.date | datetime.time) and not (is_finer or getattr(value, "tzinfo", None)):
         return value
     return _NOT_IN_XML.sub(lambda match: printable(match[0]), as_text(value))
 
