@@ -17,7 +17,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from submax.neighbors import similarity
+from submax.features import similarity
 
 CHECKED = 300
 

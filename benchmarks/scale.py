@@ -14,9 +14,9 @@ import numpy as np
 
 import submax as sm
 from common import clustered, describe_machine, heading, row, timed
-from submax.execution.control import Control
-from submax.execution.launch import launch
-from submax.execution.problem import Problem
+from submax.search.control import Control
+from submax.search.problem import Problem
+from submax.solver.launch import launch
 
 SMALL_PROBLEM = """
 import numpy as np, submax as sm

@@ -6,7 +6,8 @@ import numpy as np
 from scipy import sparse
 
 import submax as sm
-from submax.objectives.majorant import Focus
+from submax.objectives.base import terms_of
+from submax.objectives.terms.majorant import Focus
 
 
 def random_matrix(rng, rows, columns=None):
@@ -191,8 +192,9 @@ FUNCTIONS = {
 OBJECTIVES = BUILT_IN | FUNCTIONS
 
 
-def assert_majorants_hold(term, formula, rng, rounding=1e-14):
+def assert_majorants_hold(objective, formula, rng, rounding=1e-14):
     """Steer each of a term's majorants at random, and compare it with every set on which `formula` is finite."""
+    [(_, term)] = terms_of(objective)
     masks = (np.arange(2**term.n)[:, None] >> np.arange(term.n)) & 1
     values = np.array([formula(np.flatnonzero(mask).tolist()) for mask in masks])
     masks, values = masks[np.isfinite(values)], values[np.isfinite(values)]

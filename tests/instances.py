@@ -113,10 +113,10 @@ class Recorder:
 
 def trunk(objective, constraint=None, seed=0):
     """The branch that an algorithm would be given, for tests of its parts."""
-    from submax.execution.control import Control
-    from submax.execution.launch import first_round, launch
-    from submax.execution.ledger import Ledger
-    from submax.execution.problem import Problem
+    from submax.evaluation.ledger import Ledger
+    from submax.search.control import Control
+    from submax.search.problem import Problem
+    from submax.solver.launch import first_round, launch
 
     problem, control = Problem(objective, constraint, (), ()), Control(None, False)
     ledger = None if problem.is_compiled else Ledger(problem, control)

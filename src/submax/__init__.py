@@ -8,7 +8,7 @@ _EXPORTS = {
     "algorithms": ["Algorithm", "Greedy", "ParSKP", "ParSSP"],
     "constraints": ["Cardinality", "Constraint", "IndependenceSystem", "Knapsack", "Quotas"],
     "experiments.comparison": ["compare"],
-    "neighbors": ["similarity"],
+    "features": ["similarity"],
     "objectives": [
         "Coverage",
         "EvaluationError",
@@ -28,7 +28,7 @@ _EXPORTS = {
     "result": ["Result"],
     "selector": ["SubsetSelector"],
     "sharded": ["maximize_sharded"],
-    "solve": ["certify", "maximize"],
+    "solver": ["certify", "maximize"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)
@@ -37,13 +37,13 @@ if TYPE_CHECKING:
     from submax.algorithms import *  # noqa: F403
     from submax.constraints import *  # noqa: F403
     from submax.experiments.comparison import compare as compare
-    from submax.neighbors import *  # noqa: F403
+    from submax.features import *  # noqa: F403
     from submax.objectives import *  # noqa: F403
     from submax.result import Result as Result
     from submax.selector import SubsetSelector as SubsetSelector
     from submax.sharded import maximize_sharded as maximize_sharded
-    from submax.solve import certify as certify
-    from submax.solve import maximize as maximize
+    from submax.solver import certify as certify
+    from submax.solver import maximize as maximize
 else:
 
     def __getattr__(name: str) -> Any:

@@ -17,9 +17,9 @@ from submax.algorithms import Algorithm
 from submax.constraints import Cardinality, Constraint, Knapsack, Quotas
 from submax.core.checks import Items, as_count
 from submax.core.machine import available_threads
-from submax.neighbors import similarity
+from submax.features import similarity
 from submax.objectives import Coverage, FacilityLocation, FeatureBased, GraphCut, LogDeterminant, Objective
-from submax.solve import maximize
+from submax.solver.entry import maximize
 
 _ON_SIMILARITIES: dict[str, Callable[[Any], Objective]] = {
     "facility_location": FacilityLocation,

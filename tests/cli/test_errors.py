@@ -10,8 +10,8 @@ import pytest
 
 import submax
 from submax.cli import selection
-from submax.execution.control import Control
-from submax.execution.problem import Problem
+from submax.search.control import Control
+from submax.search.problem import Problem
 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(submax.__file__).parents[1])}
 
@@ -73,7 +73,7 @@ def test_ctrl_c_while_reading(select, shop, monkeypatch):
     def interrupt(args):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(selection, "load_dataset", interrupt)
+    monkeypatch.setattr(selection, "build_task", interrupt)
     run = select("shop.csv --size 2")
     assert (run.status, run.err) == (130, "submax: interrupted\n")
 

@@ -108,3 +108,21 @@ def test_a_reproduction_reuses_every_stored_run_under_another_version_number(tmp
     measures = ["value", "size", "rounds", "queries"]
     stored = pd.read_json(FOLDER / "runs.jsonl", lines=True, precise_float=True)
     np.testing.assert_allclose(pd.read_csv(tmp_path / "runs.csv")[measures], stored[measures], rtol=1e-11)
+
+
+@pytest.mark.parametrize(
+    "path",
+    [
+        "coverage.Coverage",
+        "facility_location.FacilityLocation",
+        "feature_based.FeatureBased",
+        "graph_cut.GraphCut",
+        "log_determinant.LogDeterminant",
+        "modular.Modular",
+        "redundancy.Redundancy",
+        "revenue.Revenue",
+    ],
+)
+def test_a_class_that_a_selector_holds_as_its_objective_unpickles(path):
+    module, name = path.split(".")
+    assert pickle.loads(f"csubmax.objectives.{module}\n{name}\n.".encode()) is getattr(sm, name)

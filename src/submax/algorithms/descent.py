@@ -13,10 +13,10 @@ from submax.algorithms.rand_batch import Rule, accepting_all, feasible_front, ra
 from submax.core.arrays import ranked
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
-from submax.execution.branch import Branch
-from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Candidate, best_of
-from submax.execution.selection import Selection
+from submax.search.branch import Branch
+from submax.search.oracle import Oracle, portable
+from submax.search.outcome import Candidate, best_of
+from submax.search.selection import Selection
 
 # While a skim adds this many items, another is cheaper than RandBatch's search for a long prefix.
 _GOOD_SKIM = 8

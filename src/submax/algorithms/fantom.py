@@ -10,9 +10,9 @@ from submax.algorithms.base import Algorithm
 from submax.algorithms.greedy import lazy_greedy
 from submax.algorithms.usm import double_greedy
 from submax.bounds.ceiling import BEST_PROMISE, ceiling
-from submax.execution.branch import Branch
-from submax.execution.outcome import Candidate, Outcome, best_of
-from submax.execution.problem import Problem
+from submax.search.branch import Branch
+from submax.search.outcome import Candidate, Outcome, best_of
+from submax.search.problem import Problem
 
 _EPSILON = 0.1
 
@@ -23,13 +23,13 @@ class Fantom(Algorithm):
 
     name = "fantom"
 
-    def _guarantee(self, problem: Problem) -> float:
+    def guarantee(self, problem: Problem) -> float:
         return _ratio(problem) / (1 + _EPSILON)
 
-    def _run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Outcome:
         return Outcome(self._sweep(branch, branch.best_single(), math.inf))
 
-    def _secure(self, branch: Branch, best: Candidate) -> Candidate:
+    def secure(self, branch: Branch, best: Candidate) -> Candidate:
         """`best` or better, with the guarantee."""
         best = best_of([best, branch.best_single()])
         upper = ceiling(branch, best)

@@ -10,11 +10,11 @@ from submax.algorithms.base import Algorithm
 from submax.core.arrays import heap_pop, heap_push, heapify, sift_down
 from submax.core.checks import Floats, Items, as_count
 from submax.core.jit import kernel
-from submax.execution.branch import Branch
-from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Candidate, Outcome, best_of
-from submax.execution.problem import Problem
-from submax.execution.selection import Selection
+from submax.search.branch import Branch
+from submax.search.oracle import Oracle, portable
+from submax.search.outcome import Candidate, Outcome, best_of
+from submax.search.problem import Problem
+from submax.search.selection import Selection
 
 
 @dataclass(frozen=True)
@@ -33,7 +33,7 @@ class Greedy(Algorithm):
         if self.batch is not None:
             as_count(self.batch, "batch", least=1)
 
-    def _guarantee(self, problem: Problem) -> float | None:
+    def guarantee(self, problem: Problem) -> float | None:
         limits = problem.limits
         if not problem.is_monotone:
             return None
@@ -43,7 +43,7 @@ class Greedy(Algorithm):
             return 1 / (problem.k + 1)
         return (1 - 1 / math.e) / 2 if limits.is_knapsack else None
 
-    def _run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Outcome:
         # Greedy by gain starts with the best single item, so it stands for that too.
         return Outcome(
             best_of(branch.parallel([partial(self._by, costs) for costs in rankings(branch.problem)]))

@@ -14,11 +14,11 @@ from submax.algorithms.usm import USM
 from submax.bounds.ceiling import BEST_PROMISE, ceiling
 from submax.core.checks import Floats, Items, as_fraction
 from submax.core.jit import kernel
-from submax.execution.branch import Branch
-from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Candidate, Outcome, best_of
-from submax.execution.problem import Problem
-from submax.execution.selection import Selection
+from submax.search.branch import Branch
+from submax.search.oracle import Oracle, portable
+from submax.search.outcome import Candidate, Outcome, best_of
+from submax.search.problem import Problem
+from submax.search.selection import Selection
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class ParSKP(WithEpsilon, ForKnapsack):
         if self.usm not in USM:
             raise ValueError(f"usm must be one of {', '.join(map(repr, USM))}, not {self.usm!r}")
 
-    def _guarantee(self, problem: Problem) -> float | None:
+    def guarantee(self, problem: Problem) -> float | None:
         # The cases in the proof of Theorem 2, for the ratio of the USM that runs.
         epsilon, alpha, usm = self.epsilon, self.alpha, USM[self.usm].ratio
         one_large_item = 1 / (1 + 1 / usm)
@@ -52,17 +52,17 @@ class ParSKP(WithEpsilon, ForKnapsack):
         budget_left = (1 - epsilon) * (1 - sets * (alpha + epsilon)) / (sets + 1 / usm)
         return if_positive(min(one_large_item, budget_used, budget_left))
 
-    def _run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Outcome:
         if self.as_published:
             top = branch.best_single().value
             return Outcome(self._wave(branch, top, branch.problem.n * top, self._repetitions))
-        return Outcome(self._secure(branch, descend(branch, self.epsilon, self.fanout)))
+        return Outcome(self.secure(branch, descend(branch, self.epsilon, self.fanout)))
 
-    def _secure(self, branch: Branch, best: Candidate) -> Candidate:
+    def secure(self, branch: Branch, best: Candidate) -> Candidate:
         """`best` or better, with the guarantee: in waves, each skipped if a bound shows it to be needless."""
         best = best_of([best, branch.best_single()])
         upper = ceiling(branch, best)
-        for repetitions, enough in ((1, BEST_PROMISE), (self._repetitions, self._guarantee(branch.problem))):
+        for repetitions, enough in ((1, BEST_PROMISE), (self._repetitions, self.guarantee(branch.problem))):
             if enough is None or best.value >= enough * upper or branch.control.stopped():
                 break
             best = best_of([best, self._wave(branch, best.value, upper, repetitions)])

@@ -11,9 +11,9 @@ from submax.algorithms.known import known_at
 from submax.algorithms.rand_batch import Rule, check_fanout, rand_batch, widest_fanout
 from submax.bounds.ceiling import BEST_PROMISE, ceiling
 from submax.core.checks import as_number
-from submax.execution.branch import Branch
-from submax.execution.outcome import Candidate, Outcome, best_of
-from submax.execution.problem import Problem
+from submax.search.branch import Branch
+from submax.search.outcome import Candidate, Outcome, best_of
+from submax.search.problem import Problem
 
 
 @dataclass(frozen=True)
@@ -43,7 +43,7 @@ class ParSSP(WithEpsilon, ForKSystem):
             return 1.0
         return 1 / 2 if problem.limits.is_size_only else 1 / (1 + math.sqrt(problem.k + 1))
 
-    def _guarantee(self, problem: Problem) -> float | None:
+    def guarantee(self, problem: Problem) -> float | None:
         # The last inequality in the proofs of Theorems 4 and 5, which the paper states for ε < 0.4.
         epsilon, p = self.epsilon, self._accept(problem)
         charge = max(p, 1 - p) / p if problem.limits.is_size_only else problem.k + (1 - p) / p
@@ -51,15 +51,15 @@ class ParSSP(WithEpsilon, ForKSystem):
         ratio = (kept - epsilon) / (1 + epsilon + charge / (1 - epsilon) ** 3)
         return if_positive(ratio) if epsilon < 0.4 else None
 
-    def _run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Outcome:
         if self.as_published:
             return Outcome(self._splice(branch))
-        return Outcome(self._secure(branch, descend(branch, self.epsilon, self.fanout)))
+        return Outcome(self.secure(branch, descend(branch, self.epsilon, self.fanout)))
 
-    def _secure(self, branch: Branch, best: Candidate) -> Candidate:
+    def secure(self, branch: Branch, best: Candidate) -> Candidate:
         """`best` or better, with the guarantee. The published steps run unless a bound proves more."""
         best = best_of([best, branch.best_single()])
-        enough = max(BEST_PROMISE, self._guarantee(branch.problem) or 0.0)
+        enough = max(BEST_PROMISE, self.guarantee(branch.problem) or 0.0)
         if best.value >= enough * ceiling(branch, best, enough) or branch.control.stopped():
             return best
         return best_of([best, self._splice(branch)])

@@ -8,8 +8,8 @@ import numpy as np
 
 from submax.core.arrays import ranked
 from submax.core.checks import Floats, Items
-from submax.execution.oracle import Oracle, portable
-from submax.execution.selection import Selection
+from submax.search.oracle import Oracle, portable
+from submax.search.selection import Selection
 
 _SAMPLES = 12  # For each estimate of the constant-round method.
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from submax.bounds.polytope import Polytope
-from submax.execution.branch import Branch
-from submax.execution.outcome import Candidate
+from submax.search.branch import Branch
+from submax.search.outcome import Candidate
 
 # No proof in the paper gives more than this ratio. Once it is proven, their random steps have nothing to add.
 BEST_PROMISE = 1 / 4

@@ -10,10 +10,10 @@ from submax.bounds.polytope import Polytope
 from submax.bounds.queries import query_majorants
 from submax.bounds.relaxation import Relaxation
 from submax.core.blas import serial_blas
-from submax.execution.branch import Branch
-from submax.execution.control import relative_gap
-from submax.execution.outcome import Candidate
-from submax.objectives.majorant import Focus
+from submax.objectives.terms.majorant import Focus
+from submax.search.branch import Branch
+from submax.search.control import relative_gap
+from submax.search.outcome import Candidate
 
 # The default effort: this much work, in the units of `Term.gain_cost`, but a number of steps in this range.
 _WORK = 4e9

@@ -9,8 +9,8 @@ from scipy import sparse
 from submax.bounds.program import Program, new_program
 from submax.core.checks import Floats, Items
 from submax.core.rounding import ROUNDOFF
-from submax.execution.control import Control
-from submax.execution.problem import Problem
+from submax.search.control import Control
+from submax.search.problem import Problem
 
 
 class Vertex(NamedTuple):
@@ -119,9 +119,9 @@ class Polytope:
         for place in np.argsort(-slopes, kind="stable")[: np.count_nonzero(slopes > 0)].tolist():
             if self._control.stopped():
                 return float(np.maximum(slopes, 0).sum())
-            if all(system._allows(items[[*taken, place]]) for system in systems):
+            if all(system.allows(items[[*taken, place]]) for system in systems):
                 taken.append(place)
-        return sum(system._k for system in systems) * math.fsum(slopes[taken].tolist())
+        return sum(system.k for system in systems) * math.fsum(slopes[taken].tolist())
 
 
 def _largest(values: Floats, count: int) -> Items:

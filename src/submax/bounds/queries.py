@@ -6,8 +6,8 @@ import numpy as np
 
 from submax.core.checks import Items
 from submax.core.rounding import ROUNDOFF
-from submax.execution.branch import Branch
-from submax.objectives.majorant import Mixture
+from submax.objectives.terms.majorant import Mixture
+from submax.search.branch import Branch
 
 
 def query_majorants(branch: Branch, items: Items) -> Mixture | None:

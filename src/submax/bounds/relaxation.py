@@ -8,9 +8,9 @@ import numpy as np
 from submax.bounds.polytope import Polytope
 from submax.core.checks import Floats, Items
 from submax.core.rounding import ROUNDOFF
-from submax.execution.control import Control, relative_gap
-from submax.execution.problem import Problem
-from submax.objectives.majorant import Majorant
+from submax.objectives.terms.majorant import Majorant
+from submax.search.control import Control, relative_gap
+from submax.search.problem import Problem
 
 _SMOOTHING = 0.2  # The newest vertex's weight in the point that subgradients are taken at.
 # The step length grows with each better bound, and is cut after `_PATIENCE` steps without one.

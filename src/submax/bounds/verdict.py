@@ -6,7 +6,7 @@ from typing import NamedTuple
 from submax.bounds.gains import GainRounding
 from submax.core.checks import Items
 from submax.core.rounding import Measure
-from submax.execution.problem import Problem
+from submax.search.problem import Problem
 
 _UNSEEN = 1e-11  # Rounding below this share of a value is far from deciding whether a gap is closed.
 _HARMLESS = 1e-6  # Gains that are off by less than this share of the value do not matter to a ratio.

@@ -12,11 +12,9 @@ import sys
 import warnings
 from collections.abc import Sequence
 
-COMMANDS = ("select", "demo", "reproduce")
+from submax.cli.exits import BROKEN_PIPE, INTERRUPTED
 
-# What a shell reports for a process ended by SIGINT and by SIGPIPE.
-INTERRUPTED = 130
-_BROKEN_PIPE = 141
+COMMANDS = ("select", "demo", "reproduce")
 
 
 def main(argv: Sequence[str] | None = None) -> int:
@@ -41,7 +39,7 @@ def main(argv: Sequence[str] | None = None) -> int:
     except BrokenPipeError:
         # Python flushes standard output again as it exits, and would complain a second time.
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-        return _BROKEN_PIPE
+        return BROKEN_PIPE
     except Exception as error:
         if os.environ.get("SUBMAX_TRACEBACK"):
             raise

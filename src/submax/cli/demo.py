@@ -27,7 +27,7 @@ def run(args: argparse.Namespace) -> int:
     from sklearn.datasets import load_digits
 
     import submax as sm
-    from submax.cli.report import write_image_report
+    from submax.report import write_image_report
     from submax.result import percent, uninterrupted
 
     digits = load_digits()

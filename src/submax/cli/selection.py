@@ -7,88 +7,46 @@ import logging
 import os
 import sys
 from collections.abc import Iterator
+from dataclasses import fields
 from pathlib import Path
 
-import submax as sm
-from submax.algorithms import ALGORITHMS
-from submax.cli import INTERRUPTED
-from submax.cli.dataset import load_dataset
-from submax.cli.identifiers import find_items, listed_files
-from submax.cli.limits import build_limits, check_pairs
-from submax.cli.objectives import build_goal
-from submax.cli.outcome import Outcome
+from submax.cli.exits import INTERRUPTED
 from submax.cli.terminal import rows_text, summary_text
-from submax.files.wording import quoted, suggestion
+from submax.files.wording import quoted
 from submax.files.writing import WRITERS, write_delimited, write_table
-from submax.result import uninterrupted
+from submax.result import Result, uninterrupted
+from submax.tasks.choice import Choice
+from submax.tasks.identifiers import listed_files
+from submax.tasks.options import Options
+from submax.tasks.task import Task, build_task
 
 log = logging.getLogger(__name__)
 
 
 def select(args: argparse.Namespace) -> int:
-    check_pairs(args)
     _check_destinations(args)
-    if args.algorithm.lower() not in ALGORITHMS:  # The library would say so only after the input is read.
-        hint = suggestion(args.algorithm, ALGORITHMS)
-        raise ValueError(
-            f"--algorithm {quoted(args.algorithm)} is unknown.{hint} Use {', '.join(ALGORITHMS)}"
-        )
     with _stating_notes(args.quiet) as notes:
-        outcome = _solve(args)
+        task = build_task(Options(**{field.name: getattr(args, field.name) for field in fields(Options)}))
+        if not args.quiet:
+            print("Searching. Ctrl-C stops early and keeps the best so far.", file=sys.stderr)
+        choice = task.solve(progress=not args.quiet and sys.stderr.isatty())
+        _require_an_answer(choice.result, task, args)
         notes = list(notes)
         try:
-            _save(outcome, args, notes)
+            _save(choice, args, notes)
         except (OSError, ValueError):
-            print(outcome.result.to_json() if args.json else rows_text(outcome))  # The search is not lost.
+            print(choice.result.to_json() if args.json else rows_text(choice))  # The search is not lost.
             raise
-        _print(outcome, args)
-    return INTERRUPTED if outcome.result.status == "interrupted" else 0
+        _print(choice, args)
+    return INTERRUPTED if choice.result.status == "interrupted" else 0
 
 
-def _solve(args: argparse.Namespace) -> Outcome:
-    dataset = load_dataset(args)
-    limits = build_limits(dataset, args)
-    constraint = limits.constraint()
-    if constraint is None and args.objective not in ("graph-cut", "revenue") and not args.redundancy:
-        raise ValueError(
-            "nothing limits the selection; give --size K, --cost COLUMN --budget B, "
-            "or --group COLUMN --per-group Q"
-        )
-    include = find_items(dataset, args.include, "--include")
-    exclude = find_items(dataset, args.exclude, "--exclude")
-    if set(include) & set(exclude):
-        raise ValueError(f"--include and --exclude name the same {dataset.noun}; take it out of one")
-    if include and constraint is not None and not constraint.is_feasible(include):
-        raise ValueError(
-            f"the {dataset.noun}s of --include alone exceed the limits; include fewer, or allow more"
-        )
-    goal = build_goal(dataset, limits, args)
-    if not args.quiet:
-        print("Searching. Ctrl-C stops early and keeps the best so far.", file=sys.stderr)
-    result = sm.maximize(
-        goal.objective,
-        constraint,
-        algorithm=args.algorithm,
-        seed=args.seed,
-        workers=args.workers,
-        include=include,
-        exclude=exclude,
-        certify=not args.no_certify,
-        time_limit=args.time_limit,
-        progress=not args.quiet and sys.stderr.isatty(),
-        gap=args.gap,
-    )
-    _require_an_answer(result, len(include), limits.likely_size(len(dataset.table)), args)
-    if not len(result.selected):
-        log.info(f"Nothing was chosen: no {dataset.noun} both fits the limits and adds value.")
-    return Outcome(dataset, limits, goal, result)
-
-
-def _require_an_answer(result: sm.Result, included: int, likely_size: int, args: argparse.Namespace) -> None:
+def _require_an_answer(result: Result, task: Task, args: argparse.Namespace) -> None:
     """A run that was stopped before its search began, as while it compiles, must not replace earlier output."""
     outputs = [
         name for name in (args.output, args.report) if name not in (None, "-") and Path(name).is_file()
     ]
+    included, likely_size = len(task.include), task.limits.likely_size(len(task.dataset.table))
     # Some algorithms fall back on the best single item.
     if outputs and len(result.selected) - included < min(2, likely_size - included):
         uninterrupted(result)
@@ -99,35 +57,35 @@ def _require_an_answer(result: sm.Result, included: int, likely_size: int, args:
             )
 
 
-def _save(outcome: Outcome, args: argparse.Namespace, notes: list[str]) -> None:
+def _save(choice: Choice, args: argparse.Namespace, notes: list[str]) -> None:
     if args.output not in (None, "-"):
         path = Path(args.output)
         if path.suffix.lower() == ".json":
-            outcome.result.save(path)
+            choice.result.save(path)
         else:
-            write_table(outcome.rows(), path)
+            write_table(choice.rows(), path)
         log.info(f"Wrote {path}.")
     if args.report:
-        from submax.cli.report import write_report
+        from submax.report import write_report
 
-        write_report(Path(args.report), outcome, notes)
+        write_report(Path(args.report), choice, notes)
         log.info(f"Wrote {args.report}.")
 
 
-def _print(outcome: Outcome, args: argparse.Namespace) -> None:
+def _print(choice: Choice, args: argparse.Namespace) -> None:
     if args.json:
-        print(outcome.result.to_json())
+        print(choice.result.to_json())
     elif args.output == "-":
         if isinstance(sys.stdout, io.TextIOWrapper):
             sys.stdout.reconfigure(encoding="utf-8", errors="backslashreplace", newline="")
-        write_delimited(outcome.rows(), sys.stdout)
-        log.info(summary_text(outcome))
+        write_delimited(choice.rows(), sys.stdout)
+        log.info(summary_text(choice))
     else:
         if not args.quiet:
             print(file=sys.stderr)
-        if not args.output and len(outcome.result.selected):
-            print(rows_text(outcome), end="\n\n")
-        print(summary_text(outcome))
+        if not args.output and len(choice.result.selected):
+            print(rows_text(choice), end="\n\n")
+        print(summary_text(choice))
 
 
 def _check_destinations(args: argparse.Namespace) -> None:

@@ -3,32 +3,32 @@
 import textwrap
 import unicodedata
 
-from submax.cli.outcome import Outcome, amount, number
 from submax.files.columns import kind_of
 from submax.files.table import Table
 from submax.files.wording import counted, listing, printable
+from submax.tasks.choice import Choice, amount, number
 
 _WIDEST_CELL = 80
 _MOST_LABELS = 30
 _LINE = 100
 
 
-def rows_text(outcome: Outcome) -> str:
-    shown = outcome.shown_rows()
+def rows_text(choice: Choice) -> str:
+    shown = choice.shown_rows()
     columns = [_aligned(shown, name) for name in shown.columns]
     lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
-    if hidden := [name for name in outcome.dataset.table.columns if name not in shown.columns]:
+    if hidden := [name for name in choice.dataset.table.columns if name not in shown.columns]:
         lines.append(f"(--output also writes {listing(hidden, 4)})")
     return "\n".join(lines)
 
 
-def summary_text(outcome: Outcome) -> str:
-    result, limits = outcome.result, outcome.limits
-    graph = ", on a neighbour graph" if outcome.goal.on_neighbors else ""
+def summary_text(choice: Choice) -> str:
+    result, limits = choice.result, choice.limits
+    graph = ", on a neighbour graph" if choice.goal.on_neighbors else ""
     lines = [
-        ("Chosen", outcome.headline()),
-        ("Value", f"{number(result.value)} ({outcome.goal.name}{graph})"),
-        ("Gap", outcome.proof()),
+        ("Chosen", choice.headline()),
+        ("Value", f"{number(result.value)} ({choice.goal.name}{graph})"),
+        ("Gap", choice.proof()),
     ]
     for use in limits.totals_used(result.selected):
         lines.append(("Limit", f"{printable(use.name)}: {amount(use.used)} of {amount(use.allowed)}"))

@@ -1,64 +1,59 @@
 """What every constraint offers, and how constraints combine."""
 
-from abc import ABC, abstractmethod
 from collections.abc import Sequence
 
+from submax.constraints.rules import BudgetRule, Rule, system_k
 from submax.core.checks import Items, ItemsLike, as_items
 
 
-class Constraint(ABC):
+class Constraint:
     """A family of feasible sets that contains every subset of its members."""
-
-    _n: int | None = None  # The number of items, if the constraint's own data fixes it.
 
     def is_feasible(self, items: ItemsLike) -> bool:
         """Whether the set `items` satisfies the constraint."""
-        return self._allows(as_items(items, self._n))
+        rules = self._rules()
+        checked = as_items(items, next((rule.n for rule in rules if rule.n is not None), None))
+        return all(rule.allows(checked) for rule in rules)
 
     @property
     def k(self) -> int | None:
         """A k for which this is a k-system, or None if it includes a knapsack."""
-        from submax.constraints.limits import system_k
+        rules = self._rules()
+        return None if any(isinstance(rule, BudgetRule) for rule in rules) else system_k(rules)
 
-        return system_k(self._parts) if all(part._is_system for part in self._parts) else None
-
-    @abstractmethod
-    def _allows(self, items: Items) -> bool: ...
-
-    @property
-    def _parts(self) -> Sequence["Constraint"]:
-        return (self,)
-
-    @property
-    def _is_system(self) -> bool:
-        return True
+    def _rules(self) -> Sequence[Rule]:
+        raise TypeError(f"constraint is a {type(self).__name__}; write your own as an IndependenceSystem")
 
     def __and__(self, other: "Constraint") -> "Constraint":
         if not isinstance(other, Constraint):
             return NotImplemented
-        return Intersection((*self._parts, *other._parts))
+        return Intersection((*self._rules(), *other._rules()))
+
+    def __repr__(self) -> str:
+        return " & ".join(map(repr, self._rules()))
 
 
 class Intersection(Constraint):
-    """Several constraints at once."""
+    """Several rules at once."""
 
-    def __init__(self, parts: Sequence[Constraint]) -> None:
-        self._members = parts
-        sized = [part for part in parts if part._n is not None]
-        for part in sized:
-            self._n = sized[0]._n
-            if part._n != self._n:
+    def __init__(self, rules: Sequence[Rule]) -> None:
+        self._own_rules = rules
+        sized = [rule for rule in rules if rule.n is not None]
+        for rule in sized:
+            if rule.n != sized[0].n:
                 raise ValueError(
-                    f"lengths differ: {sized[0]!r} describes {self._n} items, but {part!r} describes {part._n}; "
+                    f"lengths differ: {sized[0]!r} describes {sized[0].n} items, but {rule!r} describes {rule.n}; "
                     "costs and groups need one entry for each item"
                 )
 
-    @property
-    def _parts(self) -> Sequence[Constraint]:
-        return self._members
+    def _rules(self) -> Sequence[Rule]:
+        return self._own_rules
 
-    def _allows(self, items: Items) -> bool:
-        return all(part._allows(items) for part in self._members)
 
-    def __repr__(self) -> str:
-        return " & ".join(map(repr, self._members))
+def rules_of(constraint: Constraint) -> Sequence[Rule]:
+    return constraint._rules()
+
+
+def restricted(constraint: Constraint, positions: Items) -> Constraint:
+    """Item i of the result is item `positions[i]`. It has the whole budget and the whole quotas."""
+    return Intersection([rule.among(positions) for rule in constraint._rules()])

@@ -1,7 +1,8 @@
 """A limit on the number of items."""
 
 from submax.constraints.base import Constraint
-from submax.core.checks import Items, as_count
+from submax.constraints.rules import SizeRule
+from submax.core.checks import as_count
 
 
 class Cardinality(Constraint):
@@ -10,8 +11,5 @@ class Cardinality(Constraint):
     def __init__(self, size: int) -> None:
         self.size = as_count(size, "size")
 
-    def _allows(self, items: Items) -> bool:
-        return len(items) <= self.size
-
-    def __repr__(self) -> str:
-        return f"Cardinality({self.size})"
+    def _rules(self) -> list[SizeRule]:
+        return [SizeRule(f"Cardinality({self.size})", None, self.size)]

@@ -1,27 +1,11 @@
 """Any constraint in the one form that algorithms and bounds work with."""
 
-from collections.abc import Sequence
-
 import numpy as np
 from scipy import sparse
 
-from submax.constraints.base import Constraint
-from submax.constraints.cardinality import Cardinality
-from submax.constraints.independence_system import IndependenceSystem
-from submax.constraints.knapsack import Knapsack
-from submax.constraints.quotas import Quotas
+from submax.constraints.base import Constraint, rules_of
+from submax.constraints.rules import BudgetRule, QuotaRule, SizeRule, SystemRule, system_k
 from submax.core.checks import Items
-
-
-def system_k(parts: Sequence[Constraint]) -> int:
-    """A k for all the parts but the knapsacks.
-
-    Quotas with at most d labels on an item are a d-system, the k of systems that are intersected add up,
-    and a size limit changes nothing.
-    """
-    labels = sum(np.diff(part._members.indptr) for part in parts if isinstance(part, Quotas))
-    own = sum(part._k for part in parts if isinstance(part, IndependenceSystem))
-    return max(1, int(np.max(labels, initial=0)) + own)
 
 
 class Limits:
@@ -36,29 +20,25 @@ class Limits:
                 f"constraint must be a constraint such as Cardinality(10), or several joined by `&`, "
                 f"not {type(constraint).__name__}"
             )
-        self.parts = () if constraint is None else constraint._parts
+        self.parts = () if constraint is None else rules_of(constraint)
         for part in self.parts:
-            if not isinstance(part, Cardinality | IndependenceSystem | Knapsack | Quotas):
-                raise TypeError(
-                    f"constraint is a {type(part).__name__}; write your own as an IndependenceSystem"
-                )
-            if part._n not in (None, n):
-                name = "costs" if isinstance(part, Knapsack) else "groups"
-                raise ValueError(f"{name} has length {part._n}, but the objective has {n} items")
-        self.knapsacks = [part for part in self.parts if isinstance(part, Knapsack)]
-        self.quotas = [part for part in self.parts if isinstance(part, Quotas)]
-        self.systems = [part for part in self.parts if isinstance(part, IndependenceSystem)]
-        sizes = [part.size for part in self.parts if isinstance(part, Cardinality)]
+            if part.n not in (None, n):
+                name = "costs" if isinstance(part, BudgetRule) else "groups"
+                raise ValueError(f"{name} has length {part.n}, but the objective has {n} items")
+        self.knapsacks = [part for part in self.parts if isinstance(part, BudgetRule)]
+        self.quotas = [part for part in self.parts if isinstance(part, QuotaRule)]
+        self.systems = [part for part in self.parts if isinstance(part, SystemRule)]
+        sizes = [part.size for part in self.parts if isinstance(part, SizeRule)]
         self.size = min([n, *sizes])
         self.k = system_k(self.parts)
 
-        blocks = [sparse.csr_array(knapsack._units[:, None]) for knapsack in self.knapsacks]
-        blocks += [quotas._members for quotas in self.quotas]
+        blocks = [sparse.csr_array(knapsack.units[:, None]) for knapsack in self.knapsacks]
+        blocks += [quotas.members for quotas in self.quotas]
         self.usage = (
             sparse.hstack(blocks, format="csr") if blocks else sparse.csr_array((n, 0), dtype=np.int64)
         )
-        budgets = np.array([knapsack._capacity for knapsack in self.knapsacks], np.int64)
-        self.capacities: Items = np.concatenate([budgets, *(quotas._limits for quotas in self.quotas)])
+        budgets = np.array([knapsack.capacity for knapsack in self.knapsacks], np.int64)
+        self.capacities: Items = np.concatenate([budgets, *(quotas.limits for quotas in self.quotas)])
 
     @property
     def is_size_only(self) -> bool:
@@ -78,10 +58,10 @@ class Limits:
         """An upper bound on how many of `items`, each of which fits alone, can join `taken`."""
         bounds = [len(items), self.size - len(taken)]
         for knapsack in self.knapsacks:
-            room = knapsack._capacity - int(knapsack._units[taken].sum())
-            spent = np.cumsum(np.sort(knapsack._units[items]), dtype=np.float64)
+            room = knapsack.capacity - int(knapsack.units[taken].sum())
+            spent = np.cumsum(np.sort(knapsack.units[items]), dtype=np.float64)
             bounds.append(int(np.searchsorted(spent, room * (1 + 1e-9), "right")))
         for quotas in self.quotas:
-            unlabelled = np.count_nonzero(np.diff(quotas._members.indptr)[items] == 0)
-            bounds.append(int(unlabelled + quotas._limits.sum()))
+            unlabelled = np.count_nonzero(np.diff(quotas.members.indptr)[items] == 0)
+            bounds.append(int(unlabelled + quotas.limits.sum()))
         return min(bounds)

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from submax.constraints.base import Constraint
+from submax.constraints.base import Intersection
+from submax.constraints.rules import QuotaRule
 from submax.core.checks import Items, as_count
 
 
-class Quotas(Constraint):
+class Quotas(Intersection):
     """At most `limit` items with any one label.
 
     `groups` has a label, or a collection of labels, for each item. `limit` is one number, or a mapping from
@@ -19,25 +20,12 @@ class Quotas(Constraint):
 
     def __init__(self, groups: Iterable[Any], limit: int | Mapping[Any, int]) -> None:
         labels, members = _read_groups(groups)
-        self._n = members.shape[0]
-        limits = _read_limits(limit, labels, self._n)
+        n = members.shape[0]
+        limits = _read_limits(limit, labels, n)
         # A label with room for all of its items limits nothing, and must not raise k.
         binding = np.flatnonzero(limits < np.bincount(members.indices, minlength=len(labels)))
-        self._members = members[:, binding]
-        self._limits: Items = limits[binding]
-        self._description = f"Quotas({self._n} items in {len(labels)} groups)"
-
-    def _allows(self, items: Items) -> bool:
-        starts, labels = self._members.indptr, self._members.indices
-        taken = [
-            label for item in items.tolist() for label in labels[starts[item] : starts[item + 1]].tolist()
-        ]
-        return bool(
-            (np.bincount(np.array(taken, np.int64), minlength=len(self._limits)) <= self._limits).all()
-        )
-
-    def __repr__(self) -> str:
-        return self._description
+        description = f"Quotas({n} items in {len(labels)} groups)"
+        super().__init__([QuotaRule(description, n, members[:, binding], limits[binding])])
 
 
 def _read_groups(groups: Any) -> tuple[list[Hashable], Any]:

@@ -1,5 +1,6 @@
 """Numbers that know how far rounding can have moved them, and sums that keep twice the digits."""
 
+from collections.abc import Callable, Sequence
 from fractions import Fraction
 from typing import Any, NamedTuple
 
@@ -35,6 +36,20 @@ class Precise(NamedTuple):
 def has_cancelled(total: Any, magnitude: Any) -> Any:
     """Whether a sum, or each of an array, has lost three digits or more, given the sum of its addends' magnitudes."""
     return 1e3 * abs(total) < magnitude
+
+
+def weighted_sum(
+    weights: Sequence[float], measures: Sequence[Measure], refined: Callable[[], Precise]
+) -> Measure:
+    """Where the measures cancel, `refined` is asked for the same sum with more digits."""
+    total = magnitude = error = 0.0
+    for weight, measure in zip(weights, measures, strict=True):
+        total += weight * measure.value
+        magnitude += weight * abs(measure.value)
+        error += weight * measure.error
+    if has_cancelled(total, magnitude):
+        return refined().rounded()
+    return Measure(total, error + ROUNDOFF * len(weights) * magnitude)
 
 
 def precise_sum(numbers: Floats) -> Precise:

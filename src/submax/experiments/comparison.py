@@ -6,14 +6,15 @@ from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from submax.algorithms import Algorithm, choose
+from submax.algorithms import Algorithm
 from submax.constraints import Constraint
 from submax.constraints.limits import Limits
 from submax.core.checks import Floats, ItemsLike, as_count, as_items
-from submax.execution.problem import Problem
 from submax.objectives import Function, Objective
 from submax.result import Result, uninterrupted
-from submax.solve import maximize
+from submax.search.problem import Problem
+from submax.solver.entry import maximize
+from submax.solver.names import choose
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -5,26 +5,24 @@ import numbers
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from fractions import Fraction
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
 from submax.core.batches import SetBatch, just
 from submax.core.checks import Floats, Items, ItemsLike, as_items, as_number
-from submax.core.rounding import ROUNDOFF, Measure, Precise, has_cancelled
+from submax.core.rounding import ROUNDOFF, Measure, Precise, weighted_sum
+from submax.objectives.terms.signs import is_monotone, is_nonnegative
+from submax.objectives.terms.term import Term, Terms
 
-if TYPE_CHECKING:
-    from submax.objectives.term import Term
-
-Terms: TypeAlias = Sequence[tuple[float, "Term"]]
-
-
-class UndefinedError(ValueError):
-    """A built-in objective has no value on this set, nor on any set that contains it."""
+Summands: TypeAlias = Sequence[tuple[float, "Objective"]]
 
 
 class Objective(ABC):
-    """A submodular function of sets of the items `0..n-1`."""
+    """A submodular function of sets of the items `0..n-1`.
+
+    Subclasses fill in the methods with an underscore. The package reaches them through this module's functions.
+    """
 
     n: int
     __array_ufunc__ = None  # Makes `numpy.float64(2) * f` an objective, not an array.
@@ -67,12 +65,12 @@ class Objective(ABC):
         """f of many sets. Algorithms use this when the objective has no terms."""
         return np.fromiter(map(self._value, sets), np.float64, len(sets))
 
+    def _built_in_parts(self) -> Sequence["Objective"]:
+        return []
+
     def _terms(self) -> Terms | None:
         """The compiled terms that add up to f, with their weights, or None if f is Python code."""
         return None
-
-    def _built_in_parts(self) -> Sequence["Objective"]:
-        return [] if self._terms() is None else [self]
 
     @property
     def _takes_batches(self) -> bool:
@@ -109,6 +107,35 @@ class Objective(ABC):
         return f"{type(self).__name__}(n={self.n})"
 
 
+class BuiltIn(Objective):
+    """A weighted sum of compiled terms."""
+
+    def __init__(self, *terms: tuple[float, Term]) -> None:
+        self.n, self._own_terms = terms[0][1].n, terms
+
+    @property
+    def monotone(self) -> bool:
+        return all(term.monotone for weight, term in self._own_terms if weight > 0)
+
+    def _value(self, items: Items) -> float:
+        return self._measure(items).value
+
+    def _measure(self, items: Items) -> Measure:
+        weights, terms = zip(*self._own_terms, strict=True)
+        measures = [term.measure(items) for term in terms]
+        return weighted_sum(weights, measures, lambda: self._refine(items, measures[0]))
+
+    def _refine(self, items: Items, rough: Measure) -> Precise:
+        parts = (term.refine(items, term.measure(items)).times(weight) for weight, term in self._own_terms)
+        return functools.reduce(Precise.plus, parts)
+
+    def _built_in_parts(self) -> Sequence[Objective]:
+        return [self]
+
+    def _terms(self) -> Terms:
+        return self._own_terms
+
+
 class UserObjective(Objective):
     """The user's own code, of which only its promises are known."""
 
@@ -124,37 +151,10 @@ class UserObjective(Objective):
         return True
 
 
-def require_defined(objective: Objective, items: Items) -> None:
-    """Raise `UndefinedError` if a built-in part has no value on `items`. No user's code is called."""
-    for part in objective._built_in_parts():
-        part._value(items)
-
-
-def add_up(parts: Sequence[tuple[float, Objective]], measures: Sequence[Measure], items: Items) -> Measure:
-    """The weighted sum of the parts' `measures` of one set. Where they cancel, more digits are fetched."""
-    total = magnitude = error = 0.0
-    for (weight, _), measure in zip(parts, measures, strict=True):
-        total += weight * measure.value
-        magnitude += weight * abs(measure.value)
-        error += weight * measure.error
-    if has_cancelled(total, magnitude):
-        return _add_precisely(parts, measures, items).rounded()
-    return Measure(total, error + ROUNDOFF * len(parts) * magnitude)
-
-
-def _add_precisely(
-    parts: Sequence[tuple[float, Objective]], measures: Sequence[Measure], items: Items
-) -> Precise:
-    pairs = zip(parts, measures, strict=True)
-    return functools.reduce(
-        Precise.plus, (part._refine(items, rough).times(weight) for (weight, part), rough in pairs)
-    )
-
-
 class Sum(Objective):
     """A sum of objectives with non-negative weights."""
 
-    def __init__(self, parts: Sequence[tuple[float, Objective]]) -> None:
+    def __init__(self, parts: Summands) -> None:
         self.n = parts[0][1].n
         self._verdicts: dict[Callable[[Terms], bool], bool] = {}
         self._parts: list[tuple[float, Objective]] = []
@@ -163,30 +163,25 @@ class Sum(Objective):
                 raise ValueError(
                     f"objectives that are added must share their items, but n is {self.n} and {part.n}"
                 )
-            inner = part._parts if type(part) is Sum else [(1.0, part)]
-            self._parts += [(weight * inner_weight, objective) for inner_weight, objective in inner]
+            self._parts += [(weight * inner_weight, inner) for inner_weight, inner in summands_of(part)]
 
     @property
     def monotone(self) -> bool:
-        from submax.objectives.signs import is_monotone
-
         return all(part.monotone for weight, part in self._parts if weight > 0) or self._terms_pass(
             is_monotone
         )
 
     @property
     def nonnegative(self) -> bool:
-        from submax.objectives.signs import is_nonnegative
-
         if all(part.nonnegative for weight, part in self._parts if weight > 0):
             return True
         return self._terms_pass(is_nonnegative)
 
     def _terms_pass(self, test: Callable[[Terms], bool]) -> bool:
-        """Run a test that reads all the data, once. Named sums such as `GraphCut` have quicker rules."""
+        """Run a test that reads all the data, once."""
         if test not in self._verdicts:
             terms = self._terms()
-            self._verdicts[test] = type(self) is Sum and terms is not None and test(terms)
+            self._verdicts[test] = terms is not None and test(terms)
         return self._verdicts[test]
 
     def _value(self, items: Items) -> float:
@@ -219,8 +214,66 @@ class Sum(Objective):
         return any(part._takes_batches for _, part in self._parts)
 
     def __repr__(self) -> str:
-        if type(self) is not Sum:
-            return super().__repr__()
         return " + ".join(
             repr(part) if weight == 1 else f"{weight:g} * {part!r}" for weight, part in self._parts
         )
+
+
+def terms_of(objective: Objective) -> Terms | None:
+    """The compiled terms that add up to it, or None if some of it is Python code."""
+    return objective._terms()
+
+
+def summands_of(objective: Objective) -> Summands:
+    return objective._parts if isinstance(objective, Sum) else [(1.0, objective)]
+
+
+def built_in_parts_of(objective: Objective) -> Sequence[Objective]:
+    return objective._built_in_parts()
+
+
+def value_of(objective: Objective, items: Items) -> float:
+    """`objective.value` of items that are known to be valid, distinct and sorted."""
+    return objective._value(items)
+
+
+def values_of(objective: Objective, sets: SetBatch) -> Floats:
+    return objective._values(sets)
+
+
+def measure_of(objective: Objective, items: Items) -> Measure:
+    return objective._measure(items)
+
+
+def precise_value_of(objective: Objective, items: Items, rough: Measure) -> Precise:
+    return objective._refine(items, rough)
+
+
+def takes_batches(objective: Objective) -> bool:
+    """Whether `values_of` should get a whole round at once."""
+    return objective._takes_batches
+
+
+def values_sets_singly(objective: Objective) -> bool:
+    """Whether `values_of` is only a loop over `value_of`."""
+    return type(objective)._values is Objective._values
+
+
+def require_defined(objective: Objective, items: Items) -> None:
+    """Raise `UndefinedError` if a built-in part has no value on `items`. No user's code is called."""
+    for part in objective._built_in_parts():
+        part._value(items)
+
+
+def add_up(parts: Summands, measures: Sequence[Measure], items: Items) -> Measure:
+    """The weighted sum of the parts' `measures` of one set."""
+    return weighted_sum(
+        [weight for weight, _ in parts], measures, lambda: _add_precisely(parts, measures, items)
+    )
+
+
+def _add_precisely(parts: Summands, measures: Sequence[Measure], items: Items) -> Precise:
+    pairs = zip(parts, measures, strict=True)
+    return functools.reduce(
+        Precise.plus, (part._refine(items, rough).times(weight) for (weight, part), rough in pairs)
+    )

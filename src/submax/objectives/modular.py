@@ -10,8 +10,10 @@ from submax.core.checks import Floats, Items, as_vector
 from submax.core.matrices import is_whole
 from submax.core.native import record
 from submax.core.rounding import Measure, Precise, precise_sum
-from submax.objectives.majorant import Fixed, Focus, Majorant
-from submax.objectives.term import Chosen, Term
+from submax.objectives.base import BuiltIn
+from submax.objectives.terms.kernels import Chosen
+from submax.objectives.terms.majorant import Fixed, Focus, Majorant
+from submax.objectives.terms.term import Term
 
 
 @record
@@ -31,21 +33,18 @@ class _Scores(NamedTuple):
         return self.scores[item]
 
 
-class Modular(Term):
-    """f(S) = Σ_{u∈S} scores[u]. Scores may have either sign, so `f + Modular(-costs)` is utility minus cost."""
-
-    def __init__(self, scores: ArrayLike) -> None:
-        self._scores = frozen(as_vector(scores, "scores", signed=True))
-        self.n = len(self._scores)
+class ScoreSum(Term):
+    def __init__(self, scores: Floats) -> None:
+        self.n, self._scores = len(scores), frozen(scores)
 
     @property
     def monotone(self) -> bool:
         return bool((self._scores >= 0).all())
 
-    def _value(self, items: Items) -> float:
+    def value(self, items: Items) -> float:
         return math.fsum(self._scores[items].tolist())
 
-    def _refine(self, items: Items, rough: Measure) -> Precise:
+    def refine(self, items: Items, rough: Measure) -> Precise:
         return precise_sum(self._scores[items])
 
     def is_whole(self) -> bool:
@@ -56,3 +55,10 @@ class Modular(Term):
 
     def majorants(self, focus: Focus) -> list[Majorant]:
         return [Fixed(0.0, self._scores)]
+
+
+class Modular(BuiltIn):
+    """f(S) = Σ_{u∈S} scores[u]. Scores may have either sign, so `f + Modular(-costs)` is utility minus cost."""
+
+    def __init__(self, scores: ArrayLike) -> None:
+        super().__init__((1.0, ScoreSum(as_vector(scores, "scores", signed=True))))

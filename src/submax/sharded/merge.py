@@ -8,14 +8,13 @@ from typing import Any
 
 import numpy as np
 
-from submax.constraints.base import Constraint
+from submax.constraints.base import Constraint, restricted
 from submax.constraints.limits import Limits
 from submax.core.checks import Floats, Items, as_count, as_number
 from submax.core.machine import require_memory
-from submax.execution.resources import Resources, is_dask_client
-from submax.neighbors import similarity
+from submax.evaluation.resources import Resources, is_dask_client
+from submax.features import similarity
 from submax.result import Result
-from submax.sharded.restrict import restrict
 from submax.sharded.shard import DENSE_ENTRIES, Formula, Picks, Rows, solve
 
 _OBJECTIVES = ("facility_location", "graph_cut")
@@ -160,7 +159,7 @@ class _Merge:
         count = min(self._sample or min(wanted, max(self._shard_rows, _LEAST_SAMPLE)), self._n)
         sample = np.sort(self._rng.choice(self._n, count, replace=False))
         rows, sampled = (delayed(Rows)(positions, self._features[positions]) for positions in (shard, sample))
-        limits = delayed(restrict(self._constraint, shard), traverse=False)
+        limits = delayed(restricted(self._constraint, shard), traverse=False)
         return delayed(solve)(self._formula, rows, sampled, limits, size, self._seed, is_last)
 
     def _compute(self, tasks: list[Any]) -> list[Any]:
@@ -190,7 +189,7 @@ def _checked(features: Any) -> Any:
             "dask.array.from_array(features) or a data frame's to_dask_array(lengths=True). "
             "Dask comes with this package's 'dask' extra"
         )
-    if features.ndim != 2 or features.dtype.kind not in "biuf" or not isinstance(features._meta, np.ndarray):
+    if features.ndim != 2 or features.dtype.kind not in "biuf" or not isinstance(features._meta, np.ndarray):  # noqa: SLF001
         raise ValueError(
             f"features must be a dense matrix of real numbers, one row an item, not {features!r}"
         )

@@ -10,10 +10,10 @@ from numpy.typing import NDArray
 from submax.constraints.base import Constraint
 from submax.core.checks import Floats, Items, bad_entry
 from submax.core.machine import require_memory
-from submax.neighbors import similarity
+from submax.features import similarity
 from submax.objectives import FacilityLocation, Modular, Objective, Redundancy
 from submax.result import uninterrupted
-from submax.solve import maximize
+from submax.solver.entry import maximize
 
 DENSE_ENTRIES = 10**8  # Of the similarities that one task holds.
 _TILE_ENTRIES = 2**23

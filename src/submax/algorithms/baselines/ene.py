@@ -11,10 +11,10 @@ from submax.algorithms.baselines.multilinear import Samples, ask_at, empty_sampl
 from submax.core.checks import Floats, Items, as_count
 from submax.core.jit import kernel
 from submax.core.machine import require_memory
-from submax.execution.branch import Branch
-from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Candidate, Outcome, best_of
-from submax.execution.problem import Problem
+from submax.search.branch import Branch
+from submax.search.oracle import Oracle, portable
+from submax.search.outcome import Candidate, Outcome, best_of
+from submax.search.problem import Problem
 
 _ALMOST_ONE = 1 - 1e-9
 
@@ -35,10 +35,10 @@ class ENE(WithEpsilon, ForKnapsack):
         super().__post_init__()
         object.__setattr__(self, "samples", as_count(self.samples, "samples", least=1))
 
-    def _guarantee(self, problem: Problem) -> None:
+    def guarantee(self, problem: Problem) -> None:
         return None  # Its ratio is for the fractional solution and exact gradients.
 
-    def _run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Outcome:
         problem = branch.problem
         # Submodularity puts the optimum between the best single gain and the sum of the r best.
         gains = np.sort(problem.singles[problem.singles > 0])[::-1]

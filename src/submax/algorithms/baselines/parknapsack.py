@@ -11,9 +11,9 @@ from submax.algorithms.known import known_at
 from submax.algorithms.rand_batch import accepting_all, rand_batch
 from submax.algorithms.usm import random_set
 from submax.core.checks import Items
-from submax.execution.branch import Branch
-from submax.execution.outcome import Candidate, Outcome, best_of
-from submax.execution.problem import Problem
+from submax.search.branch import Branch
+from submax.search.outcome import Candidate, Outcome, best_of
+from submax.search.problem import Problem
 
 _ALPHA = 2 - math.sqrt(3)
 _KEPT = (1 - _ALPHA) / 2
@@ -29,10 +29,10 @@ class ParKnapsack(WithEpsilon, ForKnapsack):
 
     name = "parknapsack"
 
-    def _guarantee(self, problem: Problem) -> None:
+    def guarantee(self, problem: Problem) -> None:
         return None  # Appendix A of Cui et al. disputes the proof of this form.
 
-    def _run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Outcome:
         problem, epsilon, n = branch.problem, self.epsilon, len(branch.problem.items)
         is_large = problem.costs[problem.items] >= problem.budget / n
         large, small = problem.items[is_large], problem.items[~is_large]

@@ -9,11 +9,11 @@ from submax.algorithms.base import ForKSystem, WithEpsilon
 from submax.algorithms.baselines.lazy_queue import NONE, Queue, leader, new_queue
 from submax.algorithms.known import Known, known_at
 from submax.core.checks import Floats
-from submax.execution.branch import Branch
-from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Outcome, best_of
-from submax.execution.problem import Problem
-from submax.execution.selection import Selection
+from submax.search.branch import Branch
+from submax.search.oracle import Oracle, portable
+from submax.search.outcome import Outcome, best_of
+from submax.search.problem import Problem
+from submax.search.selection import Selection
 
 
 @dataclass(frozen=True)
@@ -22,10 +22,10 @@ class RandomMultiGreedy(WithEpsilon, ForKSystem):
 
     name = "random-multi-greedy"
 
-    def _guarantee(self, problem: Problem) -> float:
+    def guarantee(self, problem: Problem) -> float:
         return 1 / ((1 + self.epsilon) * (1 + math.sqrt(problem.k)) ** 2)
 
-    def _run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Outcome:
         problem, f = branch.problem, branch.oracle
         chances = math.log(2 * problem.r / self.epsilon) / math.log1p(self.epsilon)
         sets, ones = (f.empty(), f.empty()), np.ones(problem.n)

@@ -11,11 +11,11 @@ from submax.algorithms.known import Known, known_at, learn, valuable
 from submax.algorithms.rand_batch import get_seq
 from submax.algorithms.usm import random_set
 from submax.core.checks import Floats, Items, as_number
-from submax.execution.branch import Branch
-from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Outcome, best_of
-from submax.execution.problem import Problem
-from submax.execution.selection import Selection
+from submax.search.branch import Branch
+from submax.search.oracle import Oracle, portable
+from submax.search.outcome import Outcome, best_of
+from submax.search.problem import Problem
+from submax.search.selection import Selection
 
 
 def repetitions(k: int) -> int:
@@ -38,10 +38,10 @@ class RepSampling(WithEpsilon, ForKSystem):
         if self.floor is not None and as_number(self.floor, "floor", most=1.0) == 0:
             raise ValueError("floor must be above 0, or the thresholds would never end")
 
-    def _guarantee(self, problem: Problem) -> None:
+    def guarantee(self, problem: Problem) -> None:
         return None  # Appendix B of Cui et al. disputes its proof.
 
-    def _run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Outcome:
         problem, f, items = branch.problem, branch.oracle, branch.problem.items
         floor = self.floor or min(1.0, self.epsilon * (problem.k + 1) / len(items))
         levels = (1 - self.epsilon) ** np.arange(int(math.log(floor) / math.log1p(-self.epsilon)) + 1)

@@ -10,11 +10,11 @@ from submax.algorithms.known import Known, known_at, valuable
 from submax.constraints.limits import Limits
 from submax.core.arrays import copy_into
 from submax.core.checks import Floats, Items
-from submax.execution.branch import Branch
-from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Outcome, best_of
-from submax.execution.problem import Problem
-from submax.execution.selection import Selection
+from submax.search.branch import Branch
+from submax.search.oracle import Oracle, portable
+from submax.search.outcome import Outcome, best_of
+from submax.search.problem import Problem
+from submax.search.selection import Selection
 
 _DUMMY = -1  # An item that gains nothing.
 
@@ -27,17 +27,17 @@ class RLGI(WithEpsilon, Algorithm):
     """
 
     name = "rlgi"
-    _takes = "a Cardinality alone"
+    takes = "a Cardinality alone"
     _: KW_ONLY
     lazy: bool = True
 
-    def _accepts(self, limits: Limits) -> bool:
+    def accepts(self, limits: Limits) -> bool:
         return limits.is_size_only
 
-    def _guarantee(self, problem: Problem) -> float | None:
+    def guarantee(self, problem: Problem) -> float | None:
         return if_positive(1 / math.e - self.epsilon)
 
-    def _run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Outcome:
         problem, chosen = branch.problem, branch.oracle.empty()
         levels = math.ceil(math.log(self.epsilon / problem.r) / math.log1p(-self.epsilon))
         thresholds = problem.singles.max() * (1 - self.epsilon) ** np.arange(1, levels + 1)

@@ -10,11 +10,11 @@ from submax.algorithms.base import ForKnapsack, WithEpsilon, if_positive
 from submax.algorithms.baselines.lazy_queue import NONE, Queue, leader, new_queue
 from submax.algorithms.known import Known, known_at
 from submax.core.checks import as_number
-from submax.execution.branch import Branch
-from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Outcome, best_of
-from submax.execution.problem import Problem
-from submax.execution.selection import Selection
+from submax.search.branch import Branch
+from submax.search.oracle import Oracle, portable
+from submax.search.outcome import Outcome, best_of
+from submax.search.problem import Problem
+from submax.search.selection import Selection
 
 _PROVEN_P = math.sqrt(2) - 1
 
@@ -31,10 +31,10 @@ class SampleGreedy(WithEpsilon, ForKnapsack):
         super().__post_init__()
         as_number(self.p, "p", most=1.0)
 
-    def _guarantee(self, problem: Problem) -> float | None:
+    def guarantee(self, problem: Problem) -> float | None:
         return if_positive(3 - 2 * math.sqrt(2) - self.epsilon) if self.p == _PROVEN_P else None
 
-    def _run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Outcome:
         problem, chosen, slack = branch.problem, branch.oracle.empty(), self.epsilon / 6
         chances = math.log2(problem.n / slack) / slack
         queue = new_queue(problem.items, problem.singles, problem.positive_costs(), slack, chances)

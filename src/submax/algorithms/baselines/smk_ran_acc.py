@@ -8,11 +8,11 @@ import numpy as np
 from submax.algorithms.base import ForKnapsack, WithEpsilon, if_positive
 from submax.algorithms.baselines.lazy_queue import NONE, Queue, leader, new_queue
 from submax.algorithms.known import Known, known_at
-from submax.execution.branch import Branch
-from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Candidate, Outcome, best_of
-from submax.execution.problem import Problem
-from submax.execution.selection import Selection
+from submax.search.branch import Branch
+from submax.search.oracle import Oracle, portable
+from submax.search.outcome import Candidate, Outcome, best_of
+from submax.search.problem import Problem
+from submax.search.selection import Selection
 
 
 @dataclass(frozen=True)
@@ -21,10 +21,10 @@ class SmkRanAcc(WithEpsilon, ForKnapsack):
 
     name = "smk-ran-acc"
 
-    def _guarantee(self, problem: Problem) -> float | None:
+    def guarantee(self, problem: Problem) -> float | None:
         return if_positive(1 / 4 - self.epsilon)
 
-    def _run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Outcome:
         problem, chosen, slack = branch.problem, branch.oracle.empty(), self.epsilon / 20
         chances = math.log(problem.n / slack) / math.log1p(slack)
         by_gain, by_density = (

@@ -8,11 +8,11 @@ import numpy as np
 from submax.algorithms.base import ForKSystem, WithEpsilon, if_positive
 from submax.algorithms.known import Known, known_at
 from submax.core.checks import Floats, Items
-from submax.execution.branch import Branch
-from submax.execution.oracle import Oracle, portable
-from submax.execution.outcome import Outcome, best_of
-from submax.execution.problem import Problem
-from submax.execution.selection import Selection
+from submax.search.branch import Branch
+from submax.search.oracle import Oracle, portable
+from submax.search.outcome import Outcome, best_of
+from submax.search.problem import Problem
+from submax.search.selection import Selection
 
 
 @dataclass(frozen=True)
@@ -26,10 +26,10 @@ class TwinGreedy(WithEpsilon, ForKSystem):
     _: KW_ONLY
     lazy: bool = True
 
-    def _guarantee(self, problem: Problem) -> float | None:
+    def guarantee(self, problem: Problem) -> float | None:
         return if_positive(1 / (2 * problem.k + 2) - self.epsilon)
 
-    def _run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Outcome:
         problem, f = branch.problem, branch.oracle
         levels = math.ceil(math.log(problem.r / self.epsilon) / math.log1p(self.epsilon)) + 1
         thresholds = problem.singles.max() / (1 + self.epsilon) ** np.arange(levels)

@@ -1,5 +1,0 @@
-"""The report: one self-contained page about a selection."""
-
-from submax.cli.report.page import write_image_report, write_report
-
-__all__ = ["write_image_report", "write_report"]

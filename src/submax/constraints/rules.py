@@ -1,0 +1,91 @@
+"""The four kinds of limit in the form that the solver reads. A constraint is one or more of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from typing import Any, Self, TypeAlias
+
+import numpy as np
+
+from submax.core.checks import Items
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class _Rule:
+    description: str
+    n: int | None  # The number of items, if the rule's own data fixes it.
+
+    def __repr__(self) -> str:
+        return self.description
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SizeRule(_Rule):
+    size: int
+
+    def allows(self, items: Items) -> bool:
+        return len(items) <= self.size
+
+    def among(self, positions: Items) -> Self:
+        """The same limit on some of the items, renumbered from 0."""
+        return self
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class BudgetRule(_Rule):
+    """Costs in whole units. Their sums are exact, so neither the order of the items nor removals matter."""
+
+    units: Items
+    capacity: int
+
+    def allows(self, items: Items) -> bool:
+        return bool(sum(self.units[items].tolist()) <= self.capacity)
+
+    def among(self, positions: Items) -> Self:
+        return replace(self, n=len(positions), units=self.units[positions])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class QuotaRule(_Rule):
+    members: Any  # A sparse 0/1 matrix of items by labels.
+    limits: Items
+
+    def allows(self, items: Items) -> bool:
+        starts, labels = self.members.indptr, self.members.indices
+        taken = [
+            label for item in items.tolist() for label in labels[starts[item] : starts[item + 1]].tolist()
+        ]
+        return bool((np.bincount(np.array(taken, np.int64), minlength=len(self.limits)) <= self.limits).all())
+
+    def among(self, positions: Items) -> Self:
+        return replace(self, n=len(positions), members=self.members[positions])
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class SystemRule(_Rule):
+    is_independent: Callable[[Items], bool]
+    k: int
+
+    def allows(self, items: Items) -> bool:
+        if len(items) == 0:
+            return True
+        answer = self.is_independent(np.sort(items))
+        if answer is None:
+            raise TypeError("is_independent returned None; it must return True or False")
+        return bool(answer)
+
+    def among(self, positions: Items) -> Self:
+        return replace(self, is_independent=lambda items: self.allows(positions[items]))
+
+
+Rule: TypeAlias = SizeRule | BudgetRule | QuotaRule | SystemRule
+
+
+def system_k(rules: Sequence[Rule]) -> int:
+    """A k for all the rules but the budgets.
+
+    Quotas with at most d labels on an item are a d-system, the k of systems that are intersected add up,
+    and a size limit changes nothing.
+    """
+    labels = sum(np.diff(rule.members.indptr) for rule in rules if isinstance(rule, QuotaRule))
+    own = sum(rule.k for rule in rules if isinstance(rule, SystemRule))
+    return max(1, int(np.max(labels, initial=0)) + own)

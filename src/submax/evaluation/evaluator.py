@@ -1,0 +1,197 @@
+"""The values of distinct sets: from journals where they have them, and otherwise from the workers."""
+
+from collections.abc import Sequence
+from contextlib import ExitStack
+from functools import cached_property
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+
+from submax.core.batches import SetBatch
+from submax.core.checks import Floats, Items
+from submax.core.rounding import ROUNDOFF, Measure, has_cancelled
+from submax.evaluation.chunks import Chunk, Pace, Reply
+from submax.evaluation.journal import Journal
+from submax.evaluation.resources import Resources, is_dask_client
+from submax.evaluation.set_by_set import SetBySet
+from submax.evaluation.thread_transport import ThreadTransport
+from submax.evaluation.transport import ExecutorTransport
+from submax.evaluation.workers import CallingThread, Pool, Transport
+from submax.objectives.base import Objective, add_up, measure_of, summands_of, terms_of, values_of
+from submax.objectives.custom.function import Settings, settings_of
+from submax.search.control import Control, Stopped
+
+_BLOCK = 4096  # Sets whose built-in parts are evaluated between two looks at the clock.
+
+
+class Evaluator:
+    """A sum is taken apart: workers and journals see only the user's code, and built-in parts stay here.
+
+    `queries` counts the sets that were handed to that code or found in its journals.
+    """
+
+    def __init__(self, objective: Objective, control: Control, resources: Resources) -> None:
+        self._control, self._executor, self.width = control, resources.executor, resources.width()
+        summands = summands_of(objective)
+        self._parts = list({id(part): part for _, part in summands if terms_of(part) is None}.values())
+        self._summands = [
+            (weight, part if terms_of(part) is None else SetBySet(part)) for weight, part in summands
+        ]
+        self._sum_error = 0.0
+        self._rows = {id(part): row for row, part in enumerate(self._parts)}
+        self._journals = _journals_of(self._parts)
+        # Such a function is promised one call a round. Its `workers` are its own affair.
+        self.takes_whole_rounds = self._executor is None and any(
+            settings and settings.batched and settings.batch_size is None
+            for settings in map(settings_of, self._parts)
+        )
+        self.queries = 0
+        self._are_journals_open = self._are_journals_checked = False
+
+    @property
+    def error(self) -> float:
+        """The most that rounding has moved a value so far, beyond what a user's function does to its own."""
+        built_in = (
+            weight * part.error for weight, part in self._summands if weight and isinstance(part, SetBySet)
+        )
+        return self._sum_error + sum(built_in)
+
+    def error_of(self, items: Items) -> float:
+        """The built-in parts' share of `error`, for one set."""
+        return sum(
+            weight * measure_of(part, items).error
+            for weight, part in self._summands
+            if weight and isinstance(part, SetBySet)
+        )
+
+    def fill(self, sets: SetBatch, out: Floats) -> None:
+        """Write each set's value. After a stop or an error, those that were not finished are left as they are."""
+        self._fill(sets, out, self._control)
+
+    def insist(self, one_set: SetBatch) -> float:
+        """Evaluate even though the run has been stopped."""
+        out = np.empty(1)
+        try:
+            self._fill(one_set, out, Control(None, False))
+        except Stopped:
+            raise KeyboardInterrupt from None
+        return float(out[0])
+
+    def close(self) -> None:
+        with ExitStack() as stack:  # No failure may leave a journal locked.
+            for journal in self._journals.values():
+                stack.callback(journal.close)
+            if "_workers" in vars(self):
+                self._workers.close()
+
+    @cached_property
+    def _workers(self) -> CallingThread | Pool:
+        """Started by the first evaluation, which a complete journal makes needless."""
+        parts, executor = self._parts, self._executor
+        width = 1 if self.takes_whole_rounds else self.width
+        pace = Pace(parts, width, journalled=bool(self._journals))
+        transport: Transport
+        if executor is None and width == 1:
+            return CallingThread(parts, pace)
+        if executor is None:
+            transport = ThreadTransport(parts, width)
+        elif is_dask_client(executor):
+            from submax.evaluation.dask_transport import DaskTransport
+
+            transport = DaskTransport(executor, parts)
+        else:
+            transport = ExecutorTransport(executor, parts)
+        return Pool(transport, width, pace, self._record if self._journals else None)
+
+    def _fill(self, sets: SetBatch, out: Floats, control: Control) -> None:
+        if not self._are_journals_open:
+            self._open_journals()
+        if control.stopped():
+            raise Stopped
+        values, places = np.full((len(self._parts), len(sets)), np.nan), np.arange(len(sets))
+        if self._journals:
+            is_missing = self._replay(sets, values, out, control)
+            sets, values, places = sets.where(is_missing), values[:, is_missing], places[is_missing]
+        was_begun = np.zeros(len(sets), np.bool_)
+
+        def receive(chunk: Chunk, reply: Reply) -> None:
+            was_begun[chunk.start : chunk.start + reply.begun] = True
+            self._record(chunk, reply)
+            if done := reply.done:
+                total = self._total(chunk.sets.between(0, done), reply.values[:, :done])
+                out[places[chunk.start : chunk.start + done]] = total
+
+        try:
+            if len(sets):
+                self._workers.run(Chunk(0, sets, values), control, receive)
+        finally:
+            self.queries += int(np.count_nonzero(was_begun))
+
+    def _open_journals(self) -> None:
+        """A run that is stopped while it waits for a journal ends without it."""
+        for row, journal in list(self._journals.items()):
+            if not journal.open(gives_up=self._control.stopped):
+                self._journals.pop(row).close()
+        self._are_journals_open = True
+
+    def _replay(self, sets: SetBatch, values: Floats, out: Floats, control: Control) -> NDArray[np.bool_]:
+        """Take what the journals have. Returns which sets still lack a value."""
+        if not self._are_journals_checked:
+            self._check_journals(control)
+        for row, journal in self._journals.items():
+            values[row] = journal.recall(sets)
+        is_missing = np.isnan(values.sum(axis=0))
+        known, places = sets.where(~is_missing), np.flatnonzero(~is_missing)
+        for start in range(0, len(known), _BLOCK):
+            if start and control.stopped():
+                raise Stopped
+            block = places[start : start + _BLOCK]
+            out[block] = self._total(known.between(start, start + _BLOCK), values[:, block])
+            self.queries += len(block)
+        return is_missing
+
+    def _check_journals(self, control: Control) -> None:
+        for row, journal in self._journals.items():
+            if len(sets := journal.sets_to_check()):
+                values = np.zeros((len(self._parts), len(sets)))
+                values[row] = np.nan
+                self._workers.run(Chunk(0, sets, values), control, lambda chunk, reply: None)
+                journal.confirm(values[row])
+        self._are_journals_checked = True
+
+    def _record(self, chunk: Chunk, reply: Reply) -> None:
+        if self._are_journals_checked:
+            for row, journal in self._journals.items():
+                journal.record(chunk.sets, np.where(np.isnan(chunk.values[row]), reply.values[row], np.nan))
+
+    def _total(self, sets: SetBatch, values: Floats) -> Floats:
+        summands = self._summands
+        if len(summands) == 1:
+            return summands[0][0] * values[0]
+        rows = [self._rows.get(id(part)) for _, part in summands]
+        addends = np.array(
+            [
+                values_of(part, sets) if row is None else values[row]
+                for (_, part), row in zip(summands, rows, strict=True)
+            ]
+        )
+        weighted = np.array([[weight] for weight, _ in summands]) * addends
+        total, magnitude = weighted.sum(axis=0), np.abs(weighted).sum(axis=0)
+        self._sum_error = max(self._sum_error, ROUNDOFF * (len(summands) + 4) * float(magnitude.max()))
+        for place in np.flatnonzero(has_cancelled(total, magnitude)).tolist():
+            measures = [Measure(value, 0.0) for value in addends[:, place].tolist()]
+            total[place] = add_up(summands, measures, sets[place]).value
+        return total
+
+
+def _journals_of(parts: Sequence[Objective]) -> dict[int, Journal]:
+    """By the place of their function among `parts`."""
+    functions: dict[Path, tuple[int, Settings]] = {}
+    for row, settings in enumerate(map(settings_of, parts)):
+        if settings and settings.journal:
+            if (path := settings.journal.resolve()) in functions:
+                raise ValueError(f"journal {path} is given to two functions of one sum; give each its own")
+            functions[path] = row, settings
+    # In the order of their paths, so that two runs never each hold a journal that the other waits for.
+    return {row: Journal(function) for _, (row, function) in sorted(functions.items())}

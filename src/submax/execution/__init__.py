@@ -1,1 +1,0 @@
-"""How algorithms meet objectives: selections, rounds of queries, parallel branches and stopping."""

@@ -1,0 +1,1 @@
+"""A concave curve of each column's total: `Coverage` and `FeatureBased`."""

@@ -1,0 +1,5 @@
+"""Each column is served by the best chosen item."""
+
+from submax.objectives.facility_location.objective import FacilityLocation
+
+__all__ = ["FacilityLocation"]

@@ -1,0 +1,42 @@
+"""The formula of the log-determinant, from a matrix or from features."""
+
+from typing import Any
+
+import numpy as np
+
+from submax.core.machine import require_memory
+from submax.core.matrices import Dense, as_matrix, from_scipy, transposed, unwrap
+from submax.objectives.base import BuiltIn
+from submax.objectives.log_determinant.kernel_matrix import AVERAGED, PRODUCT, SYMMETRIC, KernelMatrix
+from submax.objectives.log_determinant.term import Volume
+
+
+class LogDeterminant(BuiltIn):
+    """f(S) = log det(K[S,S] + ridge·I), where K is the symmetric part of `similarity`.
+
+    f is defined on the sets where that matrix is positive definite, which is all of them for a semidefinite
+    K and a ridge above 0. The search keeps to those sets, and the bound is on the best of them.
+
+    The guarantee and the tighter bound need facts about all of K, and are given only once those are checked.
+    That takes n³ steps, so for a large matrix it is done only with `verify=True`. `from_features` needs no check.
+    """
+
+    def __init__(self, similarity: Any, *, ridge: float = 1.0, verify: bool = False) -> None:
+        matrix, _ = as_matrix(similarity, "similarity", square=True, signed=True)
+        if not isinstance(matrix, Dense):
+            entries = unwrap(matrix).astype(np.float64)
+            matrix = from_scipy((entries + entries.T) / 2)
+        if verify:
+            require_memory(32 * matrix.height**2, "verifying this similarity matrix", "leave verify off")
+        kernel = KernelMatrix(matrix, matrix, AVERAGED if isinstance(matrix, Dense) else SYMMETRIC)
+        super().__init__((1.0, Volume(kernel, ridge, bool(verify))))
+
+    @classmethod
+    def from_features(cls, features: Any, *, ridge: float = 1.0) -> "LogDeterminant":
+        """The same with K = features · featuresᵀ, which is never built. Rows of length 1 make K the cosine."""
+        matrix, _ = as_matrix(features, "features", signed=True)
+        objective = cls.__new__(cls)
+        BuiltIn.__init__(
+            objective, (1.0, Volume(KernelMatrix(matrix, transposed(matrix), PRODUCT), ridge, False))
+        )
+        return objective

@@ -1,0 +1,1 @@
+"""Penalties on pairs: `Redundancy` and `GraphCut`."""

@@ -1,0 +1,1 @@
+"""What every built-in objective is made of: compiled terms, and their majorants."""

@@ -1,0 +1,106 @@
+"""Fills the template."""
+
+import base64
+import io
+from collections.abc import Sequence
+from dataclasses import dataclass
+from importlib.metadata import version
+from pathlib import Path
+
+import jinja2
+import numpy as np
+from PIL import Image
+
+from submax.core.storage import replace_atomically
+from submax.files.columns import kind_of
+from submax.files.table import make_table
+from submax.files.wording import printable
+from submax.objectives import Objective
+from submax.report import charts
+from submax.result import Result
+from submax.tasks.choice import Choice, amount, number
+from submax.tasks.dataset import THUMBNAIL_SIDE, Dataset
+from submax.tasks.features import Features
+from submax.tasks.goal import Goal
+from submax.tasks.limits import Limits, Quota
+
+_MOST_LISTED = 1000
+_MOST_PICTURES_ON_MAP = 60
+_LONGEST_CELL = 300
+
+
+@dataclass(frozen=True)
+class _Item:
+    cells: list[str]
+    name: str
+    picture: str | None
+    tiny: bool  # Enlarged, its pixels should stay sharp.
+
+
+def write_report(path: Path, choice: Choice, notes: Sequence[str] = ()) -> None:
+    """Replace `path` with a page that needs no other file, no script and no network."""
+    result, shown = choice.result, choice.shown_rows()
+    listed = shown.take(np.arange(min(len(shown), _MOST_LISTED)))
+    rows = zip(*(listed.texts(name) for name in listed.columns), strict=True)
+    items = [_item(choice.dataset, item, row) for item, row in zip(result.selected, rows, strict=False)]
+    environment = jinja2.Environment(
+        loader=jinja2.PackageLoader(__package__, "."),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.filters |= {"number": number, "amount": amount, "printable": printable}
+    page = environment.get_template("report.html").render(
+        choice=choice,
+        result=result,
+        map=charts.draw_map(choice),
+        curve=charts.draw_curve(choice),
+        width=charts.WIDTH,
+        height=charts.HEIGHT,
+        totals=choice.limits.totals_used(result.selected),
+        quotas=choice.limits.quotas_used(result.selected),
+        columns=[(name, kind_of(listed, name) == "number") for name in listed.columns],
+        hidden=len(choice.rows().columns) - len(shown.columns),
+        items=items,
+        pictures_on_map=choice.dataset.picture is not None and len(items) <= _MOST_PICTURES_ON_MAP,
+        notes=notes,
+        version=version("submax"),
+    )
+    with replace_atomically(path) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def write_image_report(
+    path: str | Path,
+    images: np.ndarray,
+    objective: Objective,
+    result: Result,
+    *,
+    title: str,
+    labels: Sequence[object] | np.ndarray,
+    per_label: int,
+) -> None:
+    """The report for grey images in memory, brightest at their maximum, chosen with `per_label` of each label."""
+    pixels, names = np.rint(images * (255 / (images.max() or 1))).astype(np.uint8), list(map(str, labels))
+    table = make_table(title, {"image": [f"image {item}" for item in range(len(images))], "label": names})
+    dataset = Dataset(title, "image", table, picture=lambda item: Image.fromarray(pixels[item]))
+    limits = Limits(quotas=[Quota("label", [[name] for name in names], dict.fromkeys(names, per_label))])
+    features = Features(images.reshape(len(images), -1), [], by_direction=False)
+    goal = Goal(
+        objective, type(objective).__name__, "every image should be close to a chosen one", features, None
+    )
+    write_report(Path(path), Choice(dataset, limits, goal, result))
+
+
+def _item(dataset: Dataset, item: int, row: Sequence[str]) -> _Item:
+    cells = [printable(" ".join(text.split()), _LONGEST_CELL) for text in row]
+    name = printable(", ".join(cells[:3]), 100)
+    if dataset.picture is None:
+        return _Item(cells, name, None, False)
+    image, data = dataset.picture(int(item)), io.BytesIO()
+    image.thumbnail((THUMBNAIL_SIDE, THUMBNAIL_SIDE))
+    tiny = max(image.size) <= 64
+    kind = "png" if tiny else "jpeg"
+    Image.fromarray(np.asarray(image)).save(data, kind, quality=85)  # A copy without the photo's metadata.
+    return _Item(cells, name, f"data:image/{kind};base64,{base64.b64encode(data.getvalue()).decode()}", tiny)

@@ -1,0 +1,1 @@
+"""What an algorithm touches: the problem, selections, the oracle, parallel branches and stopping."""

@@ -1,0 +1,167 @@
+"""An objective and a constraint, made ready for the algorithms."""
+
+import bisect
+import ctypes
+from typing import Any
+
+import numpy as np
+
+from submax.constraints.base import Constraint
+from submax.constraints.limits import Limits
+from submax.core.checks import Floats, Items, ItemsLike, as_items
+from submax.core.machine import require_memory
+from submax.core.rounding import Measure
+from submax.objectives.base import Objective, measure_of, require_defined, terms_of
+from submax.objectives.terms.term import UndefinedError
+from submax.search.claims import Claims
+from submax.search.control import Control
+from submax.search.selection import Selection, new_selection
+
+_INDEPENDENCE_TEST = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.POINTER(ctypes.c_int64), ctypes.c_int64)
+
+
+class Problem:
+    """What is left to decide once `include` is in and `exclude` is out.
+
+    Values always count the included items. The attributes below exist after `prepare` and the first round.
+    """
+
+    root: Selection  # The included items.
+    items: Items  # The candidates: those that fit beside them.
+    r: int  # No feasible set has more candidates than this.
+    base_value = -np.inf  # f(root).
+    singles: Floats  # Each candidate's gain at the root, by item; −inf for other items.
+
+    def __init__(
+        self, objective: Objective, constraint: Constraint | None, include: ItemsLike, exclude: ItemsLike
+    ) -> None:
+        if not isinstance(objective, Objective):
+            raise TypeError(
+                f"objective must be an objective such as FacilityLocation(similarity) or Function(fn, n), "
+                f"not {type(objective).__name__}"
+            )
+        self.objective, self.n = objective, objective.n
+        require_memory(200 * self.n, f"a problem with {self.n:,} items", "use fewer items")
+        self.limits = limits = Limits(constraint, self.n)
+        self.include, self.exclude = (
+            as_items(include, self.n, "include"),
+            as_items(exclude, self.n, "exclude"),
+        )
+        if len(both := np.intersect1d(self.include, self.exclude)):
+            raise ValueError(f"item {both[0]} is in both include and exclude")
+        for part in limits.parts:
+            if not part.allows(self.include):
+                raise ValueError(f"include alone breaks {part!r}; include fewer items, or raise the limit")
+        if len(self.include):
+            require_defined(objective, np.sort(self.include))
+        self.terms = terms_of(objective)
+        self.is_compiled = self.terms is not None
+        self.calls_user_code = not self.is_compiled or bool(limits.systems)
+
+        self.claims = Claims(objective)
+        self.singles = np.full(self.n, -np.inf)
+
+        # Fixing items keeps quotas and matroids as they are, but loosens an arbitrary k-system.
+        self.k = limits.k + sum(system.k - 1 for system in limits.systems) * len(self.include)
+        # One cost for each item, to rank by: its share of what is left of each budget, or 1 without budgets.
+        shares = [
+            knapsack.units / max(knapsack.capacity - int(knapsack.units[self.include].sum()), 1)
+            for knapsack in limits.knapsacks
+        ]
+        self.costs: Floats = np.sum(shares, axis=0) if shares else np.ones(self.n)
+        self.budget = float(len(shares) if shares else limits.size - len(self.include))
+
+        # The rough time of one gain and of one update, in the units of `Term.gain_cost`.
+        self.gain_cost = sum(term.gain_cost + 10 for _, term in self.terms or ())
+        self.update_cost = sum(term.update_cost + 100 for _, term in self.terms or ())
+
+    @property
+    def is_monotone(self) -> bool:
+        return self.claims.is_monotone
+
+    def prepare(self, control: Control) -> None:
+        """Compile what is needed, and find the candidates."""
+        terms, usage = self.terms or (), self.limits.usage
+        table = [
+            (term.link().entry, term.link().address, term.state_size, term.state_growth) for _, term in terms
+        ]
+        # Selections borrow these arrays, and the callback.
+        self._shared = (
+            *(np.array(part, np.int64) for part in (usage.indptr, usage.indices, usage.data)),
+            np.array(table, np.int64).reshape(-1, 4),
+            np.array([weight for weight, _ in terms], np.float64),
+        )
+        self._callback = self._independence_test(control) if self.limits.systems else None
+        address = ctypes.cast(self._callback, ctypes.c_void_p).value if self._callback else 0
+        self.root = new_selection(self._shared, self.limits.capacities, self.limits.size, address or 0)
+        self.root.add_all(self.include)
+        self.items = self.root.fitting(np.delete(np.arange(self.n), self.exclude))
+        self.r = self.limits.largest_size(self.include, self.items)
+        self.claims.gains_in_a_bound = 2 * self.r + 2
+        size = sum(term.state_size + term.state_growth * (self.r + len(self.include)) for _, term in terms)
+        require_memory(
+            16 * size, f"the state of {self.objective!r} for {self.r:,} items", "add a Cardinality"
+        )
+
+    def positive_costs(self) -> Floats:
+        """Costs to divide gains by. Free items then come first, in the order of their gains."""
+        return np.maximum(self.costs, 1e-30)
+
+    def settle(self, items: Items) -> tuple[Items, Measure]:
+        """A built-in objective's value, free of the drift of updates, and the items that it is the value of.
+
+        Kernels judge from rounded updates where f is defined. Items that they let in wrongly are dropped.
+        """
+        try:
+            return items, measure_of(self.objective, np.sort(items))
+        except UndefinedError:
+            sound = bisect.bisect(
+                range(1, len(items)), False, key=lambda size: not self._has_value(items[:size])
+            )
+        kept = items[:sound]
+        for item in items[sound + 1 :]:
+            if self._has_value(longer := np.append(kept, item)):
+                kept = longer
+        return kept, measure_of(self.objective, np.sort(kept))
+
+    def _has_value(self, items: Items) -> bool:
+        try:
+            measure_of(self.objective, np.sort(items))
+        except UndefinedError:
+            return False
+        return True
+
+    def select(self, items: Items) -> Selection:
+        """The selection of `items`, which may or may not list the included ones."""
+        chosen = self.root.clone()
+        chosen.add_all(self.optional(items))
+        return chosen
+
+    def optional(self, items: Items) -> Items:
+        """`items` without the included ones."""
+        return items[~np.isin(items, self.include)] if len(self.include) else items
+
+    def is_feasible(self, items: Items) -> bool:
+        """Whether `items` would be a valid answer."""
+        if len(items) - len(self.optional(items)) < len(self.include):
+            return False
+        if len(self.exclude) and np.isin(items, self.exclude).any():
+            return False
+        return all(part.allows(items) for part in self.limits.parts)
+
+    def _independence_test(self, control: Control) -> Any:
+        systems = self.limits.systems
+
+        def test(members: Any, count: int) -> float:
+            if control.stopped():
+                return 0.0
+            try:
+                items = np.frombuffer(ctypes.string_at(members, 8 * count), np.int64)
+                return float(all(system.allows(items) for system in systems))
+            except BaseException as error:
+                if not isinstance(error, KeyboardInterrupt):
+                    control.error = error
+                control.stop("interrupted")
+                return 0.0
+
+        return _INDEPENDENCE_TEST(test)

@@ -1,0 +1,95 @@
+"""The entry points."""
+
+from concurrent.futures import Executor
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from submax.algorithms.base import Algorithm
+from submax.constraints.base import Constraint
+from submax.core.checks import ItemsLike, as_count, as_items, as_number
+from submax.evaluation.resources import Resources
+from submax.objectives.base import Objective, require_defined
+from submax.result import Result
+from submax.search.control import Control
+from submax.search.problem import Problem
+from submax.solver.names import choose
+from submax.solver.run import Given, Run
+
+if TYPE_CHECKING:
+    from distributed import Client
+
+
+def maximize(
+    objective: Objective,
+    constraint: Constraint | None = None,
+    *,
+    algorithm: str | Algorithm = "auto",
+    seed: int = 0,
+    workers: int | None = None,
+    executor: "Executor | Client | None" = None,
+    include: ItemsLike = (),
+    exclude: ItemsLike = (),
+    certify: bool = True,
+    gap: float | None = 0.0,
+    time_limit: float | None = None,
+    max_queries: int | None = None,
+    progress: bool = False,
+) -> Result:
+    """Choose a feasible set of items with a high value, and bound the best possible value.
+
+    Args:
+        objective: What to maximize.
+        constraint: What is feasible. None allows every set.
+        algorithm: A name such as "auto", "greedy", "parskp" or "parssp", or settings such as `ParSKP(0.05)`.
+        seed: The same seed gives the same selection on any number of workers, except with a `time_limit`,
+            and for "auto" on a `Function`, where the number of workers decides the algorithm.
+        workers: Threads. By default a built-in objective uses every core, and a `Function` the calling
+            thread. With an executor, how many evaluations it runs at once, if it cannot tell.
+        executor: A `concurrent.futures.Executor` or a Dask `Client` on which to evaluate a `Function`. It is
+            left open. Built-in objectives do not use it: they run on this machine's threads.
+        include: Items that must be chosen. They count against the limits.
+        exclude: Items that must not be chosen.
+        certify: Whether to report `upper_bound` and `gap`.
+        gap: "auto" stops once it has proven a gap this small: 0.01 asks for 99% of the optimum.
+        time_limit: Seconds. A ceiling for every algorithm, which "auto" uses up unless the gap closes.
+        max_queries: The run ends after this many evaluations, with the best feasible set among them.
+        progress: Whether to show the value, the bound and the gap on standard error.
+
+    Ctrl-C ends the run early, and returns the best set so far with the status "interrupted".
+    """
+    control = _control(time_limit, progress, gap)
+    resources = Resources(workers, executor, max_queries)
+    problem = Problem(resources.metered(objective), constraint, include, exclude)
+    method = choose(algorithm, problem.limits)
+    return Run(problem, method, control, as_count(seed, "seed"), resources, certify).execute()
+
+
+def certify(
+    objective: Objective,
+    constraint: Constraint | None,
+    items: ItemsLike,
+    *,
+    workers: int | None = None,
+    executor: "Executor | Client | None" = None,
+    include: ItemsLike = (),
+    exclude: ItemsLike = (),
+    time_limit: float | None = None,
+) -> Result:
+    """Grade a selection made elsewhere: its value, and a proven bound on the best possible value."""
+    control = _control(time_limit, False, 0.0)
+    problem = Problem(objective, constraint, include, exclude)
+    selected = as_items(items, problem.n)
+    for part in problem.limits.parts:
+        if not part.allows(selected):
+            raise ValueError(f"items is not feasible: it breaks {part!r}")
+    if not problem.is_feasible(selected):
+        wrong = np.union1d(np.setdiff1d(problem.include, selected), np.intersect1d(problem.exclude, selected))
+        raise ValueError(f"items is not feasible: it goes against include or exclude at item {wrong[0]}")
+    require_defined(objective, np.sort(selected))
+    return Run(problem, Given(selected), control, 0, Resources(workers, executor), True).execute()
+
+
+def _control(time_limit: float | None, progress: bool, gap: float | None) -> Control:
+    seconds = None if time_limit is None else as_number(time_limit, "time_limit")
+    return Control(seconds, progress, 0.0 if gap is None else as_number(gap, "gap", most=1.0))

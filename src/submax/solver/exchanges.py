@@ -1,0 +1,132 @@
+"""Improving a feasible set by exchanges, which weigh every option."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import NDArray
+
+from submax.core.checks import Floats, Items
+from submax.core.jit import kernel
+from submax.search.oracle import Oracle, portable
+from submax.search.selection import Selection
+
+
+class Effort(NamedTuple):
+    """How much work to do, and how much a gain and an update count for."""
+
+    work: float
+    gain_cost: float
+    update_cost: float
+
+
+@portable
+def exchange(
+    f: Oracle,
+    chosen: Selection,
+    fixed: int,
+    pool: Items,
+    costs: Floats,
+    heat: float,
+    effort: Effort,
+    rng: np.random.Generator,
+) -> Items:
+    """Kick `chosen`, refill it from `pool`, and keep the change or undo it. Return the best set seen.
+
+    A kick drops some members, or forces an item in and drops the members that least miss their place. So a
+    step can add, drop, swap, or trade one for several. It is kept even if it loses up to about `heat`, which
+    fades as the work is spent. The first `fixed` members stay.
+    """
+    best, lead, work = chosen.items().copy(), 0.0, 0.0  # `lead` is the value over that of `best`.
+    moves, banned = np.empty(2 * len(pool) + 2, np.int64), np.zeros(len(costs), np.bool_)
+    kicks = 0  # The first step only refills.
+    while work < effort.work and not f.stopped():
+        count, change, queries, forced = 0, 0.0, 0, -1
+        by_density = rng.random() < 0.5
+        newcomer = pool[int(rng.random() ** 2 * len(pool))]  # The pool's likeliest items come first.
+        if kicks > 0 and rng.random() < 0.5 and not chosen.has(newcomer):
+            forced, change, moves[0], count = newcomer, f.gain(chosen, newcomer), newcomer, 1
+            chosen.add(forced)
+        while chosen.size() - fixed > (forced >= 0) and (count < kicks or not chosen.is_feasible()):
+            members = chosen.items()[fixed : chosen.size() - (forced >= 0)]
+            if count < kicks:
+                item = members[int(rng.random() * len(members))]
+                loss = f.gain(chosen, item)
+            else:
+                item, loss = _least_missed(chosen, members, f.gains(chosen, members), costs, by_density)
+                queries += len(members)
+            chosen.remove(item)
+            change, moves[count], count, banned[item] = change - loss, item, count + 1, True
+
+        # Half the time the dropped items may return, which turns a kick that finds nothing into no change.
+        options, kicked = _allowed(chosen, pool, banned, rng.random() < 0.5 and count > 1), count
+        while len(options) > 0:
+            queries += len(options)
+            item, gain, options = _take_best(chosen, options, f.gains(chosen, options), costs, by_density)
+            if item >= 0:
+                change, moves[count], count = change + gain, item, count + 1
+        for move in range(kicked):
+            banned[moves[move]] = False
+
+        work += (queries + 2) * effort.gain_cost + 2 * count * effort.update_cost
+        if effort.update_cost > 0:
+            work += 30.0 * (len(pool) + chosen.size()) + 3000
+        # Once stopped, tests of independence fail, so a refill cannot be trusted to have been tried.
+        if change >= heat * (1 - work / effort.work) * math.log(1 - rng.random()) and not f.stopped():
+            lead += change
+            if lead > 0:
+                best, lead = chosen.items().copy(), 0.0
+        else:
+            _undo(chosen, moves[:count])
+        kicks = 1 + int(-math.log(1 - rng.random()) / 1.2)
+    return best
+
+
+@kernel
+def _least_missed(
+    chosen: Selection, members: Items, losses: Floats, costs: Floats, by_density: bool
+) -> tuple[int, float]:
+    """The member to drop from an infeasible set: one that crowds a limit, if any does."""
+    best, best_key = 0, (True, np.inf)
+    for i in range(len(members)):
+        key = (not chosen.crowds(members[i]), losses[i] / costs[members[i]] if by_density else losses[i])
+        if key < best_key:
+            best, best_key = i, key
+    return members[best], losses[best]
+
+
+@kernel
+def _allowed(chosen: Selection, pool: Items, banned: NDArray[np.bool_], pardon: bool) -> Items:
+    kept, count = np.empty(len(pool), np.int64), 0
+    for item in pool:
+        kept[count] = item
+        count += (pardon or not banned[item]) and chosen.fits(item)
+    return kept[:count]
+
+
+@kernel
+def _take_best(
+    chosen: Selection, options: Items, gains: Floats, costs: Floats, by_density: bool
+) -> tuple[int, float, Items]:
+    """Add the best option, if one gains. Return it or −1, its gain, and the options that may still gain."""
+    best, best_key, best_gain = -1, 0.0, 0.0
+    for i in range(len(options)):
+        key = gains[i] / costs[options[i]] if by_density else gains[i]
+        if key > best_key:
+            best, best_key, best_gain = options[i], key, gains[i]
+    count = 0
+    if best >= 0:
+        chosen.add(best)
+        for i in range(len(options)):
+            options[count] = options[i]
+            count += gains[i] > 0 and chosen.fits(options[i])
+    return best, best_gain, options[:count]
+
+
+@kernel
+def _undo(chosen: Selection, moves: Items) -> None:
+    for move in range(len(moves) - 1, -1, -1):
+        if chosen.has(moves[move]):
+            chosen.remove(moves[move])
+        else:
+            chosen.add(moves[move])

@@ -1,0 +1,109 @@
+"""Local search that a certificate guides: where to start, which items to try, and at what price."""
+
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from submax.algorithms.greedy import lazy_greedy, rankings
+from submax.bounds.certificate import Certificate
+from submax.core.checks import Floats, Items
+from submax.search.branch import Branch
+from submax.search.outcome import Candidate, best_of
+from submax.search.selection import Selection
+from submax.solver.annealing import anneal
+from submax.solver.exchanges import Effort, exchange
+
+
+def settled(branch: Branch, items: Items) -> Candidate:
+    """`items` with the value that the result would report, free of the drift of incremental updates."""
+    problem = branch.problem
+    if problem.is_compiled:
+        items, (value, _) = problem.settle(items)
+    else:
+        value = branch.oracle.value(problem.select(items))
+    branch.control.report(value=value)
+    return Candidate(items, value)
+
+
+def round_relaxation(branch: Branch, certificate: Certificate) -> list[Candidate]:
+    """Greedy among the items that the relaxation mostly chooses, then among those it sometimes does, then all."""
+    problem, relaxation = branch.problem, certificate.relaxation
+    if relaxation is None or branch.control.stopped():
+        return []
+
+    def run(levels: tuple[float, ...], branch: Branch) -> Candidate:
+        chosen = branch.oracle.empty()
+        for level in levels:
+            _fill(branch, chosen, problem.items[relaxation.x[problem.items] >= level])
+        return settled(branch, chosen.items().copy())
+
+    return branch.parallel([partial(run, (0.5, 0.1, 0)), partial(run, (0.9, 0.7, 0.5, 0.35, 0.2, 0.1, 0))])
+
+
+def _fill(branch: Branch, chosen: Selection, items: Items) -> None:
+    items, n = chosen.fitting(items), branch.problem.n
+    lazy_greedy(
+        branch.oracle, chosen, items, branch.sweep(chosen, items), rankings(branch.problem)[0], np.zeros(n), 1
+    )
+
+
+def in_greedy_order(branch: Branch, items: Items) -> Items:
+    """`items` with the largest gain first, so that each prefix is a good set too. For built-in objectives."""
+    problem, oracle = branch.problem, branch.off_the_books(stoppable=False).oracle
+    chosen, items = oracle.empty(), problem.optional(items)
+    lazy_greedy(oracle, chosen, items, problem.singles[items], np.ones(problem.n), np.zeros(problem.n), 1)
+    return np.concatenate((chosen.items(), items[~np.isin(items, chosen.items())]))
+
+
+@dataclass(frozen=True)
+class Search:
+    """One burst of local search from `best`, within `pool`."""
+
+    best: Candidate
+    pool: Items
+    charges: Floats
+    margin: float  # How far a typical member's worth is from its price: the scale for temperatures.
+
+    @classmethod
+    def around(cls, branch: Branch, best: Candidate, certificate: Certificate, breadth: int) -> "Search":
+        """The pool is `best` and up to `breadth` others, ranked by the relaxation."""
+        problem, relaxation = branch.problem, certificate.relaxation
+        members = problem.optional(best.items)
+        others = problem.items[(problem.singles[problem.items] > 0) & ~np.isin(problem.items, members)]
+        chosen, costs = problem.select(best.items), rankings(problem)[0]
+        if relaxation is None or not problem.is_compiled:
+            charges, merit = np.zeros(problem.n), branch.sweep(chosen, others) / costs[others]
+        else:
+            # No set that holds an item can beat the bound plus the item's reduced slope.
+            others = others[relaxation.bound + relaxation.reduced[others] > best.value]
+            charges, merit = relaxation.slopes - relaxation.reduced, relaxation.reduced[others]
+        others = others[np.argsort(-merit, kind="stable")[:breadth]]
+        margins = np.abs(branch.oracle.gains(chosen, members) - charges[members])
+        return cls(
+            best, np.concatenate((others, members)), charges, float(margins.mean()) if len(members) else 0.0
+        )
+
+    def run(self, branch: Branch, work: float, tries: int) -> Candidate:
+        """`tries` independent searches of `work` each: by exchanges alone, or by annealing first."""
+        if len(self.pool) == 0:
+            return self.best
+        tasks = [partial(self._search, work, number % 2 == 1) for number in range(tries)]
+        return best_of([self.best, *branch.parallel(tasks)])
+
+    def _search(self, work: float, anneals: bool, branch: Branch) -> Candidate:
+        problem, oracle, rng = branch.problem, branch.oracle, branch.rng
+        chosen, costs = problem.select(self.best.items), rankings(problem)[0]
+        effort = (
+            Effort(work, problem.gain_cost, problem.update_cost)
+            if problem.is_compiled
+            else Effort(work, 1.0, 0.0)
+        )
+        if anneals and self.margin > 0:
+            hot, cold = self.margin * 0.7 * 0.2 ** rng.random(), self.margin * 0.02
+            anneal(oracle, chosen, self.pool, self.charges, hot, cold, effort._replace(work=0.7 * work), rng)
+            effort = effort._replace(work=0.3 * work)
+        heat = 0.0 if anneals or not problem.is_compiled else self.margin * 0.1 * 0.05 ** rng.random()
+        return settled(
+            branch, exchange(oracle, chosen, len(problem.include), self.pool, costs, heat, effort, rng)
+        )

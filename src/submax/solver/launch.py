@@ -1,0 +1,35 @@
+"""The start of every run: its oracle, and the first round."""
+
+import numpy as np
+
+from submax.evaluation.ledger import Ledger
+from submax.evaluation.lockstep import LockstepOracle
+from submax.search.branch import Branch
+from submax.search.control import Control, Stopped
+from submax.search.oracle import Oracle, new_oracle
+from submax.search.problem import Problem
+
+
+def launch(problem: Problem, ledger: Ledger | None, control: Control, seed: int, workers: int) -> Branch:
+    """The trunk of a run. A user's function needs a `ledger`."""
+    problem.prepare(control)
+    oracle: Oracle = (
+        new_oracle(problem.root, control.flag)
+        if ledger is None
+        else LockstepOracle(problem.root, ledger, control)
+    )
+    # The user's test of independence holds the GIL, and need not be safe on threads.
+    threads = 1 if problem.calls_user_code else workers
+    width = 1 if ledger is None else ledger.affordable_width()
+    return Branch(problem, oracle, np.random.SeedSequence(seed), control, threads, width)
+
+
+def first_round(branch: Branch) -> None:
+    """Evaluate the included items, alone and with each candidate. Every algorithm starts from this."""
+    problem, value = branch.problem, np.empty(1)
+    branch.oracle.ask_value(problem.root, value)
+    gains = branch.sweep(problem.root, problem.items)
+    if branch.control.stopped():
+        raise Stopped
+    problem.base_value = float(value[0])
+    problem.singles[problem.items] = gains

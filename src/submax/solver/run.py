@@ -1,0 +1,160 @@
+"""One run from start to `Result`, however it is cut short."""
+
+import math
+import warnings
+from contextlib import nullcontext
+from dataclasses import dataclass
+
+import numpy as np
+
+from submax.algorithms.base import Algorithm
+from submax.algorithms.greedy import Greedy
+from submax.bounds.certificate import Certificate
+from submax.bounds.verdict import review, standing_guarantee
+from submax.core.checks import Items
+from submax.evaluation.ledger import Ledger
+from submax.evaluation.resources import Resources
+from submax.objectives.custom.function import EvaluationError
+from submax.result import CLOSED_GAP, Result
+from submax.search.branch import Branch
+from submax.search.control import Control, Stopped, relative_gap
+from submax.search.oracle import CompiledOracle
+from submax.search.outcome import Candidate, Outcome, best_of
+from submax.search.problem import Problem
+from submax.solver.launch import first_round, launch
+
+
+@dataclass(frozen=True, eq=False)
+class Given(Algorithm):
+    """Stands for whatever chose `items`."""
+
+    name = "given"
+    items: Items
+
+    def guarantee(self, problem: Problem) -> None:
+        return None
+
+    def run(self, branch: Branch) -> Outcome:
+        return Outcome(branch.candidate(branch.problem.select(self.items)))
+
+
+class Run:
+    def __init__(
+        self,
+        problem: Problem,
+        algorithm: Algorithm,
+        control: Control,
+        seed: int,
+        resources: Resources,
+        certify: bool,
+    ) -> None:
+        self._problem, self._algorithm, self._control = problem, algorithm, control
+        self._seed, self._threads, self._certify = seed, resources.threads, certify
+        self._ledger = None if problem.is_compiled else Ledger(problem, control, resources)
+        self._branch: Branch | None = None
+        self._fall = 0.0
+
+    def execute(self) -> Result:
+        with self._ledger or nullcontext():
+            return self._execute()
+
+    def _execute(self) -> Result:
+        try:
+            self._control.supervise(self._solve, calls_user_code=self._problem.calls_user_code)
+        except Stopped:
+            pass
+        except EvaluationError as error:
+            self._control.stop("failed")
+            if (
+                self._ledger is not None
+                and self._ledger.best is not None
+                and not isinstance(self._algorithm, Given)
+            ):
+                error.result = self._result()
+            raise
+        if self._control.error is not None:
+            raise self._control.error
+        return self._result()
+
+    def _solve(self) -> None:
+        problem, control = self._problem, self._control
+        self._branch = branch = launch(problem, self._ledger, control, self._seed, self._threads)
+        first_round(branch)
+        self._attempt(branch)
+        if self._is_outdated() and control.outcome is not None and not control.stopped():
+            # Steps were skipped on a promise that has failed. The ledger remembers what has been paid for.
+            control.outcome = earlier = control.outcome._replace(secured=False)
+            self._attempt(branch)
+            control.outcome = control.outcome._replace(best=best_of([control.outcome.best, earlier.best]))
+
+    def _attempt(self, branch: Branch) -> None:
+        problem, control, algorithm = self._problem, self._control, self._algorithm
+        self._fall = problem.claims.fall
+        has_gains = (problem.singles > 0).any()  # If not, then by submodularity no set gains anything.
+        certificate = (
+            Certificate(branch) if self._certify and not (algorithm.certifies and has_gains) else None
+        )
+        if has_gains:
+            control.report(algorithm.name, value=branch.best_single().value)
+            outcome = algorithm.run(branch)
+        else:
+            outcome = Outcome(Candidate(problem.include, problem.base_value), secured=True)
+        control.outcome = outcome._replace(secured=outcome.secured or not control.stopped())
+        if certificate is not None:
+            control.report("bounding")
+            certificate.tighten(self._target(branch, outcome.best) if has_gains else outcome.best)
+
+    def _is_outdated(self) -> bool:
+        """Whether `monotone=True` was refuted after the latest attempt began."""
+        return self._problem.claims.fall != self._fall
+
+    def _target(self, branch: Branch, best: Candidate) -> Candidate:
+        """A good set to build the bound around, even if the algorithm's is poor."""
+        if not self._problem.is_compiled or isinstance(self._algorithm, Greedy):
+            return best
+        return best_of([best, Greedy().run(branch.off_the_books()).best])
+
+    def _result(self) -> Result:
+        problem, control, outcome = self._problem, self._control, self._control.outcome
+        items = self._selected()
+        if self._ledger is None:
+            assert self._branch is not None and isinstance(self._branch.oracle, CompiledOracle)
+            items, measure = problem.settle(items)
+            highest, (rounds, queries) = measure.value, self._branch.oracle.spent()
+        else:
+            measure = self._ledger.measure(items)
+            highest = max(measure.value, self._ledger.best[1] if self._ledger.best else -math.inf)
+            rounds, queries = self._ledger.rounds, self._ledger.queries
+        verdict = review(problem, items, measure, highest)
+        for warning in verdict.warnings:
+            warnings.warn(warning, stacklevel=5)
+        bound = verdict.bound if self._certify else None
+        gap = None if bound is None else relative_gap(measure.value, bound)
+        is_earned = verdict.is_sound and outcome is not None and outcome.secured and not self._is_outdated()
+        ratio = self._algorithm.guarantee(problem) if is_earned else None
+        is_close = verdict.bound is not None and relative_gap(measure.value, verdict.bound) <= control.gap
+        status = "gap" if outcome is not None and outcome.status == "gap" and is_close else "finished"
+        return Result(
+            selected=items,
+            value=measure.value,
+            upper_bound=bound,
+            gap=gap,
+            guarantee=standing_guarantee(problem, ratio, measure.value),
+            rounds=rounds,
+            queries=queries,
+            algorithm=self._algorithm.name,
+            status=control.reason or ("optimal" if gap is not None and gap <= CLOSED_GAP else status),
+            seconds=control.elapsed(),
+        )
+
+    def _selected(self) -> Items:
+        problem, ledger, outcome = self._problem, self._ledger, self._control.outcome
+        if isinstance(self._algorithm, Given):
+            return self._algorithm.items
+        seen = ledger.best if ledger is not None and self._control.reason is not None else None
+        if ledger is not None and outcome is not None and not ledger.can_value(outcome.best.items):
+            seen, outcome = ledger.best, None
+            self._control.stop("max_queries")
+        if seen is not None and (outcome is None or seen[1] > outcome.best.value):
+            return np.concatenate((problem.include, problem.optional(seen[0])))
+        return problem.include if outcome is None else outcome.best.items

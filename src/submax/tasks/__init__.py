@@ -1,0 +1,1 @@
+"""From a table and options to an objective, limits and the chosen rows."""
