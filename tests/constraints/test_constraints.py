@@ -4,6 +4,7 @@ import pytest
 
 import submax as sm
 from instances import CONSTRAINTS, K_SYSTEMS, subsets, trunk
+from submax.constraints.base import rules_of
 
 LIMITED = {name: build for name, build in CONSTRAINTS.items() if name != "none"}
 
@@ -108,3 +109,11 @@ def test_an_error_in_the_users_system_reaches_the_caller():
 
     with pytest.raises(KeyError, match="no such edge"):
         sm.maximize(sm.Modular([1, 2, 3]), sm.IndependenceSystem(is_independent, 1), algorithm="greedy")
+
+
+def test_labels_in_sets_are_numbered_alike_in_every_process():
+    """Their order decides ties in the linear program, and that of a set of strings changes with the hash seed."""
+    letters = list("abcdefghijkl")
+    groups = [set(letters), *([letter] for letter in letters)]
+    [rule] = rules_of(sm.Quotas(groups, 1))
+    assert rule.members[1:].indices.tolist() == list(range(12))

@@ -8,7 +8,7 @@ from scipy import sparse
 
 from submax.constraints.base import Intersection
 from submax.constraints.rules import QuotaRule
-from submax.core.checks import Items, as_count
+from submax.core.checks import Items, as_count, in_fixed_order
 
 
 class Quotas(Intersection):
@@ -47,7 +47,7 @@ def _read_groups(groups: Any) -> tuple[list[Hashable], Any]:
             several = isinstance(entry, Iterable) and not isinstance(entry, str | bytes)
             own = {
                 numbers.setdefault(_label(label, item), len(numbers))
-                for label in (entry if several else [entry])
+                for label in (in_fixed_order(entry) if several else [entry])
             }
             found += sorted(own)
             ends.append(len(found))

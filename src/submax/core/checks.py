@@ -2,7 +2,7 @@
 
 import math
 import numbers
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable, Set
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -100,3 +100,8 @@ def as_items(items: ItemsLike, n: int | None, name: str = "items") -> Items:
         raise ValueError(f"{name}[{bad[0]}] is {array[bad[0]]}, but the items are numbered {span}")
     first = np.unique(array, return_index=True)[1]
     return array[np.sort(first)].astype(np.int64)
+
+
+def in_fixed_order(labels: Iterable[Hashable]) -> Iterable[Hashable]:
+    """A set of strings has another order in each process, which would change rounding and so break ties."""
+    return sorted(labels, key=repr) if isinstance(labels, Set) else labels

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
-from submax.core.checks import as_number, as_vector
+from submax.core.checks import as_number, as_vector, in_fixed_order
 from submax.core.matrices import Matrix, as_matrix, unwrap
 from submax.objectives.base import BuiltIn
 from submax.objectives.concave.compression import compressed
@@ -65,7 +65,7 @@ class Coverage(BuiltIn):
         for item, labels in enumerate(sets):
             if isinstance(labels, str | bytes) or not isinstance(labels, Iterable):
                 raise TypeError(f"sets[{item}] must be a collection of labels, not {labels!r:.50}")
-            columns += {numbers.setdefault(label, len(numbers)) for label in _in_fixed_order(labels)}
+            columns += {numbers.setdefault(label, len(numbers)) for label in in_fixed_order(labels)}
             starts.append(len(columns))
         covers = sparse.csr_array((np.ones(len(columns)), columns, starts), (len(starts) - 1, len(numbers)))
         worth = np.ones(len(numbers))
@@ -74,11 +74,6 @@ class Coverage(BuiltIn):
             if label in numbers:
                 worth[numbers[label]] = checked
         return cls(covers, weights=worth, saturation=as_number(saturation, "saturation"))
-
-
-def _in_fixed_order(labels: Iterable[Hashable]) -> Iterable[Hashable]:
-    """A set of strings has another order in each process, which would change rounding and so break ties."""
-    return sorted(labels, key=repr) if isinstance(labels, AbstractSet) else labels
 
 
 def _require_chances(matrix: Matrix) -> None:
