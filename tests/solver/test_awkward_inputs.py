@@ -169,7 +169,7 @@ def test_threads_that_share_a_new_objective_share_one_link():
         objective = sm.Modular(np.arange(50))
         with ThreadPoolExecutor(4) as pool:
             links = list(pool.map(lambda _, f=objective: terms_of(f)[0][1].link(), range(4)))
-        assert all(link is objective.link() for link in links)
+        assert all(link is terms_of(objective)[0][1].link() for link in links)
 
 
 def test_a_free_item_of_enormous_value():
