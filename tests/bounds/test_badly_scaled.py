@@ -139,3 +139,26 @@ def test_an_incremental_value_keeps_nothing_of_a_huge_gain_that_has_left():
     objective = sm.Incremental(Model(), 5)
     sets = [np.array(items) for items in ([0, 1, 2, 4], [1, 2, 4])]
     assert values_of(objective, SetBatch(list(map(just, sets))))[1] == pytest.approx(1.7, rel=1e-14)
+
+
+def test_a_functions_vast_penalty_on_all_the_items_hides_no_loss():
+    def fn(items):
+        has = np.isin(range(5), items).astype(int)
+        return has @ [3, 2, 2, 0, 0] - 2 * has[0] * (has[1] + has[2]) - 1e17 * has[3] * has[4]
+
+    assert sm.maximize(sm.Function(fn, 5), algorithm="greedy").upper_bound >= 4
+
+
+def test_the_determinant_of_long_and_nearly_equal_rows_is_bounded():
+    for seed in range(6):
+        points = 1000.1 + np.random.default_rng(seed).normal(size=(3, 1)) * np.eye(3, 4096)
+        exact = rational(points) @ rational(points).T + rational(np.eye(3))
+        result = sm.maximize(sm.LogDeterminant.from_features(points), sm.Cardinality(2))
+        assert max(log_determinant_of(exact, pair) for pair in ([0, 1], [0, 2], [1, 2])) <= result.upper_bound
+
+
+def test_margins_cost_ordinary_problems_no_proof():
+    similarity = sm.similarity(np.random.default_rng(0).normal(size=(40, 5)), metric="exponential")
+    volume = sm.FacilityLocation(similarity) + 0.1 * sm.LogDeterminant(similarity, ridge=0.1)
+    for objective in (volume, sm.Modular(np.ones(40)) + sm.Redundancy(similarity)):
+        assert sm.maximize(objective, sm.Cardinality(3)).status == "optimal"

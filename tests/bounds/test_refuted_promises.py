@@ -73,3 +73,25 @@ def test_a_system_whose_k_is_refuted_gets_no_claims():
     with pytest.warns(UserWarning, match="larger k than it states"):
         result = sm.certify(sm.Modular([9, 1, 1, 1]), system, [1, 2, 3])
     assert (result.upper_bound, result.status) == (None, "finished")
+
+
+def test_the_sets_that_a_bound_builds_can_refute_k():
+    star_graph = sm.IndependenceSystem(lambda items: len(items) == 1 or 5 not in items, 1)
+    with pytest.warns(UserWarning, match="larger k than it states"):
+        assert sm.maximize(sm.Modular([1, 1, 1, 1, 1, 1.5]), star_graph).upper_bound is None
+
+
+def test_a_vast_penalty_on_one_set_excuses_no_growing_gain_elsewhere():
+    def fn(items):
+        has = np.isin(range(6), items).astype(int)
+        return has @ [5, 4, 1, 1, -1e17, 0] + 5 * has[0] * has[1] + 60 * has[2] * has[3]
+
+    with pytest.warns(UserWarning, match="not submodular"):
+        assert sm.maximize(sm.Function(fn, 6), sm.Cardinality(2)).upper_bound is None
+
+
+def test_an_honest_function_in_float32_draws_no_warning():
+    for seed in range(10):
+        weights = np.random.default_rng(seed).random(60, np.float32) ** 20
+        result = sm.maximize(sm.Function(lambda items, w=weights: np.sqrt(w[items].sum()), 60, monotone=True))
+        assert result.upper_bound == pytest.approx(np.sqrt(weights.sum()), rel=1e-4)

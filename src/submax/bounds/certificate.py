@@ -2,6 +2,7 @@
 
 import math
 from contextlib import nullcontext
+from fractions import Fraction
 
 import numpy as np
 
@@ -10,6 +11,7 @@ from submax.bounds.polytope import Polytope
 from submax.bounds.queries import query_majorants
 from submax.bounds.relaxation import Relaxation
 from submax.core.blas import serial_blas
+from submax.objectives.base import measure_of, precise_value_of
 from submax.objectives.terms.majorant import Focus
 from submax.search.branch import Branch
 from submax.search.control import relative_gap
@@ -18,6 +20,7 @@ from submax.search.outcome import Candidate
 # The default effort: this much work, in the units of `Term.gain_cost`, but a number of steps in this range.
 _WORK = 4e9
 _STEPS = (80, 300)
+_TIES_WORK = 1e7
 
 
 class Certificate:
@@ -32,6 +35,21 @@ class Certificate:
         self._is_whole = self._assumes_monotone = False
         if self._rounding.is_bounded:
             self._prove(self._rounding.above(self._polytope.maximum(self._rounding.first_gains())))
+        if self.bound > 0 and problem.terms and not len(problem.include) and not (problem.singles > 0).any():
+            self._settle_ties()
+
+    def _settle_ties(self) -> None:
+        """Gains of exactly 0, as where a cost equals a score, leave no room for a margin. So add them up exactly."""
+        problem = self._branch.problem
+        doubtful = problem.items[self._rounding.first_gains() > 0]
+        if len(doubtful) * problem.n <= _TIES_WORK and self._rounding.is_bounded:
+            alone = (doubtful[place : place + 1] for place in range(len(doubtful)))
+            values = (
+                precise_value_of(problem.objective, item, measure_of(problem.objective, item))
+                for item in alone
+            )
+            if all(value + Fraction(error) <= 0 for value, error in values):
+                self._prove(0.0)
 
     def cap_gains(self, gains: float) -> None:
         """Record that no set's items, added in turn, were computed to gain more than this."""

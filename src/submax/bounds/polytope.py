@@ -4,6 +4,7 @@ import math
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 from scipy import sparse
 
 from submax.bounds.program import Program, new_program
@@ -32,6 +33,9 @@ class Polytope:
         limits, items = problem.limits, problem.items
         self._problem, self._control = problem, control
         self._size = problem.r
+        self._maximal: list[
+            tuple[Items, NDArray[np.bool_]]
+        ] = []  # Independent sets, and among which candidates.
         if limits.systems:  # No independent set is more than k times as large as a maximal one.
             self._size = min(self._size, int(self._system_maximum(np.ones(len(items)))))
             problem.claims.most_items = min(problem.claims.most_items, self._size)
@@ -121,7 +125,17 @@ class Polytope:
                 return float(np.maximum(slopes, 0).sum())
             if all(system.allows(items[[*taken, place]]) for system in systems):
                 taken.append(place)
-        return sum(system.k for system in systems) * math.fsum(slopes[taken].tolist())
+        k = sum(system.k for system in systems)
+        if not self._control.stopped():
+            self._test_k(k, np.array(taken, np.int64), slopes > 0)
+        return k * math.fsum(slopes[taken].tolist())
+
+    def _test_k(self, k: int, taken: Items, among: NDArray[np.bool_]) -> None:
+        """No independent set has over k times the size of a maximal one among the same items."""
+        for other, other_among in self._maximal:
+            if among[other].sum() > k * len(taken) or other_among[taken].sum() > k * len(other):
+                self._problem.claims.has_stated_k = False
+        self._maximal = [*self._maximal[:7], (taken, among)]
 
 
 def _largest(values: Floats, count: int) -> Items:

@@ -22,14 +22,17 @@ def query_majorants(branch: Branch, items: Items) -> Mixture | None:
     problem, oracle = branch.problem, branch.oracle
     members, candidates = problem.optional(items), problem.items
     value, answers, last_gains = np.empty(1), np.empty(len(candidates)), np.zeros(len(members))
-    chosen = problem.select(items)
+    chosen, whole = problem.select(items), np.zeros(1)
     oracle.ask_value(chosen, value)
     oracle.ask(chosen, candidates, answers)
     # For a monotone f the last gains are at least 0, which spares the user's function the largest sets.
     if problem.is_monotone:
         oracle.wait()
     if not problem.is_monotone:  # Not `else`: the answers just received may have refuted it.
-        oracle.ask(problem.select(candidates), members, last_gains)
+        everything = problem.select(candidates)
+        oracle.ask(everything, members, last_gains)
+        if len(members):
+            oracle.ask_value(everything, whole)
         oracle.wait()
 
     slopes = np.zeros((3, problem.n))
@@ -39,7 +42,11 @@ def query_majorants(branch: Branch, items: Items) -> Mixture | None:
     constants = np.array([problem.base_value, *(value[0] - slopes[1:, members].sum(axis=1))])
 
     if not problem.is_monotone:  # The ledger has compared every gain with the item's first.
-        problem.claims.see_growth(float((last_gains - slopes[1, members]).max(initial=0.0)))
+        growth = float((last_gains - slopes[1, members]).max(initial=0.0))
+        problem.claims.see_growth(growth, max(abs(whole[0]), abs(value[0])), problem.claims.error)
+    constants[2] += (
+        len(members) * 8 * ROUNDOFF * abs(whole[0])
+    )  # A penalty on all the items can swamp their gains.
 
     scale = abs(value[0]) + abs(problem.base_value) + np.abs(slopes).max() + np.abs(last_gains).sum()
     # Each gain is a difference of two rounded values, and a set meets at most this many gains.

@@ -36,12 +36,12 @@ def review(problem: Problem, items: Items, measure: Measure, highest: float) -> 
 
 def _fault(problem: Problem, items: Items, measure: Measure, highest: float) -> str | None:
     claims = problem.claims
-    if len(items) - len(problem.include) > claims.most_items:
+    if not claims.has_stated_k or len(items) - len(problem.include) > claims.most_items:
         return f"an IndependenceSystem has a larger k than it states, {_WITHDRAWN}"
     bound = claims.bound
     is_contradicted = highest - measure.error > bound
     if is_contradicted and not problem.is_compiled:
-        claims.see_growth(highest - bound)  # If that is within the function's rounding, the bound widens.
+        claims.see_growth(highest - bound, abs(highest), 0.0)  # If that is only rounding, the bound widens.
         is_contradicted = not claims.is_submodular
     if is_contradicted:
         causes = [] if problem.is_compiled else ["the objective is not submodular"]
@@ -55,7 +55,10 @@ def standing_guarantee(problem: Problem, ratio: float | None, value: float) -> f
     """An algorithm's proof needs f ≥ 0, and gains that are right. Where terms cancel they may be all rounding."""
     if ratio is None or not problem.claims.is_nonnegative:
         return None
-    if len(problem.terms or ()) == 1 or value >= ratio * problem.claims.bound:
+    can_cancel = problem.terms is None or (
+        len(problem.terms) > 1 and not all(term.monotone for _, term in problem.terms)
+    )
+    if not can_cancel or value >= ratio * problem.claims.bound:
         return ratio
     rounding = GainRounding(problem)
     return ratio if rounding.is_bounded and rounding.along_a_set() <= _HARMLESS * value else None

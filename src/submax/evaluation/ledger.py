@@ -9,7 +9,7 @@ import numpy as np
 from submax.core.batches import UNCHANGED, Neighbours, SetBatch, just
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
-from submax.core.rounding import Measure
+from submax.core.rounding import ROUNDOFF, Measure
 from submax.evaluation.evaluator import Evaluator
 from submax.evaluation.resources import Resources
 from submax.evaluation.set_table import SetTable
@@ -139,7 +139,7 @@ class Ledger:
         claims = self._problem.claims
         claims.error = self._evaluator.error
         claims.see_values(lowest, highest)
-        claims.see_gain(lowest - self._problem.base_value)  # Every set holds the included items.
+        claims.see_step(claims.base, lowest)  # Every set holds the included items.
         record = -math.inf if self.best is None else self.best[1]
         if highest <= record:
             return
@@ -155,11 +155,13 @@ class Ledger:
         if len(flips) == 1:
             out[0] = self._table.values[numbers[0]]
             return
-        problem = self._problem
-        lowest, growth = _derive(self._table.values, numbers, base, flips, problem.singles, out)
-        problem.claims.see_gain(lowest)
+        claims = self._problem.claims
+        before, after, growth, size = _derive(
+            self._table.values, numbers, base, flips, self._problem.singles, out
+        )
+        claims.see_step(before, after)
         if growth > 0:
-            problem.claims.see_growth(growth)
+            claims.see_growth(growth, max(size, abs(claims.base)), claims.error)
 
 
 @kernel
@@ -175,20 +177,25 @@ def _extremes(values: Floats) -> tuple[float, float]:
 @kernel
 def _derive(
     values: Floats, numbers: Items, base: Items, flips: Items, singles: Floats, out: Floats
-) -> tuple[float, float]:
+) -> tuple[float, float, float, float]:
     """Write f(S + u) − f(S − u) for each flip but the first.
 
-    Returns the lowest, and the most by which one exceeds the item's first gain, which none should.
+    Returns the two values of the lowest. Then the most by which one exceeds the item's first gain, which none
+    should, and the size of the numbers behind that.
     """
-    lowest, growth = np.inf, 0.0
+    before = after = growth = size = 0.0
     for i in range(1, len(flips)):
         low, high = 0, len(base)
         while low < high:
             middle = (low + high) // 2
             low, high = (middle + 1, high) if base[middle] < flips[i] else (low, middle)
-        change = values[numbers[i]] - values[numbers[0]]
-        out[i - 1] = -change if low < len(base) and base[low] == flips[i] else change
-        lowest = min(lowest, out[i - 1])
-        if singles[flips[i]] > -np.inf:
-            growth = max(growth, out[i - 1] - singles[flips[i]])
-    return lowest, growth
+        without, within = values[numbers[0]], values[numbers[i]]
+        if low < len(base) and base[low] == flips[i]:
+            without, within = within, without
+        out[i - 1], first = within - without, singles[flips[i]]
+        if out[i - 1] < after - before:
+            before, after = without, within
+        own_size = max(abs(without), abs(within), abs(first))
+        if first > -np.inf and out[i - 1] - first - growth > 8 * ROUNDOFF * (own_size - size):
+            growth, size = out[i - 1] - first, own_size
+    return before, after, growth, size

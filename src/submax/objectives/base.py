@@ -273,7 +273,9 @@ def add_up(parts: Summands, measures: Sequence[Measure], items: Items) -> Measur
 
 
 def _add_precisely(parts: Summands, measures: Sequence[Measure], items: Items) -> Precise:
-    pairs = zip(parts, measures, strict=True)
+    pairs = ((summand, rough) for summand, rough in zip(parts, measures, strict=True) if summand[0])
     return functools.reduce(
-        Precise.plus, (part._refine(items, rough).times(weight) for (weight, part), rough in pairs)
+        Precise.plus,
+        (part._refine(items, rough).times(weight) for (weight, part), rough in pairs),
+        Precise(Fraction(0), 0.0),
     )

@@ -6,6 +6,8 @@ import math
 from submax.core.rounding import ROUNDOFF
 from submax.objectives.base import Objective
 
+_SINGLE = 3e-7  # A few roundings of a function that computes in float32, relatively.
+
 
 class Claims:
     """Evaluations of a user's function can refute a promise at any time, and what was built on it goes too."""
@@ -14,13 +16,16 @@ class Claims:
         self._objective = objective
         self.is_submodular = True
         self.is_nonnegative = objective.nonnegative
-        self.fall = 0.0  # By how much an item was seen to lower a value that was promised never to fall.
+        self.is_refuted = False  # Whether a value fell that was promised never to.
+        self.fall = 0.0  # By how much, if that cannot have been rounding in float32.
+        self.has_stated_k = True
+        self.base = -math.inf  # The value of the included items.
         self.most_items = (
             math.inf
         )  # Beside the included ones, if the user's systems have the k that they state.
         self.error = 0.0  # The most that rounding has moved a sum that was evaluated set by set.
         self.gains_in_a_bound = 0  # No bound adds up more gains than this.
-        self._lowest, self._highest = math.inf, -math.inf  # Of the values seen.
+        self._highest = -math.inf  # Of the values seen.
         self._doubt = 0.0  # The worst breach of a promise that could still be the function's own rounding.
         self._bound = self._monotone_bound = math.inf
 
@@ -33,7 +38,7 @@ class Claims:
         """The lowest that still stands."""
         if not self.is_submodular:
             return math.inf
-        bound = self._bound if self.fall else min(self._bound, self._monotone_bound)
+        bound = self._bound if self.is_refuted else min(self._bound, self._monotone_bound)
         return bound + self.gains_in_a_bound * self._doubt
 
     def prove(self, bound: float, *, if_monotone: bool = False) -> None:
@@ -43,29 +48,36 @@ class Claims:
             self._bound = min(self._bound, bound)
 
     def see_values(self, lowest: float, highest: float) -> None:
-        self._lowest, self._highest = min(self._lowest, lowest), max(self._highest, highest)
-        if lowest < -self._tolerance(1e-13, 1e-9):
+        self._highest = max(self._highest, highest)
+        if lowest < -self._noise(0.0, 0.0, 1e-9):
             self.is_nonnegative = False
 
-    def see_gain(self, gain: float) -> None:
-        """What adding one or more items did to a value."""
-        if gain >= 0 or not self.is_monotone:
+    def see_step(self, before: float, after: float) -> None:
+        """The values of a set and of a larger one."""
+        fall, size = before - after, max(abs(before), abs(after))
+        if fall <= 0 or not (self.is_monotone or self.is_refuted):
             return
-        if -gain > self._tolerance(1e-13, 1e-9):
-            self.is_monotone, self.fall = False, -gain
-        else:
-            self._tolerate(-gain)
+        if fall <= self._noise(size, 1e-13, 1e-9):
+            if self.is_monotone:
+                self._doubt = max(self._doubt, fall - 8 * ROUNDOFF * size - 4 * self.error)
+            return
+        self.is_monotone, self.is_refuted = False, True
+        if fall > _SINGLE * size or not all(map(_fits_single_precision, (before, after))):
+            self.fall = max(self.fall, fall)
 
-    def see_growth(self, growth: float) -> None:
-        """By how much a gain, or a value, exceeded what diminishing returns allow."""
-        if growth > self._tolerance(3e-7, 1e-5):  # The function may compute in float32.
+    def see_growth(self, growth: float, size: float, error: float) -> None:
+        """By how much a gain or a value exceeded what diminishing returns allow, among values up to `size`."""
+        if growth > self._noise(size, _SINGLE, 1e-5):
             self.is_submodular = False
         else:
-            self._tolerate(growth)
+            self._doubt = max(self._doubt, growth - 8 * ROUNDOFF * size - 4 * error)
 
-    def _tolerate(self, breach: float) -> None:
-        self._doubt = max(self._doubt, breach - self._tolerance(8 * ROUNDOFF, 0))
+    def _noise(self, size: float, of_size: float, of_range: float) -> float:
+        """What a function may round off. A vast penalty on some other set is no excuse."""
+        base = self.base if math.isfinite(self.base) else 0.0
+        size = max(size, self._highest, abs(base))
+        return of_size * size + of_range * (size - abs(base)) + 4 * self.error
 
-    def _tolerance(self, of_size: float, of_range: float) -> float:
-        size, span = max(-self._lowest, self._highest, 0.0), max(self._highest - self._lowest, 0.0)
-        return of_size * size + of_range * span + 4 * self.error
+
+def _fits_single_precision(number: float) -> bool:
+    return (math.frexp(number)[0] * 2**24).is_integer()

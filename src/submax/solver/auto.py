@@ -46,7 +46,7 @@ def _fallback(problem: Problem) -> ParSSP | ParSKP | Fantom:
 class _Solver:
     def __init__(self, branch: Branch) -> None:
         self._branch, self._problem, self._control = branch, branch.problem, branch.control
-        self._certificate, self._fall = Certificate(branch), branch.problem.claims.fall
+        self._certificate, self._was_refuted = Certificate(branch), branch.problem.claims.is_refuted
         self._opening = opening(branch.problem, branch.width)
         self._first = self._best = settled(branch, self._opening.run(branch).best.items)
 
@@ -75,7 +75,7 @@ class _Solver:
 
     def _is_done(self) -> bool:
         is_refuted = (
-            self._problem.claims.fall != self._fall
+            self._problem.claims.is_refuted != self._was_refuted
         )  # The run then starts again, without the promise.
         return is_refuted or self._certificate.suffices(self._best) or self._control.stopped()
 

@@ -31,5 +31,5 @@ def first_round(branch: Branch) -> None:
     gains = branch.sweep(problem.root, problem.items)
     if branch.control.stopped():
         raise Stopped
-    problem.base_value = float(value[0])
+    problem.base_value = problem.claims.base = float(value[0])
     problem.singles[problem.items] = gains

@@ -52,7 +52,7 @@ class Run:
         self._seed, self._threads, self._certify = seed, resources.threads, certify
         self._ledger = None if problem.is_compiled else Ledger(problem, control, resources)
         self._branch: Branch | None = None
-        self._fall = 0.0
+        self._was_refuted = False
 
     def execute(self) -> Result:
         with self._ledger or nullcontext():
@@ -89,7 +89,7 @@ class Run:
 
     def _attempt(self, branch: Branch) -> None:
         problem, control, algorithm = self._problem, self._control, self._algorithm
-        self._fall = problem.claims.fall
+        self._was_refuted = problem.claims.is_refuted
         has_gains = (problem.singles > 0).any()  # If not, then by submodularity no set gains anything.
         certificate = (
             Certificate(branch) if self._certify and not (algorithm.certifies and has_gains) else None
@@ -106,7 +106,7 @@ class Run:
 
     def _is_outdated(self) -> bool:
         """Whether `monotone=True` was refuted after the latest attempt began."""
-        return self._problem.claims.fall != self._fall
+        return self._problem.claims.is_refuted != self._was_refuted
 
     def _target(self, branch: Branch, best: Candidate) -> Candidate:
         """A good set to build the bound around, even if the algorithm's is poor."""

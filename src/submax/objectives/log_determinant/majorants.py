@@ -4,7 +4,7 @@ import numpy as np
 
 from submax.core.checks import Floats
 from submax.core.rounding import ROUNDOFF
-from submax.objectives.log_determinant.kernel_matrix import KernelMatrix
+from submax.objectives.log_determinant.kernel_matrix import PRODUCT, KernelMatrix
 from submax.objectives.log_determinant.low_rank import LowRank, proven_part, shortened
 from submax.objectives.terms.majorant import Fixed, Focus, Majorant
 
@@ -15,8 +15,9 @@ def determinant_majorants(
     kernel: KernelMatrix, diagonal: Floats, ridge: float, verify: bool, focus: Focus
 ) -> list[Majorant]:
     """Hadamard's inequality needs nothing of K. The spectral bound needs a part of it proven semidefinite."""
+    highest = diagonal * (1 + ROUNDOFF * kernel.rows.width) if kernel.form == PRODUCT else diagonal
     with np.errstate(divide="ignore"):
-        logs = np.log1p(diagonal) if ridge == 1 else np.log(diagonal + ridge)
+        logs = np.log1p(highest) if ridge == 1 else np.log(highest + ridge)
     logs = np.maximum(logs, -800.0)  # Below the logarithm of any float.
     hadamard = Fixed(0.0, logs + 4 * ROUNDOFF * (np.abs(logs) + (ridge != 1)))
     part = proven_part(kernel, diagonal, verify, focus)

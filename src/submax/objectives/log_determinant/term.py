@@ -12,7 +12,7 @@ from submax.core.jit import vectorised
 from submax.core.machine import require_memory
 from submax.core.matrices import row_cost, unwrap
 from submax.core.native import record
-from submax.core.rounding import Measure
+from submax.core.rounding import ROUNDOFF, Measure
 from submax.objectives.log_determinant.kernel_matrix import (
     PRODUCT,
     SYMMETRIC,
@@ -44,10 +44,11 @@ class _Factor(NamedTuple):
     kernel: KernelMatrix
     diagonal: Floats
     ridge: float
+    singular: float  # The share of its diagonal entry below which a pivot is refused.
 
     def gain(self, state: Floats, chosen: Chosen, item: int) -> float:
         rest = self.diagonal[item] - state[item]
-        if not self.ridge + rest > SINGULAR * (self.ridge + abs(self.diagonal[item])):
+        if not self.ridge + rest > self.singular * (self.ridge + abs(self.diagonal[item])):
             return _UNDEFINED
         return math.log1p(rest) if self.ridge == 1 else math.log(self.ridge + rest)
 
@@ -148,6 +149,10 @@ class Volume(Term):
             )
         self.n = self.state_growth = n = kernel.rows.height
         self.state_size = 2 * n + 1
+        # Inner products round with their length, and in a set of k items up to k such errors line up.
+        long_products = 16 * ROUNDOFF * kernel.rows.width if kernel.form == PRODUCT else 0.0
+        self._padded = frozen(self._diagonal + (_PADDING + long_products) * np.abs(self._diagonal))
+        self._singular = SINGULAR + (0 if ridge else 4 * long_products)
         self.gain_cost = 30.0
         # An update also reads a row for each member, taken here to be a hundred.
         self.update_cost = n * (150.0 + (row_cost(kernel.rows) if kernel.form == PRODUCT else 0))
@@ -164,10 +169,15 @@ class Volume(Term):
             others = abs(unwrap(kernel.rows)).sum(axis=1) - np.abs(self._diagonal)
             if (ridge + self._diagonal - others >= 1).all():
                 return True
-        if n > _ALWAYS_VERIFIED and not self._verify:
-            return False
-        factorised = factorise(kernel, ridge, None)
-        return factorised is not None and bool(factorised.last_pivots.min() >= 1)
+        return bool(self._last_pivots.min() >= 1)
+
+    @functools.cached_property
+    def _last_pivots(self) -> Floats:
+        """Among all the items. Zeros if that is undefined, or too slow to find."""
+        if self.n > _ALWAYS_VERIFIED and not self._verify:
+            return np.zeros(self.n)
+        factorised = factorise(self._kernel, self._ridge, None)
+        return np.zeros(self.n) if factorised is None else factorised.last_pivots
 
     @property
     def monotone(self) -> bool:
@@ -194,10 +204,11 @@ class Volume(Term):
     def refused_gains(self) -> Floats | None:
         if (self._kernel.form == PRODUCT and self._ridge > 0) or self.monotone:
             return None
-        return np.log(np.maximum(2 * SINGULAR * (self._ridge + np.abs(self._diagonal)), 1e-320))
+        least = np.maximum(2 * self._singular * (self._ridge + np.abs(self._diagonal)), 1e-320)
+        return None if (self._last_pivots > least).all() else np.log(least)
 
     def kernels(self) -> _Factor:
-        return _Factor(self._kernel, frozen(self._diagonal + _PADDING * np.abs(self._diagonal)), self._ridge)
+        return _Factor(self._kernel, self._padded, self._ridge, self._singular)
 
     def majorants(self, focus: Focus) -> list[Majorant]:
         return determinant_majorants(self._kernel, self._diagonal, self._ridge, self._verify, focus)

@@ -43,6 +43,8 @@ def _outweighs(terms: Terms, last: bool) -> bool:
         gains, losses = _gains(term, order)
         least = losses if last else (gains + _gains(term, order[::-1].copy())[0][::-1]) / 2
         total, magnitude = total + weight * least, magnitude + weight * np.abs(least)
+        if term.subtracts_totals:
+            magnitude = magnitude + weight * np.abs(gains).sum() / 100  # Once rounded, not hundreds of times.
         alone = alone + weight * term.gains_alone
     rounding = _ROUNDING * magnitude
     tolerated = np.minimum(rounding, _NEGLIGIBLE * alone.max(initial=0.0) - rounding)

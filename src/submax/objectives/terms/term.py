@@ -73,7 +73,8 @@ class Term(ABC):
 
     def measure(self, items: Items) -> Measure:
         value = self.value(items)
-        return Measure(value, ROUNDOFF * (self.sum_length + len(items) + 8) * abs(value))
+        # Values are added up pairwise, which rounds each number a few dozen times at most.
+        return Measure(value, ROUNDOFF * (min(self.sum_length, 40) + len(items) + 8) * abs(value))
 
     def refine(self, items: Items, rough: Measure) -> Precise:
         """The result of `measure` with more digits, if there are more to be had."""
