@@ -18,6 +18,7 @@ _EXPORTS = {
         "GraphCut",
         "Incremental",
         "LogDeterminant",
+        "Medoids",
         "Modular",
         "Objective",
         "Redundancy",

@@ -3,7 +3,7 @@
 import json
 import math
 import os
-from dataclasses import dataclass, fields
+from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
 from typing import Any
 
@@ -32,6 +32,9 @@ class Result:
     algorithm: str
     status: str
     seconds: float
+    baseline: float | None = None
+    is_cost: bool = False
+    note: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "selected", frozen(as_items(self.selected, None, "selected")))
@@ -45,18 +48,30 @@ class Result:
     def __repr__(self) -> str:
         count = len(self.selected)
         shown = ", ".join(map(str, self.selected[:12].tolist())) + (", ..." if count > 12 else "")
-        return (
-            f"{count:,} item{'' if count == 1 else 's'} of value {self.value:.7g}: [{shown}]\n"
-            f"{self._proof()}\n"
+        worth = f"at a cost of {0.0 - self.value:.7g}" if self.is_cost else f"of value {self.value:.7g}"
+        if self.baseline is not None:
+            worth += f" (at random: {0.0 - self.baseline if self.is_cost else self.baseline:.7g})"
+        lines = (
+            f"{count:,} item{'' if count == 1 else 's'} {worth}: [{shown}]",
+            self._proof(),
+            self.note,
             f"{self.algorithm}: {self.status} after {self.seconds:.2f} s, "
-            f"{self.rounds:,} rounds, {self.queries:,} queries"
+            f"{self.rounds:,} rounds, {self.queries:,} queries",
         )
+        return "\n".join(filter(None, lines))
 
     def _proof(self) -> str:
         if self.gap is None:
             if self.guarantee is None:
                 return "no bound on the optimum"
             return f"at least {percent(self.guarantee)} of the optimum in expectation"
+        if self.is_cost and self.upper_bound is not None:
+            if self.gap <= CLOSED_GAP:
+                return "optimal, proven: no selection costs less"
+            saving = (
+                f", so at most {percent(self.gap, up=True)} can be saved" if self.upper_bound <= 0 else ""
+            )
+            return f"no selection costs less than {0.0 - self.upper_bound:.7g}{saving}, proven"
         if self.gap <= CLOSED_GAP:
             return "optimal, proven: 100% of the optimum"
         if self.value < 0:
@@ -87,12 +102,14 @@ class Result:
                 f"version {FORMAT_VERSION}; upgrade submax"
             )
         for field in fields(cls):
+            if field.name not in stored and field.default is not MISSING:  # Written before it was added.
+                continue
             if field.name not in stored:
                 raise ValueError(f"the stored result has no field {field.name!r}")
             entry = stored[field.name]
             if not _has_type(entry, list if field.name == "selected" else field.type):
                 raise ValueError(f"the stored result has an invalid {field.name}: {entry!r:.80}")
-        result = cls(**{field.name: stored[field.name] for field in fields(cls)})
+        result = cls(**{field.name: stored[field.name] for field in fields(cls) if field.name in stored})
         if len(result.selected) != len(stored["selected"]):
             raise ValueError("the stored result lists an item twice in selected")
         return result
@@ -120,10 +137,10 @@ def uninterrupted(result: Result) -> Result:
 
 def _has_type(entry: object, expected: Any) -> bool:
     if isinstance(entry, bool) or (isinstance(entry, float) and not np.isfinite(entry)):
-        return False
+        return expected is bool and isinstance(entry, bool)
     return isinstance(entry, expected) or (isinstance(entry, int) and isinstance(0.0, expected))
 
 
-def percent(ratio: float) -> str:
-    """Rounded down, so that "at least" stays true."""
-    return f"{math.floor(ratio * 10_000) / 100:g}%"
+def percent(ratio: float, *, up: bool = False) -> str:
+    """Rounded down so that "at least" stays true, or `up` for "at most"."""
+    return f"{(math.ceil if up else math.floor)(ratio * 10_000) / 100:g}%"

@@ -54,7 +54,7 @@ class Greedy(Algorithm):
         batch, gains = min(int(self.batch or problem.n), problem.n), problem.singles[problem.items]
         gained = lazy_greedy(branch.oracle, chosen, problem.items, gains, costs, np.zeros(problem.n), batch)
         found = branch.grown(chosen, gained)
-        branch.control.report(value=found.value)
+        branch.report(found)
         return found
 
 

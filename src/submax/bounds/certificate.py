@@ -11,16 +11,23 @@ from submax.bounds.polytope import Polytope
 from submax.bounds.queries import query_majorants
 from submax.bounds.relaxation import Relaxation
 from submax.core.blas import serial_blas
-from submax.objectives.base import measure_of, precise_value_of
+from submax.objectives.base import built_in_terms_of, measure_of, precise_value_of
 from submax.objectives.terms.majorant import Focus
 from submax.search.branch import Branch
 from submax.search.control import relative_gap
 from submax.search.outcome import Candidate
+from submax.search.problem import Problem
 
 # The default effort: this much work, in the units of `Term.gain_cost`, but a number of steps in this range.
 _WORK = 4e9
 _STEPS = (80, 300)
 _TIES_WORK = 1e7
+
+
+def highest_value(problem: Problem) -> float:
+    """What the terms can reach by their nature: a cost, say, is never below 0."""
+    terms = built_in_terms_of(problem.objective) if problem.is_compiled else []
+    return sum(weight * term.highest for weight, term in terms) if terms else math.inf
 
 
 class Certificate:
@@ -33,6 +40,7 @@ class Certificate:
         self._rounding = GainRounding(problem)
         self._relaxations: list[Relaxation] = []
         self._is_whole = self._assumes_monotone = False
+        self._prove(highest_value(problem))
         if self._rounding.is_bounded:
             self._prove(self._rounding.above(self._polytope.maximum(self._rounding.first_gains())))
         if self.bound > 0 and problem.terms and not len(problem.include) and not (problem.singles > 0).any():
@@ -82,6 +90,13 @@ class Certificate:
             # A user's function keeps the threads that it is used to.
             with serial_blas() if self._branch.problem.is_compiled else nullcontext():
                 self._tighten(best, effort, afresh)
+
+    def some_relaxation(self, best: Candidate) -> Relaxation | None:
+        """`relaxation`, which is begun now if the bound has needed none."""
+        if self.relaxation is None and not self._branch.control.stopped():
+            with serial_blas():
+                self._tighten(best, 0.1, False)
+        return self.relaxation
 
     def _tighten(self, best: Candidate, effort: float, afresh: bool) -> None:
         if self.relaxation is None or afresh:

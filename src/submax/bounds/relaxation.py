@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import numpy as np
 
@@ -40,6 +41,8 @@ class Relaxation:
         self.x[incumbent] = 1
         self.slopes = np.zeros(problem.n)  # Of the best step.
         self.reduced = np.zeros(problem.n)  # Those slopes, less the price of the limits that an item uses.
+        self.parts: list[tuple[float, Floats]] = []  # Each term's own majorant at that step, and its setting.
+        self.settings: list[Any] = []
         self._recent = self.x.copy()
         self._steps, self._stalled, self._length = 0, 0, _FIRST_LENGTH
 
@@ -62,7 +65,8 @@ class Relaxation:
     def _step(self, value: float) -> bool:
         """One step, and whether another could help."""
         problem = self._problem
-        constant, slopes = self._linear()
+        parts = [majorant.linear() for _, majorant in self._majorants]
+        constant, slopes = add_majorants(problem, [weight for weight, _ in self._majorants], parts)
         if not (math.isfinite(constant) and np.isfinite(slopes).all()):
             return False
         vertex = self._polytope.solve(slopes[problem.items])
@@ -72,6 +76,7 @@ class Relaxation:
         if bound < self.bound:
             self.bound, self.slopes, self._constant, self._stalled = bound, slopes, constant, 0
             self.reduced[problem.items] = vertex.reduced
+            self.parts, self.settings = parts, [majorant.setting() for _, majorant in self._majorants]
             self._length = min(self._length * _GROWTH, 2.0)
             self._prove(bound)
         elif self._stalled == _PATIENCE:
@@ -90,20 +95,22 @@ class Relaxation:
             majorant.move(self._length * max(excess, 0.0) / fall if fall > 1e-100 else 0.0, rate)
         return not all(majorant.is_fixed for _, majorant in self._majorants)
 
-    def _linear(self) -> tuple[float, Floats]:
-        """The weighted sum of the majorants, with the included items moved into the constant."""
-        slack = ROUNDOFF * (len(self._majorants) + 4)
-        constant, slopes = 0.0, np.zeros(self._problem.n)
-        for weight, majorant in self._majorants:
-            own_constant, own_slopes = majorant.linear()
-            constant += weight * (own_constant + slack * abs(own_constant))
-            slopes += weight * (own_slopes + slack * np.abs(own_slopes))
-        parts = [constant, *slopes[self._problem.include].tolist()]
-        return math.fsum(parts) + ROUNDOFF * abs(math.fsum(parts)), slopes
-
     def finish(self) -> float:
         """The bound, after the slower tightening that only the best step is worth."""
         if math.isfinite(self.bound) and not self._control.stopped():
             bound = self._constant + self._polytope.maximum(self.slopes[self._problem.items])
             self.bound = min(self.bound, bound + 2 * ROUNDOFF * abs(bound))
         return self.bound
+
+
+def add_majorants(
+    problem: Problem, weights: Sequence[float], parts: Sequence[tuple[float, Floats]]
+) -> tuple[float, Floats]:
+    """The weighted sum of linear majorants, with the included items moved into the constant."""
+    slack = ROUNDOFF * (len(parts) + 4)
+    constant, slopes = 0.0, np.zeros(problem.n)
+    for weight, (own_constant, own_slopes) in zip(weights, parts, strict=True):
+        constant += weight * (own_constant + slack * abs(own_constant))
+        slopes += weight * (own_slopes + slack * np.abs(own_slopes))
+    total = math.fsum([constant, *slopes[problem.include].tolist()])
+    return total + ROUNDOFF * abs(total), slopes

@@ -3,6 +3,7 @@
 import math
 from typing import NamedTuple
 
+from submax.bounds.certificate import highest_value
 from submax.bounds.gains import GainRounding
 from submax.core.checks import Items
 from submax.core.rounding import Measure
@@ -31,6 +32,7 @@ def review(problem: Problem, items: Items, measure: Measure, highest: float) -> 
         return Verdict(None, False, [*warnings, fault])
     # The value may have been rounded up, which must not make the gap look smaller than it is.
     bound = claims.bound + (measure.error if measure.error > _UNSEEN * abs(measure.value) else 0.0)
+    bound = min(bound, highest_value(problem))
     return Verdict(max(bound, highest) if math.isfinite(bound) else None, True, warnings)
 
 
@@ -60,5 +62,7 @@ def standing_guarantee(problem: Problem, ratio: float | None, value: float) -> f
     )
     if not can_cancel or value >= ratio * problem.claims.bound:
         return ratio
+    if problem.is_implicit:
+        return None
     rounding = GainRounding(problem)
     return ratio if rounding.is_bounded and rounding.along_a_set() <= _HARMLESS * value else None

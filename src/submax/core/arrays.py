@@ -1,6 +1,6 @@
 """Array helpers for kernels. NumPy's own sorting and slice assignment take Numba seconds to compile."""
 
-from typing import Any, TypeVar
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,14 @@ def frozen(array: A) -> A:
     view = array.view()
     view.flags.writeable = False
     return view
+
+
+if TYPE_CHECKING:
+
+    def unsigned(index: float) -> int: ...
+
+else:
+    unsigned = np.uint64  # As an index it spares Numba its test for negative ones.
 
 
 def mask_of(items: Items, n: int) -> NDArray[np.bool_]:

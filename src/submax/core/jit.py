@@ -33,6 +33,11 @@ def vectorised(function: F) -> F:
     return _on_first_call(function, VECTORISED)
 
 
+def inlined(function: F) -> F:
+    """A vectorised kernel for innermost loops: it allocates nothing, counts no references, and is never a call."""
+    return _on_first_call(function, {**VECTORISED, "forceinline": True, "_nrt": False})
+
+
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile `function` now, to be called through its `address`. Its sums may be reordered."""
     return cached_cfunc(function, signature, VECTORISED)

@@ -21,7 +21,7 @@ from submax.core.native import record
 from submax.core.rounding import Precise, add_carrying, from_carries
 from submax.core.threads import in_pieces
 
-_REMEDY = "pass a sparse matrix, such as similarity(features, neighbors=20)"
+_REMEDY = "pass a sparse matrix, or use an objective's from_features"
 _TILE = 64
 
 
@@ -33,6 +33,9 @@ class Dense(NamedTuple):
 
     def row(self, index: int) -> tuple[NDArray[Any], Any]:
         return self.values[index], None
+
+    def entry(self, index: int, column: int) -> float:
+        return self.values[index, column]
 
 
 @record
@@ -48,6 +51,12 @@ class Sparse(NamedTuple):
     def row(self, index: int) -> tuple[NDArray[Any], Any]:
         start, stop = self.starts[index], self.starts[index + 1]
         return self.values[start:stop], self.columns[start:stop]
+
+    def entry(self, index: int, column: int) -> float:
+        for place in range(self.starts[index], self.starts[index + 1]):
+            if self.columns[place] == column:
+                return np.float64(self.values[place])
+        return 0.0
 
 
 Matrix: TypeAlias = Dense | Sparse

@@ -71,7 +71,7 @@ def _measure_doubtful(tile: Array, left: Array, right: Array, decay: float) -> N
     for i in range(len(left)):
         for j in range(len(right)):
             if tile[i, j] == _DOUBTFUL:
-                tile[i, j] = decay * _distance(left, i, right, j)
+                tile[i, j] = decay * distance_between(left, i, right, j)
 
 
 @kernel
@@ -79,7 +79,7 @@ def pair_distances(table: Array, left: Array, right: Array, decay: float) -> Arr
     """decay · distance between rows left[p] and right[p]."""
     distances = np.empty(len(left), table.dtype)
     for pair in range(len(left)):
-        distances[pair] = decay * _distance(table, left[pair], table, right[pair])
+        distances[pair] = decay * distance_between(table, left[pair], table, right[pair])
     return distances
 
 
@@ -102,7 +102,7 @@ def _product(entry: float, factor: float) -> float:
 
 
 @kernel
-def _distance(left: Array, i: int, right: Array, j: int) -> float:
+def distance_between(left: Array, i: int, right: Array, j: int) -> float:
     squared = _squared_distance(left, i, right, j)
     return math.sqrt(squared) if 1e-280 < squared < math.inf else _distance_without_squares(left, i, right, j)
 

@@ -4,7 +4,7 @@ A smaller key is a nearer pair. Searches rank by key, since far pairs' similarit
 """
 
 import copy
-from typing import Any, NamedTuple, Protocol
+from typing import Any, NamedTuple, Protocol, runtime_checkable
 
 import numpy as np
 from scipy import sparse
@@ -31,7 +31,9 @@ class Block(NamedTuple):
     squares: Any = None
 
 
-class Metric(Protocol):
+class Tiled(Protocol):
+    """Enough to fill a matrix."""
+
     items: Features
     targets: Features  # The very object `items`, unless the similarity is rectangular.
     dtype: np.dtype[Any]
@@ -40,11 +42,16 @@ class Metric(Protocol):
 
     def keys(self, left: Block, right: Block) -> Array: ...
 
-    def pair_keys(self, table: Array, left: Array, right: Array) -> Array:
-        """The keys of rows left[p] and right[p] of `table`, which holds all the items."""
-
     def similarities(self, keys: Array) -> Array:
         """Overwrites `keys`."""
+
+
+@runtime_checkable
+class Metric(Tiled, Protocol):
+    """Enough for an approximate search, too."""
+
+    def pair_keys(self, table: Array, left: Array, right: Array) -> Array:
+        """The keys of rows left[p] and right[p] of `table`, which holds all the items."""
 
     def around(self, item: int) -> "Metric":
         """The same metric, at its fastest for rows near `item`."""
@@ -83,6 +90,28 @@ class Cosine:
 
     def around(self, item: int) -> Metric:
         return self
+
+
+class Jaccard:
+    """The features that are not 0 in both rows, over those in either. The key is minus that."""
+
+    def __init__(self, items: Features, targets: Features) -> None:
+        self.items, self.targets = items, targets
+        self.dtype = np.result_type(items.dtype, targets.dtype)
+
+    def block(self, features: Features, rows: Rows) -> Block:
+        members = (features.read(rows, self.dtype) != 0).astype(
+            np.float32 if features.width < 2**24 else float
+        )
+        return Block(members, squares=np.asarray(members.sum(axis=1), self.dtype))
+
+    def keys(self, left: Block, right: Block) -> Array:
+        shared = inner_products(left.points, right.points).astype(self.dtype, copy=False)
+        either = left.squares[:, None] + right.squares - shared
+        return np.divide(-shared, either, out=np.full_like(shared, -1), where=either > 0)
+
+    def similarities(self, keys: Array) -> Array:
+        return np.subtract(0, keys, out=keys)
 
 
 class Exponential:

@@ -69,6 +69,17 @@ class Features:
         return largest
 
 
+def read_features(features: Any, to: Any) -> tuple[Features, Features]:
+    """The items and the targets, which are the very same object unless `to` is given."""
+    items = Features(features, "features")
+    targets = items if to is None else Features(to, "to")
+    if items.n and targets.n and items.width != targets.width:
+        raise ValueError(
+            f"to has {targets.width} columns, but features has {items.width}; both need the same features"
+        )
+    return items, targets
+
+
 def scale_rows(block: Any, factors: Array) -> Any:
     """A copy of `block` with each row multiplied by its factor."""
     if isinstance(block, np.ndarray):

@@ -8,7 +8,7 @@ from submax.objectives.concave.feature_based import FeatureBased
 from submax.objectives.custom.function import EvaluationError, Function
 from submax.objectives.custom.incremental import Incremental
 from submax.objectives.custom.submodularity import check_submodular
-from submax.objectives.facility_location import FacilityLocation
+from submax.objectives.facility_location import FacilityLocation, Medoids
 from submax.objectives.facility_location.targeting import targeted
 from submax.objectives.log_determinant import LogDeterminant
 from submax.objectives.modular import Modular
@@ -25,6 +25,7 @@ __all__ = [
     "GraphCut",
     "Incremental",
     "LogDeterminant",
+    "Medoids",
     "Modular",
     "Objective",
     "Redundancy",

@@ -108,14 +108,18 @@ class Objective(ABC):
 
 
 class BuiltIn(Objective):
-    """A weighted sum of compiled terms."""
+    """A weighted sum of compiled terms. `caveat` says how it differs from what its user may take it for."""
 
-    def __init__(self, *terms: tuple[float, Term]) -> None:
-        self.n, self._own_terms = terms[0][1].n, terms
+    def __init__(self, *terms: tuple[float, Term], caveat: str | None = None) -> None:
+        self.n, self._own_terms, self._caveat = terms[0][1].n, terms, caveat
 
     @property
     def monotone(self) -> bool:
         return all(term.monotone for weight, term in self._own_terms if weight > 0)
+
+    @property
+    def nonnegative(self) -> bool:
+        return self.monotone and all(term.empty_value >= 0 for _, term in self._own_terms)
 
     def _value(self, items: Items) -> float:
         return self._measure(items).value
@@ -230,6 +234,22 @@ def summands_of(objective: Objective) -> Summands:
 
 def built_in_parts_of(objective: Objective) -> Sequence[Objective]:
     return objective._built_in_parts()
+
+
+def built_in_terms_of(objective: Objective) -> Terms:
+    """Those with a weight above 0, also where they stand beside a user's code or are asked set by set."""
+    return [
+        (weight * inner, term)
+        for weight, summand in summands_of(objective)
+        for part in summand._built_in_parts()
+        for inner, term in part._terms() or ()
+        if weight * inner > 0
+    ]
+
+
+def caveats_of(objective: Objective) -> list[str]:
+    parts = (part for part in objective._built_in_parts() if isinstance(part, BuiltIn))
+    return list(dict.fromkeys(part._caveat for part in parts if part._caveat))
 
 
 def value_of(objective: Objective, items: Items) -> float:

@@ -90,8 +90,11 @@ class Branch:
     def candidate(self, chosen: Selection) -> Candidate:
         """A finished selection with its value, which takes one query."""
         found = Candidate(chosen.items().copy(), self.oracle.value(chosen))
-        self.control.report(value=found.value)
+        self.report(found)
         return found
+
+    def report(self, found: Candidate, stage: str | None = None) -> None:
+        self.control.report(stage, value=found.value + self.problem.offset)
 
     def grown(self, chosen: Selection, gained: float) -> Candidate:
         """A finished selection whose gains were added up on the way, which takes no query."""

@@ -68,6 +68,10 @@ class Control:
         self._stage = stage or self._stage
         self._value, self._bound = max(self._value, value), self._bound if bound is None else bound
 
+    def for_a_step(self, gap: float, *, is_stoppable: bool = True) -> "Control":
+        """For a problem that is one step of this run. It stops with the run, and its figures are not shown."""
+        return _Step(self, gap) if is_stoppable else Control(None, False, gap)
+
     @contextmanager
     def interruptible(self) -> Iterator[None]:
         """Let Ctrl-C break into a user's function, which watches no flag and may take hours."""
@@ -156,3 +160,15 @@ class Control:
             if math.isfinite(self._bound):
                 figures += [f"bound {self._bound:.7g}", f"gap {relative_gap(self._value, self._bound):.3%}"]
         return "  ".join(figures)
+
+
+class _Step(Control):
+    def __init__(self, run: Control, gap: float) -> None:
+        super().__init__(None, False, gap)
+        self._run, self.flag = run, run.flag
+
+    def stop(self, reason: str) -> None:
+        self._run.stop(reason)
+
+    def stopped(self) -> bool:
+        return self._run.stopped()

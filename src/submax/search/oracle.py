@@ -88,8 +88,8 @@ class CompiledOracle(structref.StructRefProxy):
 
     def ask(self, chosen: Selection, items: Items, out: Floats) -> None:
         # In slices, so that a stop never waits for a sweep over a large matrix. Zero gains end any search.
-        for start in range(0, len(items), 256):
-            part = items[start : start + 256]
+        for start in range(0, len(items), chosen.stride):
+            part = items[start : start + chosen.stride]
             if self.stop[0]:
                 out[start : start + len(part)] = 0.0
             else:
@@ -116,6 +116,13 @@ class CompiledOracle(structref.StructRefProxy):
         self.queries += 1
         self.wait()
         return self.one_answer[0]
+
+    def swaps(self, chosen: Selection, item: int, notes: Floats) -> float:
+        """`Selection.swaps`: a round with a query for the gain, and one for each swap that it tells apart."""
+        gain = chosen.swaps(item, notes)
+        self.queries += 1 + int(notes[len(notes) // 2])
+        self.wait()
+        return gain
 
     def value(self, chosen: Selection) -> float:
         self.ask_value(chosen, self.one_answer)

@@ -1,6 +1,7 @@
 """An objective and a constraint, made ready for the algorithms."""
 
 import bisect
+import copy
 import ctypes
 from typing import Any
 
@@ -8,6 +9,7 @@ import numpy as np
 
 from submax.constraints.base import Constraint
 from submax.constraints.limits import Limits
+from submax.constraints.rules import SystemRule
 from submax.core.checks import Floats, Items, ItemsLike, as_items
 from submax.core.machine import require_memory
 from submax.core.rounding import Measure
@@ -19,6 +21,8 @@ from submax.search.selection import Selection, new_selection
 
 _INDEPENDENCE_TEST = ctypes.CFUNCTYPE(ctypes.c_double, ctypes.POINTER(ctypes.c_int64), ctypes.c_int64)
 
+_UNINTERRUPTED = 1e8  # Work between two looks at the stop flag, in the units of `Term.gain_cost`.
+
 
 class Problem:
     """What is left to decide once `include` is in and `exclude` is out.
@@ -26,6 +30,7 @@ class Problem:
     Values always count the included items. The attributes below exist after `prepare` and the first round.
     """
 
+    _callback: Any = None
     root: Selection  # The included items.
     items: Items  # The candidates: those that fit beside them.
     r: int  # No feasible set has more candidates than this.
@@ -54,12 +59,12 @@ class Problem:
                 raise ValueError(f"include alone breaks {part!r}; include fewer items, or raise the limit")
         if len(self.include):
             require_defined(objective, np.sort(self.include))
-        self.terms = terms_of(objective)
-        self.is_compiled = self.terms is not None
-        self.calls_user_code = not self.is_compiled or bool(limits.systems)
-
-        self.claims = Claims(objective)
-        self.singles = np.full(self.n, -np.inf)
+        if any(_refuses_the_empty_set(system) for system in limits.systems):
+            raise ValueError(
+                "is_independent is false for the empty set, but the empty set must be independent, as must every "
+                "subset of an independent set; it can say 'at most', but not 'exactly' or 'at least'"
+            )
+        self._adopt(objective)
 
         # Fixing items keeps quotas and matroids as they are, but loosens an arbitrary k-system.
         self.k = limits.k + sum(system.k - 1 for system in limits.systems) * len(self.include)
@@ -71,17 +76,35 @@ class Problem:
         self.costs: Floats = np.sum(shares, axis=0) if shares else np.ones(self.n)
         self.budget = float(len(shares) if shares else limits.size - len(self.include))
 
+    def _adopt(self, objective: Objective, among: Items | None = None) -> None:
+        self._among = among
+        self.objective, self.claims, self.singles = objective, Claims(objective), np.full(self.n, -np.inf)
+        self.terms = terms_of(objective)
+        self.is_compiled = self.terms is not None
+        self.calls_user_code = not self.is_compiled or bool(self.limits.systems)
+        if self.terms is not None and any(term.is_implicit and not weight for weight, term in self.terms):
+            self.terms = [(weight, term) for weight, term in self.terms if weight or not term.is_implicit]
+        terms = self.terms or ()
+        self.is_implicit = any(term.is_implicit for _, term in terms)
+        # Kernels count from the empty set, and so do algorithms. The objective's own values are higher by this.
+        self.offset = sum(weight * term.empty_value for weight, term in terms)
         # The rough time of one gain and of one update, in the units of `Term.gain_cost`.
-        self.gain_cost = sum(term.gain_cost + 10 for _, term in self.terms or ())
-        self.update_cost = sum(term.update_cost + 100 for _, term in self.terms or ())
+        self.gain_cost = sum(term.gain_cost + 10 for _, term in terms)
+        self.update_cost = sum(term.update_cost + 100 for _, term in terms)
+
+    def narrowed(self, objective: Objective, candidates: Items) -> "Problem":
+        """The same limits for another objective, among some of the items. It is yet to be prepared."""
+        problem = copy.copy(self)
+        problem._adopt(objective, np.sort(candidates))  # noqa: SLF001
+        return problem
 
     @property
     def is_monotone(self) -> bool:
         return self.claims.is_monotone
 
-    def prepare(self, control: Control) -> None:
-        """Compile what is needed, and find the candidates."""
-        terms, usage = self.terms or (), self.limits.usage
+    def prepare(self, control: Control, *, follows_terms: bool = True) -> None:
+        """Compile what is needed, and find the candidates. Selections may follow the constraint alone."""
+        terms, usage = (self.terms or ()) if follows_terms else (), self.limits.usage
         table = [
             (term.link().entry, term.link().address, term.state_size, term.state_growth) for _, term in terms
         ]
@@ -91,11 +114,19 @@ class Problem:
             np.array(table, np.int64).reshape(-1, 4),
             np.array([weight for weight, _ in terms], np.float64),
         )
-        self._callback = self._independence_test(control) if self.limits.systems else None
+        if self.limits.systems and self._callback is None:  # A narrowed problem keeps the run's own.
+            self._callback = self._independence_test(control)
         address = ctypes.cast(self._callback, ctypes.c_void_p).value if self._callback else 0
-        self.root = new_selection(self._shared, self.limits.capacities, self.limits.size, address or 0)
+        stride = int(min(max(_UNINTERRUPTED / max(self.gain_cost, 1), 4), 256))
+        self.root = new_selection(
+            self._shared, self.limits.capacities, self.limits.size, address or 0, stride
+        )
+        if self.offset and terms:
+            self.root.start_from(np.concatenate([term.empty_state(1) for _, term in terms]))
         self.root.add_all(self.include)
-        self.items = self.root.fitting(np.delete(np.arange(self.n), self.exclude))
+        self.items = self.root.fitting(
+            np.delete(np.arange(self.n), self.exclude) if self._among is None else self._among
+        )
         self.r = self.limits.largest_size(self.include, self.items)
         self.claims.gains_in_a_bound = 2 * self.r + 2
         size = sum(term.state_size + term.state_growth * (self.r + len(self.include)) for _, term in terms)
@@ -165,3 +196,13 @@ class Problem:
                 return 0.0
 
         return _INDEPENDENCE_TEST(test)
+
+
+def _refuses_the_empty_set(system: SystemRule) -> bool:
+    """Whether it says that the empty set is dependent. A test need not be able to take that set."""
+    try:
+        with np.errstate(all="raise"):
+            answer = system.is_independent(np.empty(0, np.int64))
+        return answer is not None and not answer
+    except Exception:
+        return False

@@ -11,7 +11,7 @@ from submax.core.arrays import copy_into
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
 from submax.core.native import borrow, call, struct
-from submax.objectives.terms.kernels import ADD, DERIVATIVES, REMOVE
+from submax.objectives.terms.kernels import ADD, DERIVATIVES, REMOVE, SWAPS
 
 # The columns of the table of terms.
 _ENTRY, _RECORD, _SIZE, _GROWTH = range(4)
@@ -26,7 +26,7 @@ class SelectionType(types.StructRef):
 SELECTION = SelectionType(
     [
         *[(name, types.int64[::1]) for name in ("starts", "rows", "amounts", "room", "members")],
-        *[(name, types.int64) for name in ("size_limit", "is_independent", "count", "capacity")],
+        *[(name, types.int64) for name in ("size_limit", "is_independent", "count", "capacity", "stride")],
         *[(name, types.float64[::1]) for name in ("weights", "state")],
         ("terms", types.int64[:, ::1]),
         ("mask", types.boolean[::1]),
@@ -54,6 +54,7 @@ class Selection(structref.StructRefProxy):
     room: Items  # What is left of each row's capacity.
     state: Floats  # The terms' states, end to end, each with space for `capacity` members.
     capacity: int
+    stride: int  # How many gains are too quick to be worth a stop in between.
     total: float
 
     def items(self) -> Items:
@@ -77,6 +78,24 @@ class Selection(structref.StructRefProxy):
             self.members[self.count] = item
             return call(self.is_independent, (self.members.ctypes.data, self.count + 1)) > 0
         return True
+
+    def fits_instead(self, item: int, member: int) -> bool:
+        """Whether an outsider could take a member's place."""
+        for entry in range(self.starts[item], self.starts[item + 1]):
+            room = self.room[self.rows[entry]]
+            for other in range(self.starts[member], self.starts[member + 1]):
+                room += self.amounts[other] if self.rows[other] == self.rows[entry] else 0
+            if self.amounts[entry] > room:
+                return False
+        if not self.is_independent:
+            return True
+        members, place = self.members, 0
+        while members[place] != member:
+            place += 1
+        members[place] = item
+        is_independent = call(self.is_independent, (members.ctypes.data, self.count)) > 0
+        members[place] = member
+        return is_independent
 
     def fitting(self, items: Items) -> Items:
         """Those of `items` that fit, each on its own."""
@@ -143,7 +162,7 @@ class Selection(structref.StructRefProxy):
 
     def clone(self) -> "Selection":
         shared = (self.starts, self.rows, self.amounts, self.terms, self.weights)
-        other = new_selection(shared, self.room, self.size_limit, self.is_independent)
+        other = new_selection(shared, self.room, self.size_limit, self.is_independent, self.stride)
         other.copy_from(self)
         return other
 
@@ -164,6 +183,15 @@ class Selection(structref.StructRefProxy):
         for i in range(len(items)):
             out[i] = 0.0
         self.apply(DERIVATIVES, items.ctypes.data, len(items), out.ctypes.data)
+
+    def swaps(self, item: int, notes: Floats) -> float:
+        """An outsider's gain. `notes` gets how much more it would gain without each member, as `credit` puts it."""
+        self.members[self.count] = item
+        return self.apply(SWAPS, self.members[self.count :].ctypes.data, 1, notes.ctypes.data)
+
+    def start_from(self, state: Floats) -> None:
+        """Give the empty set the terms' own states for it, with space for one member."""
+        copy_into(self.state, state)
 
     def apply(self, operation: int, items_at: int, count: int, out_at: int) -> float:
         """Run one operation on every term, and add up what they return."""
@@ -203,11 +231,13 @@ def _state_size(terms: Items, capacity: int) -> int:
 
 
 @kernel
-def new_selection(shared: Any, capacities: Items, size_limit: int, is_independent: int) -> Selection:
+def new_selection(
+    shared: Any, capacities: Items, size_limit: int, is_independent: int, stride: int
+) -> Selection:
     """The empty set. The caller keeps `shared` alive for as long as it, or any clone of it, is in use."""
     selection = structref.new(SELECTION)
     selection.starts, selection.rows, selection.amounts, selection.terms, selection.weights = borrow(shared)
-    selection.size_limit, selection.is_independent = size_limit, is_independent
+    selection.size_limit, selection.is_independent, selection.stride = size_limit, is_independent, stride
     n = len(selection.starts) - 1
     selection.members, selection.count, selection.mask = np.empty(n + 1, np.int64), 0, np.zeros(n, np.bool_)
     selection.room = np.empty(len(capacities), np.int64)

@@ -9,10 +9,14 @@ from submax.algorithms.greedy import lazy_greedy, rankings
 from submax.bounds.certificate import Certificate
 from submax.core.checks import Floats, Items
 from submax.search.branch import Branch
+from submax.search.oracle import CompiledOracle
 from submax.search.outcome import Candidate, best_of
 from submax.search.selection import Selection
 from submax.solver.annealing import anneal
 from submax.solver.exchanges import Effort, exchange
+from submax.solver.swaps import swap_descent
+
+_NOISE = 1e-14  # A loss below this share of what the item is worth alone is rounding.
 
 
 def settled(branch: Branch, items: Items) -> Candidate:
@@ -24,6 +28,31 @@ def settled(branch: Branch, items: Items) -> Candidate:
         value = branch.oracle.value(problem.select(items))
     branch.control.report(value=value)
     return Candidate(items, value)
+
+
+def swapped(branch: Branch, start: Candidate, pool: Items, laps: float) -> Candidate:
+    """`start` after the swaps with `pool` that help, found in about so many laps of it."""
+    problem, oracle = branch.problem, branch.oracle
+    assert isinstance(oracle, CompiledOracle)
+    chosen = problem.select(start.items)
+    pool = np.concatenate((pool[~np.isin(pool, start.items)], problem.optional(start.items)))
+    swap_descent(oracle, chosen, len(problem.include), pool, problem.n, float(laps * len(pool)))
+    return best_of([start, settled(branch, chosen.items().copy())])
+
+
+def without_idle_items(branch: Branch, best: Candidate) -> Candidate:
+    """`best` without the members whose removal loses nothing."""
+    problem, members = branch.problem, branch.problem.optional(best.items)
+    oracle, noise = branch.oracle, np.zeros(len(members))
+    if problem.is_compiled:
+        oracle = branch.off_the_books(stoppable=False).oracle
+        noise = _NOISE * np.clip(problem.singles[members], 0, abs(best.value))
+    chosen = problem.select(best.items)
+    doubtful = np.flatnonzero(oracle.gains(chosen, members) <= noise)[::-1]
+    for place in doubtful:  # Of two that stand in for each other, one must stay.
+        if oracle.gain(chosen, members[place]) <= noise[place]:
+            chosen.remove(members[place])
+    return settled(branch, chosen.items().copy()) if len(doubtful) else best
 
 
 def round_relaxation(branch: Branch, certificate: Certificate) -> list[Candidate]:

@@ -10,9 +10,17 @@ from submax.search.oracle import Oracle, new_oracle
 from submax.search.problem import Problem
 
 
-def launch(problem: Problem, ledger: Ledger | None, control: Control, seed: int, workers: int) -> Branch:
+def launch(
+    problem: Problem,
+    ledger: Ledger | None,
+    control: Control,
+    seed: int,
+    workers: int,
+    *,
+    follows_terms: bool = True,
+) -> Branch:
     """The trunk of a run. A user's function needs a `ledger`."""
-    problem.prepare(control)
+    problem.prepare(control, follows_terms=follows_terms)
     oracle: Oracle = (
         new_oracle(problem.root, control.flag)
         if ledger is None

@@ -14,6 +14,8 @@ from submax.bounds.verdict import review, standing_guarantee
 from submax.core.checks import Items
 from submax.evaluation.ledger import Ledger
 from submax.evaluation.resources import Resources
+from submax.evaluation.set_by_set import SetBySet
+from submax.objectives.base import built_in_terms_of, caveats_of
 from submax.objectives.custom.function import EvaluationError
 from submax.result import CLOSED_GAP, Result
 from submax.search.branch import Branch
@@ -21,6 +23,10 @@ from submax.search.control import Control, Stopped, relative_gap
 from submax.search.oracle import CompiledOracle
 from submax.search.outcome import Candidate, Outcome, best_of
 from submax.search.problem import Problem
+from submax.solver.auto import Auto
+from submax.solver.baseline import random_value
+from submax.solver.guided import Guided
+from submax.solver.improve import settled
 from submax.solver.launch import first_round, launch
 
 
@@ -47,12 +53,14 @@ class Run:
         seed: int,
         resources: Resources,
         certify: bool,
+        start: Items | None = None,
     ) -> None:
         self._problem, self._algorithm, self._control = problem, algorithm, control
         self._seed, self._threads, self._certify = seed, resources.threads, certify
         self._ledger = None if problem.is_compiled else Ledger(problem, control, resources)
         self._branch: Branch | None = None
         self._was_refuted = False
+        self._start, self._notes = start, caveats_of(problem.objective)
 
     def execute(self) -> Result:
         with self._ledger or nullcontext():
@@ -78,7 +86,12 @@ class Run:
 
     def _solve(self) -> None:
         problem, control = self._problem, self._control
-        self._branch = branch = launch(problem, self._ledger, control, self._seed, self._threads)
+        is_guided = problem.is_implicit and isinstance(self._algorithm, Auto | Given)
+        self._branch = branch = launch(
+            problem, self._ledger, control, self._seed, self._threads, follows_terms=not is_guided
+        )
+        if is_guided:
+            return self._solve_guided(branch)
         first_round(branch)
         self._attempt(branch)
         if self._is_outdated() and control.outcome is not None and not control.stopped():
@@ -87,22 +100,47 @@ class Run:
             self._attempt(branch)
             control.outcome = control.outcome._replace(best=best_of([control.outcome.best, earlier.best]))
 
+    def _solve_guided(self, branch: Branch) -> None:
+        control, claims = self._control, self._problem.claims
+        if isinstance(self._algorithm, Given):
+            self._bound_guided(branch, self._algorithm.items)
+            return
+        guided = Guided(branch, wants_bound=self._certify)
+        control.outcome = outcome = guided.solve(self._start)
+        self._note_bound(guided)
+        # Nothing that has a ratio has run on the true objective, so only the bound can earn one.
+        secured = outcome.best.value >= (self._algorithm.guarantee(self._problem) or math.inf) * claims.bound
+        best = outcome.best._replace(items=guided.in_order(outcome.best.items))
+        control.outcome = outcome._replace(best=best, secured=secured)
+
+    def _bound_guided(self, branch: Branch, items: Items) -> None:
+        problem = self._problem
+        guided = Guided(branch.off_the_books(), wants_bound=True, only_bounds=True)
+        guided.solve(np.concatenate((problem.include, problem.optional(items))))
+        self._note_bound(guided)
+
+    def _note_bound(self, guided: Guided) -> None:
+        if self._certify and (reason := guided.missing_bound()):
+            self._notes.append(reason)
+
     def _attempt(self, branch: Branch) -> None:
         problem, control, algorithm = self._problem, self._control, self._algorithm
         self._was_refuted = problem.claims.is_refuted
         has_gains = (problem.singles > 0).any()  # If not, then by submodularity no set gains anything.
-        certificate = (
-            Certificate(branch) if self._certify and not (algorithm.certifies and has_gains) else None
-        )
+        certifies = self._certify and not (algorithm.certifies and has_gains)
+        certificate = Certificate(branch) if certifies and not problem.is_implicit else None
         if has_gains:
-            control.report(algorithm.name, value=branch.best_single().value)
+            branch.report(branch.best_single(), algorithm.name)
             outcome = algorithm.run(branch)
         else:
             outcome = Outcome(Candidate(problem.include, problem.base_value), secured=True)
         control.outcome = outcome._replace(secured=outcome.secured or not control.stopped())
         if certificate is not None:
             control.report("bounding")
-            certificate.tighten(self._target(branch, outcome.best) if has_gains else outcome.best)
+            target = self._target(branch, outcome.best) if has_gains else outcome.best
+            certificate.tighten(settled(branch, target.items) if problem.offset else target)
+        elif certifies and not control.stopped():
+            self._bound_guided(branch, outcome.best.items)
 
     def _is_outdated(self) -> bool:
         """Whether `monotone=True` was refuted after the latest attempt began."""
@@ -134,6 +172,7 @@ class Run:
         ratio = self._algorithm.guarantee(problem) if is_earned else None
         is_close = verdict.bound is not None and relative_gap(measure.value, verdict.bound) <= control.gap
         status = "gap" if outcome is not None and outcome.status == "gap" and is_close else "finished"
+        baseline = self._baseline(queries)
         return Result(
             selected=items,
             value=measure.value,
@@ -145,7 +184,19 @@ class Run:
             algorithm=self._algorithm.name,
             status=control.reason or ("optimal" if gap is not None and gap <= CLOSED_GAP else status),
             seconds=control.elapsed(),
+            baseline=baseline,
+            is_cost=measure.value <= 0
+            and any(term.is_cost for _, term in built_in_terms_of(problem.objective)),
+            note="; ".join(self._notes) or None,
         )
+
+    def _baseline(self, queries: int) -> float | None:
+        problem, control = self._problem, self._control
+        is_built_in = problem.is_compiled or isinstance(problem.objective, SetBySet)
+        # A stopped run calls the user's test of independence no more.
+        if not (self._certify and is_built_in) or (problem.limits.systems and control.reason is not None):
+            return None
+        return random_value(problem, (queries + 10 * len(problem.items)) * (problem.gain_cost + 30))
 
     def _selected(self) -> Items:
         problem, ledger, outcome = self._problem, self._ledger, self._control.outcome

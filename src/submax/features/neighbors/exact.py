@@ -7,11 +7,11 @@ import numpy as np
 from submax.core.blas import spread_products
 from submax.core.threads import runs
 from submax.features.dense import TILE
-from submax.features.metrics import Metric
+from submax.features.metrics import Tiled
 from submax.features.neighbors.nearest import Nearest, nothing_found, offer_columns, offer_rows
 
 
-def exact_neighbors(metric: Metric, neighbors: int, workers: int) -> Nearest:
+def exact_neighbors(metric: Tiled, neighbors: int, workers: int) -> Nearest:
     items, targets = metric.items, metric.targets
     nearest = nothing_found(targets.n, neighbors, items.n, metric.dtype)
     is_square = targets is items

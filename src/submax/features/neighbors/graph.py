@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from submax.core.machine import require_memory
-from submax.features.metrics import Metric
+from submax.features.metrics import Metric, Tiled
 from submax.features.neighbors.approximate import approximate_neighbors
 from submax.features.neighbors.exact import exact_neighbors
 from submax.features.neighbors.nearest import Nearest, nothing_found
@@ -12,9 +12,10 @@ from submax.features.neighbors.nearest import Nearest, nothing_found
 # The lists, their transpose, and the union (twice the size) before and after it gets its diagonal.
 _COPIES = 6
 EXACT_UP_TO = 100_000
+_MARK = "submax_leaves_pairs_out"
 
 
-def neighbor_graph(metric: Metric, neighbors: int, recall: float, workers: int) -> sparse.csr_array:
+def neighbor_graph(metric: Tiled, neighbors: int, recall: float, workers: int) -> sparse.csr_array:
     items, targets = metric.items, metric.targets
     neighbors = max(min(neighbors, items.n - (targets is items)), 0)
     links = targets.n * neighbors
@@ -23,19 +24,27 @@ def neighbor_graph(metric: Metric, neighbors: int, recall: float, workers: int) 
         f"A graph of {targets.n:,} points with {neighbors:,} neighbours each",
         "lower neighbors",
     )
-    return _assemble(metric, _search(metric, neighbors, recall, workers))
+    graph = _assemble(metric, _search(metric, neighbors, recall, workers))
+    setattr(graph, _MARK, neighbors < items.n - (targets is items))
+    return graph
 
 
-def _search(metric: Metric, neighbors: int, recall: float, workers: int) -> Nearest:
+def is_neighbor_graph(matrix: object) -> bool:
+    """Whether `similarity` made this very matrix, and left pairs out of it."""
+    return bool(sparse.issparse(matrix) and getattr(matrix, _MARK, False))
+
+
+def _search(metric: Tiled, neighbors: int, recall: float, workers: int) -> Nearest:
     items, targets = metric.items, metric.targets
     if not (neighbors and targets.n):
         return nothing_found(targets.n, 0, items.n, metric.dtype)
-    if recall == 1 or min(items.n, targets.n) <= EXACT_UP_TO or items.is_sparse or targets.is_sparse:
+    is_small = min(items.n, targets.n) <= EXACT_UP_TO
+    if recall == 1 or is_small or items.is_sparse or targets.is_sparse or not isinstance(metric, Metric):
         return exact_neighbors(metric, neighbors, workers)
     return approximate_neighbors(metric, neighbors, recall, workers)
 
 
-def _assemble(metric: Metric, nearest: Nearest) -> sparse.csr_array:
+def _assemble(metric: Tiled, nearest: Nearest) -> sparse.csr_array:
     n, (targets, neighbors) = metric.items.n, nearest.keys.shape
     index = np.int32 if max(n, targets, nearest.keys.size) < 2**31 else np.int64
     starts = np.arange(targets + 1, dtype=index) * neighbors

@@ -1,30 +1,75 @@
 """Each column is served by the most similar chosen item."""
 
-from typing import Any
+from typing import Any, Self
+
+from numpy.typing import ArrayLike
 
 from submax.core.checks import as_number
+from submax.core.machine import available_threads
 from submax.core.matrices import as_matrix
+from submax.features.passes.pairs import LocalPairs
+from submax.features.service import similarity_service
+from submax.features.similarity import checked_decay, compare_features
+from submax.features.table import read_features
 from submax.objectives.base import BuiltIn
-from submax.objectives.facility_location.term import BestService
+from submax.objectives.caveats import caveat_for
+from submax.objectives.facility_location.columns import Columns, as_weights
+from submax.objectives.facility_location.implicit import ImplicitService, is_worth_storing
+from submax.objectives.facility_location.term import StoredService
 from submax.objectives.pairs.term import PairPenalty
 from submax.objectives.terms.term import Term
 
 
 class FacilityLocation(BuiltIn):
-    """f(S) = Σ_j max_{u∈S} s[u,j] − redundancy · Σ_{u,v∈S} s[u,v].
+    """f(S) = Σ_j weights[j] · max_{u∈S} s[u,j] − redundancy · Σ_{u,v∈S} s[u,v].
 
     Rows are items and columns are what they cover. The matrix must be square if `redundancy` is above 0.
     """
 
-    def __init__(self, similarity: Any, *, redundancy: float = 0.0) -> None:
-        self._redundancy = as_number(redundancy, "redundancy")
-        matrix, row_sums = as_matrix(similarity, "similarity", square=self._redundancy > 0)
-        terms: list[tuple[float, Term]] = [(1.0, BestService(matrix, row_sums))]
-        if self._redundancy > 0:
-            terms.append((self._redundancy, PairPenalty(matrix)))
-        super().__init__(*terms)
+    _is_nonnegative = True
+
+    def __init__(self, similarity: Any, *, redundancy: float = 0.0, weights: ArrayLike | None = None) -> None:
+        redundancy = as_number(redundancy, "redundancy")
+        matrix, row_sums = as_matrix(similarity, "similarity", square=redundancy > 0)
+        checked = as_weights(weights, matrix.width, float(row_sums.sum()))
+        service = StoredService(matrix, Columns(checked, None))
+        if checked is None:
+            service.gains_alone = row_sums
+        terms: list[tuple[float, Term]] = [(1.0, service)]
+        if redundancy > 0:
+            terms.append((redundancy, PairPenalty(matrix)))
+        super().__init__(*terms, caveat=caveat_for(similarity))
+        # A column's best similarity in S is at least its mean, which is at least its sum over n.
+        lightest = 1.0 if checked is None else float(checked.min(initial=1.0))
+        self._is_nonnegative = redundancy <= lightest / max(self.n, 1)
+
+    @classmethod
+    def from_features(
+        cls,
+        features: Any,
+        *,
+        metric: str = "cosine",
+        decay: float = 1.0,
+        to: Any = None,
+        weights: ArrayLike | None = None,
+    ) -> Self:
+        """`FacilityLocation(similarity(features, metric=metric, decay=decay, to=to), weights=weights)` at any size.
+
+        The matrix is built only if it is small. Otherwise `features` is read in place whenever it is needed, so it
+        may be memory-mapped, and must not be changed meanwhile.
+        """
+        decay = checked_decay(metric, decay)
+        items, targets = read_features(features, to)
+        checked = as_weights(weights, targets.n, 1.0)
+        if is_worth_storing(items.n * targets.n, max(items.dtype.itemsize, targets.dtype.itemsize)):
+            return cls(compare_features(items, targets, metric, decay, available_threads()), weights=checked)
+        kind, service = similarity_service(metric, decay)
+        objective = cls.__new__(cls)
+        BuiltIn.__init__(
+            objective, (1.0, ImplicitService(LocalPairs(items, targets, kind), service, checked))
+        )
+        return objective
 
     @property
     def nonnegative(self) -> bool:
-        # A column's best similarity in S is at least its mean, which is at least its sum over n.
-        return self._redundancy <= 1 / max(self.n, 1)
+        return self._is_nonnegative

@@ -7,6 +7,7 @@ import numpy as np
 from submax.core.machine import require_memory
 from submax.core.matrices import Dense, as_matrix, from_scipy, transposed, unwrap
 from submax.objectives.base import BuiltIn
+from submax.objectives.caveats import caveat_for
 from submax.objectives.log_determinant.kernel_matrix import AVERAGED, PRODUCT, SYMMETRIC, KernelMatrix
 from submax.objectives.log_determinant.term import Volume
 
@@ -29,7 +30,7 @@ class LogDeterminant(BuiltIn):
         if verify:
             require_memory(32 * matrix.height**2, "verifying this similarity matrix", "leave verify off")
         kernel = KernelMatrix(matrix, matrix, AVERAGED if isinstance(matrix, Dense) else SYMMETRIC)
-        super().__init__((1.0, Volume(kernel, ridge, bool(verify))))
+        super().__init__((1.0, Volume(kernel, ridge, bool(verify))), caveat=caveat_for(similarity))
 
     @classmethod
     def from_features(cls, features: Any, *, ridge: float = 1.0) -> "LogDeterminant":

@@ -11,6 +11,7 @@ from submax.core.jit import vectorised
 from submax.core.matrices import Matrix, as_matrix, at, column_sums, diagonal_of, is_whole, off_diagonal_sum
 from submax.core.rounding import ROUNDOFF, Measure, Precise, has_cancelled, precise_sum
 from submax.objectives.base import BuiltIn
+from submax.objectives.caveats import caveat_for
 from submax.objectives.modular import ScoreSum
 from submax.objectives.pairs.term import PairPenalty
 from submax.objectives.terms.majorant import Fixed, Focus, Majorant
@@ -30,7 +31,11 @@ class GraphCut(BuiltIn):
         # The diagonal stands in both sums, and can dwarf the rest. Only its net share goes into a term.
         self._penalty = PairPenalty(self._matrix, (weight - 1) / weight if weight > 1 else 0.0)
         scores = self._degrees + max(1 - weight, 0) * self._loops
-        super().__init__((1.0, _Degrees(scores, self._matrix, weight)), (weight, self._penalty))
+        super().__init__(
+            (1.0, _Degrees(scores, self._matrix, weight)),
+            (weight, self._penalty),
+            caveat=caveat_for(similarity),
+        )
 
     @property
     def monotone(self) -> bool:

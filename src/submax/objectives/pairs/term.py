@@ -8,6 +8,7 @@ from submax.core.checks import Floats, Items
 from submax.core.matrices import (
     Matrix,
     add_row,
+    at,
     diagonal_of,
     is_whole,
     off_diagonal_sum,
@@ -17,7 +18,7 @@ from submax.core.matrices import (
 from submax.core.native import record
 from submax.core.rounding import Measure, Precise, precise_sum
 from submax.objectives.pairs.majorants import pair_majorants
-from submax.objectives.terms.kernels import Chosen
+from submax.objectives.terms.kernels import Chosen, credit
 from submax.objectives.terms.majorant import Focus, Majorant
 from submax.objectives.terms.term import Term
 
@@ -43,6 +44,18 @@ class _Pairs(NamedTuple):
 
     def remove(self, state: Floats, chosen: Chosen, item: int) -> float:
         self.spread(state, item, -1.0)
+        return self.gain(state, chosen, item)
+
+    def swaps(self, state: Floats, chosen: Chosen, item: int, weight: float, notes: Floats) -> float:
+        for matrix in (self.rows, self.columns):
+            values, columns = matrix.row(item)
+            if len(values) == matrix.width:
+                for member in chosen.items:
+                    credit(notes, member, weight * values[member])
+            else:
+                for i in range(len(values)):
+                    if chosen.mask[at(columns, i)]:
+                        credit(notes, at(columns, i), weight * values[i])
         return self.gain(state, chosen, item)
 
     def spread(self, state: Floats, item: int, sign: float) -> None:

@@ -12,10 +12,10 @@ from numba import carray, types
 from numpy.typing import NDArray
 
 from submax.core.checks import Floats, Items
-from submax.core.jit import c_function, kernel
+from submax.core.jit import c_function, inlined, kernel
 from submax.core.native import borrow, call, store
 
-DERIVATIVES, ADD, REMOVE = range(3)
+DERIVATIVES, ADD, REMOVE, SWAPS = range(4)
 
 
 class Chosen(NamedTuple):
@@ -30,6 +30,9 @@ class Kernels(Protocol):
 
     It may also have `shortcut(state, chosen, items, weight, out)`, which adds the weighted derivatives of
     the first few items to `out` by some faster way, and returns how many it did.
+
+    And it may have `swaps(state, chosen, item, weight, notes)`, which returns an outsider's gain, and tells
+    `credit` how much more it would gain without each member. Without it, swaps are taken to gain nothing more.
     """
 
     def gain(self, state: Floats, chosen: Chosen, item: int) -> float:
@@ -43,6 +46,17 @@ class Kernels(Protocol):
 
     def remove(self, state: Floats, chosen: Chosen, item: int) -> float:
         """Update the state for an item that is about to leave S, and return its loss."""
+
+
+@inlined
+def credit(notes: Floats, member: int, amount: float) -> None:
+    """`notes` has an amount for each of the n items, then how many are not 0, then those items."""
+    if amount > 0:
+        n = len(notes) // 2
+        if notes[member] == 0:
+            notes[n] += 1
+            notes[n + int(notes[n])] = member
+        notes[member] += amount
 
 
 class Link:
@@ -64,7 +78,7 @@ def _store(address: int, kernels: Kernels) -> None:
 @functools.cache
 def _entry_point(record_type: Any) -> Any:
     owner = record_type.instance_class
-    has_shortcut = hasattr(owner, "shortcut")
+    has_shortcut, has_swaps = hasattr(owner, "shortcut"), hasattr(owner, "swaps")
 
     def entry(
         record: Any,
@@ -86,6 +100,10 @@ def _entry_point(record_type: Any) -> Any:
             return weight * kernels.add(state, chosen, items_at[0])
         if operation == REMOVE:
             return weight * kernels.remove(state, chosen, items_at[0])
+        if operation == SWAPS:
+            if has_swaps:
+                return weight * kernels.swaps(state, chosen, items_at[0], weight, carray(out_at, 2 * n + 1))
+            return weight * kernels.gain(state, chosen, items_at[0])
         done = 0
         if has_shortcut:
             done = kernels.shortcut(state, chosen, carray(items_at, count), weight, carray(out_at, count))

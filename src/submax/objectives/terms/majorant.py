@@ -2,7 +2,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +33,10 @@ class Majorant(ABC):
     @abstractmethod
     def linear(self) -> tuple[float, Floats]:
         """(a, g) with term(S) ≤ a + Σ_{u∈S} g[u] for every set S of choosable items, rounding included."""
+
+    def setting(self) -> Any:
+        """What tells this member of the family from the others, if anything outside has a use for it."""
+        return None
 
     def aim(self, x: Floats, vertex: Floats) -> float:
         """Prepare to lower the bound. `vertex` is the fractional set that attains it, and `x` a mean of recent ones.

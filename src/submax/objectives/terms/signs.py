@@ -28,7 +28,7 @@ def is_nonnegative(terms: Terms) -> bool:
 
     The mean of two opposite orders splits each pair's penalty evenly.
     """
-    return _outweighs(terms, last=False)
+    return all(weight * term.empty_value >= 0 for weight, term in terms) and _outweighs(terms, last=False)
 
 
 def _outweighs(terms: Terms, last: bool) -> bool:
@@ -53,7 +53,7 @@ def _outweighs(terms: Terms, last: bool) -> bool:
 
 def _gains(term: Term, order: Items) -> tuple[Floats, Floats]:
     link = term.link()
-    return _fill(link.entry, link.address, np.zeros(term.state_size), np.zeros(term.n, np.bool_), order)
+    return _fill(link.entry, link.address, term.empty_state(0), np.zeros(term.n, np.bool_), order)
 
 
 @kernel

@@ -1,15 +1,18 @@
 """Built-in objectives are weighted sums of terms."""
 
 import functools
+import math
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
 from fractions import Fraction
-from typing import Any, TypeAlias
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from submax.core.checks import Floats, Items
 from submax.core.rounding import ROUNDOFF, Measure, Precise
+from submax.features.passes.watch import Watch
 from submax.objectives.terms.kernels import Kernels, Link, first_gains, prefix_sums
 from submax.objectives.terms.majorant import Focus, Majorant
 
@@ -19,12 +22,17 @@ class UndefinedError(ValueError):
 
 
 class Term(ABC):
-    """A compiled submodular function whose value on the empty set is 0.
+    """A compiled submodular function. Kernels give its gains, which add up to the value less `empty_value`.
 
-    Its state starts as `state_size` zeros, and gets `state_growth` more, uninitialised, with each item.
+    Its state starts as `state_size` numbers, and gets `state_growth` more, uninitialised, with each item.
     """
 
     n: int
+    empty_value = 0.0
+    highest = math.inf  # No value is above it.
+    is_cost = False  # Whether users think of minus the value, which they want low.
+    is_implicit = False  # Whether it is too large to store, and so has a `survey`.
+    prices_swaps = False  # Whether its kernels' `swaps` are worth a search.
     state_size = 0
     state_growth = 0
     # Rough times of one gain and of one update, in units of one entry of a dense row. They ration effort.
@@ -51,6 +59,18 @@ class Term(ABC):
     def majorants(self, focus: Focus) -> list[Majorant]:
         """One or more ways to bound the term, the most promising first."""
 
+    def survey(self) -> "Survey":
+        """For one run."""
+        raise NotImplementedError
+
+    def estimate(self, items: Items, rng: np.random.Generator) -> float:
+        """The value, or a quicker estimate of it without bias."""
+        return self.value(items)
+
+    def empty_state(self, capacity: int) -> Floats:
+        """With space for `capacity` members."""
+        return np.zeros(self.state_size + self.state_growth * capacity)
+
     def is_whole(self) -> bool:
         """Whether every value is known to be a whole number, so that a bound may be rounded down."""
         return False
@@ -66,9 +86,7 @@ class Term(ABC):
     @functools.cached_property
     def gains_alone(self) -> Floats:
         link, items, out = self.link(), np.arange(self.n), np.zeros(self.n)
-        first_gains(
-            link.entry, link.address, np.zeros(self.state_size), np.zeros(self.n, np.bool_), items, out
-        )
+        first_gains(link.entry, link.address, self.empty_state(0), np.zeros(self.n, np.bool_), items, out)
         return out
 
     def measure(self, items: Items) -> Measure:
@@ -87,8 +105,15 @@ class Term(ABC):
 
     def prefixes(self, order: Items) -> Floats:
         """The term's value on each prefix of `order`."""
-        link, state = self.link(), np.zeros(self.state_size + self.state_growth * len(order))
-        return prefix_sums(link.entry, link.address, state, np.zeros(self.n, np.bool_), order)
+        link, state = self.link(), self.empty_state(len(order))
+        sums = prefix_sums(link.entry, link.address, state, np.zeros(self.n, np.bool_), order)
+        return self.from_gains(sums, order) if self.empty_value else sums
+
+    def from_gains(self, sums: Floats, order: Items) -> Floats:
+        """Values from running sums of the gains, counted back from the last, since the first may be vast."""
+        values = self.value(np.sort(order)) - (sums[-1] - sums)
+        values[0] = self.empty_value
+        return values
 
     def __getstate__(self) -> dict[str, Any]:
         # Addresses mean nothing in another process.
@@ -96,3 +121,71 @@ class Term(ABC):
 
 
 Terms: TypeAlias = Sequence[tuple[float, Term]]
+
+
+class Prices(NamedTuple):
+    """term(S) ≤ constant + Σ_{u∈S} slopes[u], for sets of the items that may be chosen."""
+
+    constant: float
+    slopes: Floats
+
+
+class Groups(NamedTuple):
+    """By item: the place in a selection of the member that it resembles most, and how badly it is represented."""
+
+    homes: NDArray[Any]
+    neglect: Floats
+
+
+class Survey(ABC):
+    """How a solver gets at an implicit term: through stored stand-ins that guide it, and exact passes that check.
+
+    Work is in rough nanoseconds of one core, from sizes alone, so that what is decided by it is reproducible.
+    """
+
+    pass_work: float  # Of `prices`. This and the next two are known after `size_up`.
+    value_work: float  # Of `measure`.
+    stand_in_work: float  # Of building a stand-in, and solving it.
+
+    @abstractmethod
+    def size_up(self, typical: Items, items: Items, watch: Watch) -> None:
+        """Estimate the work for sets like `typical`, when `items` may be chosen."""
+
+    @abstractmethod
+    def measure(self, items: Items, watch: Watch) -> Measure:
+        """The term's, which then has it at hand."""
+
+    @abstractmethod
+    def room(self, size: int) -> int:
+        """How many candidates a stand-in for sets of this size can hold."""
+
+    @abstractmethod
+    def stand_in(
+        self, candidates: Items, around: Items | None, size: int, for_proof: bool, watch: Watch
+    ) -> "StandIn":
+        """For the first of `candidates`, as many as fit, and for sets of about `size` items.
+
+        It is about exact for sets near `around`. One `for_proof` leaves out as little as it can.
+        """
+
+    @abstractmethod
+    def for_ranking(self, members: Items, watch: Watch) -> Term:
+        """A rough stand-in by which to put a selection in order."""
+
+    @abstractmethod
+    def prices(self, stand_in: "StandIn", setting: Any, items: Items, watch: Watch) -> Prices:
+        """True of all the `items`, from the `setting` of the stand-in's majorant."""
+
+    @abstractmethod
+    def promise(self, members: Items, slopes: Floats, watch: Watch) -> Floats:
+        """A quick guess at the slopes of all the items, from those of the `members`."""
+
+    @abstractmethod
+    def groups(self, members: Items, watch: Watch) -> Groups: ...
+
+
+class StandIn(NamedTuple):
+    term: Term
+    candidates: Items
+    is_sampled: bool  # If not, it is at least the true term on every set of the candidates.
+    detail: Any  # For the survey that made it.

@@ -1,0 +1,50 @@
+"""What a pass keeps of the pairs that it finds for a block of columns."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from submax.core.checks import Floats, Items
+from submax.core.jit import inlined
+
+
+class Finds(NamedTuple):
+    """Items are named by their slot in the pass's order. A column takes only those strictly within its limit."""
+
+    limits: Floats
+    # A max-heap for each column, if the nearest few are wanted. Once it is full, its top is the limit.
+    nearest: Floats
+    nearest_slots: Items
+    # Every pair that was taken, if these have any length. `filled` has one entry.
+    columns: Items
+    slots: Items
+    distances: Floats
+    filled: Items
+
+
+def new_finds(limits: Floats, nearest: int, room: int) -> Finds:
+    """`room` is for pairs."""
+    return Finds(
+        limits.copy(),
+        np.repeat(limits[:, None], nearest, axis=1),
+        np.full((len(limits), nearest), -1),
+        np.empty(room, np.int64),
+        np.empty(room, np.int64),
+        np.empty(room),
+        np.zeros(1, np.int64),
+    )
+
+
+@inlined
+def replace_farthest(distances: Floats, slots: Items, column: int, distance: float, slot: int) -> float:
+    """Put a nearer item in a column's heap, and return the distance that is now on top."""
+    place, size = 0, distances.shape[1]
+    while 2 * place + 1 < size:
+        child = 2 * place + 1
+        child += child + 1 < size and distances[column, child + 1] > distances[column, child]
+        if distances[column, child] <= distance:
+            break
+        distances[column, place], slots[column, place] = distances[column, child], slots[column, child]
+        place = child
+    distances[column, place], slots[column, place] = distance, slot
+    return distances[column, 0]

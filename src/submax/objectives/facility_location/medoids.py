@@ -1,0 +1,68 @@
+"""The least total distance from every column to its nearest chosen item."""
+
+from typing import Any, Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy import sparse
+
+from submax.core.arrays import frozen
+from submax.core.machine import available_threads
+from submax.core.matrices import as_matrix
+from submax.features.distance_matrix import distance_matrix
+from submax.features.passes.pairs import LocalPairs, space_of
+from submax.features.service import COST, Service
+from submax.features.space import HAVERSINE, distance_named, require_places
+from submax.features.table import read_features
+from submax.objectives.base import BuiltIn
+from submax.objectives.facility_location.columns import Columns, as_weights
+from submax.objectives.facility_location.implicit import ImplicitService, is_worth_storing
+from submax.objectives.facility_location.term import StoredService
+
+
+class Medoids(BuiltIn):
+    """f(S) = −Σ_j weights[j] · min_{u∈S} distances[u,j]: k-medoids, or the p-median problem.
+
+    Rows are candidates and columns are what they serve. Minus the value is the cost, and the gap is a share of it.
+    The empty set serves each column from beyond its farthest candidate.
+    """
+
+    def __init__(self, distances: Any, *, weights: ArrayLike | None = None) -> None:
+        if sparse.issparse(distances):
+            raise TypeError(
+                "distances must be a dense matrix, since a missing entry would be a distance of 0; "
+                "for sparse features, use Medoids.from_features"
+            )
+        matrix, _ = as_matrix(distances, "distances")
+        farthest = matrix.values.max(axis=0, initial=0).astype(np.float64)
+        with np.errstate(over="ignore"):
+            floors = frozen(np.where(farthest > 0, -2 * farthest, -1.0))
+        super().__init__(
+            (1.0, StoredService(matrix, Columns(as_weights(weights, matrix.width, 1.0), floors)))
+        )
+
+    @classmethod
+    def from_features(
+        cls, features: Any, *, metric: str = "euclidean", to: Any = None, weights: ArrayLike | None = None
+    ) -> Self:
+        """The same for the distances from the rows of `features` to those of `to`, or to each other, at any size.
+
+        `metric` is "euclidean", "sqeuclidean", "manhattan", "cosine" (1 less the cosine), "jaccard" (of the features
+        that are not 0) or "haversine" (from latitude and longitude in degrees, to kilometres). The matrix is built
+        only if it is small. Otherwise `features` is read in place, and must not be changed meanwhile.
+        """
+        kind = distance_named(metric)
+        items, targets = read_features(features, to)
+        if kind == HAVERSINE:
+            require_places(items, "features")
+            require_places(targets, "to")
+        checked = as_weights(weights, targets.n, 1.0)
+        if not (items.n and targets.n):
+            return cls(np.empty((items.n, targets.n)), weights=checked)
+        if is_worth_storing(items.n * targets.n, 8):
+            distances = distance_matrix(items, targets, space_of(items, targets, kind), available_threads())
+            return cls(distances, weights=checked)
+        objective = cls.__new__(cls)
+        term = ImplicitService(LocalPairs(items, targets, kind), Service(COST, 0.0), checked)
+        BuiltIn.__init__(objective, (1.0, term))
+        return objective

@@ -1,0 +1,86 @@
+"""Facility location among some candidates, with every column's service raised to a floor.
+
+Only the pairs above the floors are stored, and with a good selection's second or third best as floors these are few.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from submax.core.arrays import frozen
+from submax.core.checks import Floats, Items
+from submax.core.jit import kernel
+from submax.core.matrices import Sparse
+from submax.core.rounding import ROUNDOFF
+from submax.features.passes.scanner import Entries
+from submax.features.table import Array
+from submax.objectives.facility_location.columns import PLAIN
+from submax.objectives.facility_location.majorant import ServicePrices, top_services
+from submax.objectives.facility_location.term import StoredService
+from submax.objectives.terms.majorant import Focus, Majorant
+
+
+class Floors(NamedTuple):
+    """The columns that a stand-in has, with their weights, and the distance and the service at their floors."""
+
+    columns: Items
+    weights: Floats
+    limits: Floats
+    levels: Floats
+
+
+class AboveFloors(StoredService):
+    """Entries are weighted services above the floors. `prices`, in the same terms, are where its majorant starts."""
+
+    def __init__(
+        self, n: int, candidates: int, entries: list[Entries], floors: Floors, prices: Floats | None
+    ) -> None:
+        super().__init__(_by_item(entries, n, len(floors.columns)))
+        self._weights, self._prices = floors.weights, prices
+        shares = floors.weights * floors.levels
+        self.empty_value = float(shares.sum())
+        self._constant = self.empty_value + 64 * ROUNDOFF * float(np.abs(shares).sum())
+        self.gain_cost = 6 * len(self.matrix.values) / max(candidates, 1)
+        self.update_cost = self.gain_cost * (2 + len(self.matrix.values) / max(len(floors.columns), 1) / 3)
+
+    def value(self, items: Items) -> float:
+        return self.empty_value + super().value(items)
+
+    def is_whole(self) -> bool:
+        return False
+
+    def majorants(self, focus: Focus) -> list[Majorant]:
+        top = top_services(self.matrix, PLAIN, focus.incumbent, 2)
+        prices = top.mean(axis=0)
+        if self._prices is not None:
+            prices = np.where(np.isnan(self._prices), prices, self._prices)
+        floor = np.zeros(len(prices))
+        return [
+            ServicePrices(self.matrix, PLAIN, prices, floor, focus.workers, self._weights, self._constant)
+        ]
+
+
+def _by_item(entries: list[Entries], height: int, width: int) -> Sparse:
+    """Uses up `entries`, so that they are not all held twice."""
+    starts = np.zeros(height + 2, np.int64)
+    for part in entries:
+        _count(part.items, starts[2:])
+    np.cumsum(starts, out=starts)
+    columns, values = np.empty(starts[-1], np.uint32), np.empty(starts[-1])
+    entries.reverse()
+    while entries:
+        _deal(entries.pop(), starts[1:], columns, values)
+    return Sparse(frozen(starts[:-1]), frozen(columns), frozen(values), height, width)
+
+
+@kernel
+def _count(items: Array, counts: Items) -> None:
+    for item in items:
+        counts[item] += 1
+
+
+@kernel
+def _deal(entries: Entries, ends: Items, columns: Array, values: Floats) -> None:
+    for i, item in enumerate(entries.items):
+        columns[ends[item]], values[ends[item]] = entries.columns[i], entries.values[i]
+        ends[item] += 1
