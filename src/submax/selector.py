@@ -2,6 +2,7 @@
 
 import numbers
 import sys
+import warnings
 from collections.abc import Callable, Mapping
 from typing import Any
 
@@ -16,13 +17,22 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from submax.algorithms import Algorithm
 from submax.constraints import Cardinality, Constraint, Knapsack, Quotas
 from submax.core.checks import Items, as_count
-from submax.core.machine import available_threads
+from submax.core.machine import available_threads, threads_limited_to
 from submax.features import similarity
-from submax.objectives import Coverage, FacilityLocation, FeatureBased, GraphCut, LogDeterminant, Objective
+from submax.objectives import (
+    Coverage,
+    FacilityLocation,
+    FeatureBased,
+    GraphCut,
+    LogDeterminant,
+    Medoids,
+    Objective,
+)
 from submax.solver.entry import maximize
 
 _ON_SIMILARITIES: dict[str, Callable[[Any], Objective]] = {
     "facility_location": FacilityLocation,
+    "medoids": Medoids,
     "graph_cut": GraphCut,
     "log_determinant": LogDeterminant,
 }
@@ -36,9 +46,11 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
 
     Args:
         size: The most rows to choose, or None for no such limit. Rows that add nothing are left out.
-        objective: "facility_location", "graph_cut" or "log_determinant" of the rows' similarities,
-            "feature_based" or "coverage" of the rows themselves, or a function from X, as given, to an objective.
-        metric, decay, neighbors: As in `similarity`. With metric="precomputed", X is the similarity matrix.
+        objective: "facility_location", "graph_cut" or "log_determinant" of the rows' similarities, "medoids"
+            of their distances, "feature_based" or "coverage" of the rows themselves, or a function from X, as
+            given, to an objective.
+        metric, decay, neighbors: As in `similarity`, or for "medoids" as in `Medoids.from_features`. With
+            metric="precomputed", X is the matrix.
         per_class: The most rows with each label in `y`: one number, or a mapping from label to number.
         budget: The most that the `costs` given to `fit` may add up to.
         algorithm, time_limit: As in `maximize`.
@@ -86,7 +98,8 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         data = validate_data(self, X, accept_sparse="csr", skip_check_array=callable(self.objective))
         rows = _row_count(data)
         constraint = self._constraint(rows, y, costs)
-        objective = self._objective(data, workers)
+        with threads_limited_to(workers):
+            objective = self._objective(data, workers)
         if objective.n != rows:
             raise ValueError(f"objective made an objective of {objective.n} items, but X has {rows} rows")
         seed = self.random_state
@@ -103,7 +116,8 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
             time_limit=self.time_limit,
         )
         self.indices_: Items = np.array(self.result_.selected)
-        self.gains_ = np.diff(objective.prefix_values(self.indices_))
+        with threads_limited_to(workers):
+            self.gains_ = np.diff(objective.prefix_values(self.indices_))
         self.n_samples_fit_ = rows
         return self
 
@@ -200,7 +214,17 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         if name in _ON_FEATURES:
             return _ON_FEATURES[name](data)
         if self.metric == "precomputed":
-            return _ON_SIMILARITIES[name](data)
+            objective = _ON_SIMILARITIES[name](data)
+            _warn_of_the_wrong_kind(name, data)
+            return objective
+        if name == "medoids":
+            if self.neighbors is not None:
+                raise ValueError(
+                    'neighbors has no effect with objective="medoids", which needs no graph; leave it out'
+                )
+            return Medoids.from_features(data, metric=self.metric)
+        if name == "facility_location" and self.neighbors is None:
+            return FacilityLocation.from_features(data, metric=self.metric, decay=self.decay)
         if name == "log_determinant" and self.metric == "cosine" and self.neighbors is None:
             # Cosines that are clipped at 0 need not be semidefinite. These are, and take no n × n matrix.
             return LogDeterminant.from_features(normalize(data))
@@ -213,6 +237,37 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         tags.input_tags.sparse = True
         tags.input_tags.pairwise = self.metric == "precomputed"
         return tags
+
+
+def _warn_of_the_wrong_kind(objective: str, matrix: Any) -> None:
+    """Nothing is nearer to a row than itself, so the diagonal tells distances from similarities."""
+    if (
+        objective not in ("facility_location", "medoids")
+        or sparse.issparse(matrix)
+        or len(matrix) != matrix.shape[1]
+    ):
+        return
+    rows = np.arange(0, len(matrix), len(matrix) // 200 + 1)
+    sample, own = matrix[rows].astype(np.float64), matrix[rows, rows]
+    tolerance = 1e-3 * sample.max(initial=0)
+    if (
+        objective == "facility_location"
+        and (own <= tolerance).all()
+        and (sample > own[:, None]).mean() >= 0.5
+    ):
+        hint = 'X looks like distances, of which this picks the worst rows; use objective="medoids"'
+    elif (
+        objective == "medoids"
+        and tolerance
+        and len(matrix) > 1
+        and (own >= sample.max(axis=1) - tolerance).all()
+    ):
+        hint = (
+            'X looks like similarities, of which this picks the worst rows; use objective="facility_location"'
+        )
+    else:
+        return
+    warnings.warn(hint, stacklevel=4)
 
 
 def _checked_output(output: str) -> str:

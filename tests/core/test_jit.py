@@ -4,6 +4,7 @@ import numba
 import numba.core.ccallback
 import pytest
 
+import numpy as np
 from submax.core import jit
 
 # Leaves a thread in the middle of a compilation, until `proceed` is set.
@@ -86,3 +87,17 @@ def test_a_c_function_compiles_if_numbas_class_for_them_changes(monkeypatch):
 
     monkeypatch.setattr(numba.core.ccallback, "CFunc", changed)
     assert jit.c_function(lambda x: 2 * x, numba.int64(numba.int64)).ctypes(21) == 42
+
+
+def test_a_kernel_takes_no_setting_from_the_one_that_first_calls_it():
+    """Compiled without reference counts, it could not allocate. With reordering, it would lose the carry."""
+
+    @jit.kernel
+    def carry(a, b):
+        return (b - ((a + b) - a)) + np.zeros(1)[0]
+
+    @jit.inlined
+    def caller(a, b):
+        return carry(a, b)
+
+    assert caller(1e17, 1.0) == 1

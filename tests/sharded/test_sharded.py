@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import submax as sm
-from submax.sharded import maximize_sharded, merge, shard
+from submax.sharded import maximize_sharded, merge, pairs, shard
 
 da = pytest.importorskip("dask.array")
 
@@ -86,3 +86,22 @@ def test_bad_input_is_named():
     ]:
         with pytest.raises((TypeError, ValueError), match=message):
             maximize_sharded(features, **{"constraint": SIZE, **options})
+
+
+@pytest.mark.parametrize("metric", ["cosine", "exponential"])
+def test_the_passes_are_shared_out_and_prove_a_bound_when_asked(client, metric, monkeypatch):
+    monkeypatch.setattr(pairs, "_MOST_ROWS", 500)
+    whole = sm.FacilityLocation(sm.similarity(POINTS, metric=metric))
+    best = sm.maximize(whole, SIZE)
+    local = maximize_sharded(da.from_array(POINTS, chunks=(70, 6)), SIZE, metric=metric, certify=True)
+    assert local.value == pytest.approx(whole.value(local.selected), rel=1e-12)
+    assert 0.998 * best.value <= local.value and best.value <= local.upper_bound <= 1.02 * local.value
+    remote = maximize_sharded(da.from_array(POINTS), SIZE, metric=metric, certify=True, executor=client)
+    assert (remote.selected.tolist(), remote.upper_bound) == (local.selected.tolist(), local.upper_bound)
+
+
+def test_a_cut_of_small_similarities_keeps_its_digits():
+    options = {"objective": "graph_cut", "metric": "exponential", "decay": 150}
+    result = maximize_sharded(da.from_array(POINTS[:40], chunks=(15, 6)), SIZE, **options)
+    whole = sm.GraphCut(sm.similarity(POINTS[:40], metric="exponential", decay=150))
+    assert result.value == pytest.approx(whole.value(result.selected), rel=1e-9, abs=0)

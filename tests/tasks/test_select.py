@@ -12,6 +12,7 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import submax as sm
+from submax.objectives.facility_location import implicit
 from submax.tasks import comparison
 
 LIMITS = "--cost price --budget 6000 --group kind --per-group 2"
@@ -98,17 +99,28 @@ def test_an_embedding_is_compared_by_centred_cosine_however_it_is_stored(select)
     assert select("v.npy --size 3").out.split()[0] == "position"
 
 
-def test_a_large_input_gets_a_neighbour_graph_that_still_reaches_thin_clusters(select, monkeypatch):
-    for name, value in (("MOST_COMPARED_IN_FULL", 100), ("_LINKS", 12_000), ("_SMALLEST_SAMPLE", 20)):
+def test_a_large_input_is_solved_on_all_pairs_unless_the_objective_needs_a_graph(select, monkeypatch):
+    monkeypatch.setattr(implicit, "STORED_ENTRIES", 0)
+    for name, value in (("MOST_COMPARED_IN_FULL", 100), ("_LINKS", 12_000)):
         monkeypatch.setattr(comparison, name, value)
-    noise = np.random.default_rng(0).normal(size=(600, 2))
-    np.save("v.npy", np.vstack([0.01 * noise[:300], 10 + noise[300:]]))
-    run = select("v.npy --size 2 --json")
+    noise = np.random.default_rng(0).normal(size=(600, 2)).astype(np.float32)
+    np.save("v.npy", points := np.vstack([0.01 * noise[:300], 10 + noise[300:]]))
+    run = select("v.npy --size 2 --scale none --decay 1 --json")
     assert sorted(item // 300 for item in run.selected) == [0, 1]
-    sample, neighbors = re.search(r"sample of (\d+) rows is linked to its (\d+) nearest", run.err).groups()
-    typed = select(f"v.npy --size 2 --json --sample {sample} --neighbors {neighbors}")
-    assert typed.result["value"] == run.result["value"]
+    assert run.result["value"] == pytest.approx(
+        np.exp(-cdist(points[run.selected], points)).max(axis=0).sum()
+    )
+    assert run.result["note"] is None and run.result["baseline"] < run.result["value"]
     assert "each row is linked to its 20 nearest" in select("v.npy --size 2 --objective graph-cut").err
+
+
+@pytest.mark.parametrize("options", ["--neighbors 3", "--sample 9", "--neighbors 3 --objective graph-cut"])
+def test_figures_that_refer_to_a_graph_say_so_everywhere(select, shop, tmp_path, options):
+    text = select(f"shop.csv --size 2 --report r.html {options}").out
+    assert re.search(r"Gap +Proven (optimal )?on a (neighbour )?graph", text)
+    assert "a random selection scores" in " ".join(text.split())
+    assert re.search(r'class="figure">[^<]*graph', (tmp_path / "r.html").read_text("utf-8"))
+    assert "graph" in select(f"shop.csv --size 2 --json {options}").result["note"]
 
 
 def test_several_budgets_and_quotas_by_label(select, shop):

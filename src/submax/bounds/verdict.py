@@ -32,8 +32,9 @@ def review(problem: Problem, items: Items, measure: Measure, highest: float) -> 
         return Verdict(None, False, [*warnings, fault])
     # The value may have been rounded up, which must not make the gap look smaller than it is.
     bound = claims.bound + (measure.error if measure.error > _UNSEEN * abs(measure.value) else 0.0)
-    bound = min(bound, highest_value(problem))
-    return Verdict(max(bound, highest) if math.isfinite(bound) else None, True, warnings)
+    return Verdict(
+        max(min(bound, highest_value(problem)), highest) if math.isfinite(bound) else None, True, warnings
+    )
 
 
 def _fault(problem: Problem, items: Items, measure: Measure, highest: float) -> str | None:

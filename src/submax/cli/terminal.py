@@ -24,10 +24,11 @@ def rows_text(choice: Choice) -> str:
 
 def summary_text(choice: Choice) -> str:
     result, limits = choice.result, choice.limits
-    graph = ", on a neighbour graph" if choice.goal.on_neighbors else ""
+    basis = f",{choice.on_basis()}, not all pairs" if choice.goal.basis else ""
+    random = "" if result.baseline is None else f"; a random selection scores {number(result.baseline)}"
     lines = [
         ("Chosen", choice.headline()),
-        ("Value", f"{number(result.value)} ({choice.goal.name}{graph})"),
+        ("Value", f"{number(result.value)} ({choice.goal.name}{basis}){random}"),
         ("Gap", choice.proof()),
     ]
     for use in limits.totals_used(result.selected):

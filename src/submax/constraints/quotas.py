@@ -1,5 +1,7 @@
 """Limits on how many items may carry a label."""
 
+import difflib
+import warnings
 from collections.abc import Hashable, Iterable, Mapping, Set
 from typing import Any
 
@@ -74,6 +76,7 @@ def _read_limits(limit: Any, labels: list[Hashable], n: int) -> Items:
     if not hasattr(limit, "items"):
         return np.full(len(labels), min(as_count(limit, "limit"), n), np.int64)
     given = {label: as_count(count, f"limit[{label!r}]") for label, count in limit.items()}
+    known = set(labels)
     # A sample may lack a label, but text keys for numeric labels, or the reverse, can only be a slip.
     if (
         given
@@ -83,4 +86,17 @@ def _read_limits(limit: Any, labels: list[Hashable], n: int) -> Items:
         raise ValueError(
             f"limit has keys like {next(iter(given))!r}, but groups has labels like {labels[0]!r}; use one type"
         )
+    if unknown := [key for key in given if key not in known]:
+        _warn_of_unknown(unknown, labels)
     return np.array([min(given.get(label, n), n) for label in labels], np.int64)
+
+
+def _warn_of_unknown(keys: list[Any], labels: list[Hashable]) -> None:
+    """Not an error, since a sample may lack a label."""
+    spelled = {str(label).casefold(): label for label in labels[:100_000]}
+    nearest = difflib.get_close_matches(str(keys[0]).casefold(), spelled, n=1, cutoff=0)
+    hint = f"; the nearest label is {spelled[nearest[0]]!r}" if nearest else ""
+    others = f", nor {len(keys) - 1} more of its keys" if len(keys) > 1 else ""
+    warnings.warn(
+        f"no item has the label {keys[0]!r} of limit{others}, so that limits nothing{hint}", stacklevel=4
+    )

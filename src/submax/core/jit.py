@@ -18,7 +18,8 @@ if numba.config.DISABLE_JIT:
 
 F = TypeVar("F", bound=Callable[..., Any])
 
-OPTIONS: dict[str, Any] = {"error_model": "numpy"}
+# What is not set here, Numba takes from whichever kernel happens to call a function first, and the cache keeps that.
+OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "forceinline": False, "_nrt": True}
 # Sums vectorise only if they may be reordered. NaN and infinity keep their meaning.
 VECTORISED: dict[str, Any] = {**OPTIONS, "fastmath": {"reassoc", "nsz"}}
 

@@ -5,6 +5,8 @@ import math
 import os
 import time
 from collections.abc import Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from pathlib import Path
 
 # Asking the system costs more than a small allocation does.
@@ -18,9 +20,25 @@ _MEMORY_FILES = (
     ("memory.limit_in_bytes", "memory.usage_in_bytes", "total_"),
 )
 
+_WORKERS: ContextVar[int | None] = ContextVar("submax_workers", default=None)
+
 
 class TooLargeError(ValueError, MemoryError):
     """A request that needs more memory than is available, refused before any is taken."""
+
+
+@contextmanager
+def threads_limited_to(workers: int | None) -> Iterator[None]:
+    """For calls on this thread that have no `workers` of their own."""
+    token = _WORKERS.set(workers)
+    try:
+        yield
+    finally:
+        _WORKERS.reset(token)
+
+
+def default_threads() -> int:
+    return _WORKERS.get() or available_threads()
 
 
 def available_threads() -> int:

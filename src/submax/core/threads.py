@@ -8,7 +8,7 @@ import threading
 from collections.abc import Callable, Sequence
 from typing import TypeVar
 
-from submax.core.machine import available_threads
+from submax.core.machine import default_threads
 
 A = TypeVar("A")
 T = TypeVar("T")
@@ -29,7 +29,7 @@ def start_thread(task: Callable[[], object]) -> threading.Thread | None:
 
 def spread(work: Callable[[A], T], tasks: Sequence[A], workers: int | None = None) -> list[T]:
     """`work` of each task, in order. An error or an interrupt drops the tasks that have not begun."""
-    if len(tasks) <= 1 or (threads := min(workers or available_threads(), len(tasks))) == 1:
+    if len(tasks) <= 1 or (threads := min(workers or default_threads(), len(tasks))) == 1:
         return [work(task) for task in tasks]
     numbers = itertools.count()
     results: dict[int, T] = {}

@@ -20,6 +20,7 @@ DOUBTFUL = (
     2.0**-12
 )  # Below this share of two sparse rows' sizes, their distance is measured from differences.
 NOT_BLANK = -1
+PARALLEL = 1e-30  # A squared chord below this is the rounding of two rows' lengths.
 
 
 class Rows(NamedTuple):
@@ -130,7 +131,7 @@ def dense_distance(kind: int, left: Rows, i: int, right: Rows, j: int) -> float:
 @inlined
 def cosine_distance(squared_chord: float, left_blank: int, right_blank: int) -> float:
     if left_blank == NOT_BLANK and right_blank == NOT_BLANK:
-        return squared_chord / 2
+        return squared_chord / 2 if squared_chord > PARALLEL else 0.0
     return 0.0 if left_blank == right_blank else 1.0
 
 

@@ -38,6 +38,29 @@ class Curve:
     bottom: int = HEIGHT - _BOTTOM
 
 
+@dataclass(frozen=True)
+class Scale:
+    """Random, found and bound on one scale, as percentages of its length."""
+
+    marks: list[tuple[str, float]]  # What each is, and its place.
+    start: float  # The value at its left end.
+
+
+def draw_scale(choice: Choice) -> Scale | None:
+    result = choice.result
+    figures = {"random": result.baseline, "found": result.value, "bound": result.upper_bound}
+    known = {name: value for name, value in figures.items() if value is not None}
+    if len(known) < 2:
+        return None
+    low, high = min(known.values()), max(known.values())
+    span = high - low or abs(high) or 1.0
+    # It starts a little below the lowest: from 0, the three would often lie on one spot.
+    start = low - span / 6 if high > low else low - span
+    start = max(start, 0.0) if low >= 0 and high > 0 else start
+    places = {name: round(100 * (value - start) / (high - start), 2) for name, value in known.items()}
+    return Scale(list(places.items()), start)
+
+
 def draw_map(choice: Choice) -> Map:
     points, caption = lay_out(choice)
     n, chosen = len(points), choice.result.selected

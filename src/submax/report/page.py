@@ -55,6 +55,7 @@ def write_report(path: Path, choice: Choice, notes: Sequence[str] = ()) -> None:
         choice=choice,
         result=result,
         map=charts.draw_map(choice),
+        scale=charts.draw_scale(choice),
         curve=charts.draw_curve(choice),
         width=charts.WIDTH,
         height=charts.HEIGHT,

@@ -1,5 +1,5 @@
-"""Selection from more rows than one machine holds, by random partition and merge."""
+"""Selection from more rows than one machine holds."""
 
-from submax.sharded.merge import maximize_sharded
+from submax.sharded.entry import maximize_sharded
 
 __all__ = ["maximize_sharded"]

@@ -1,8 +1,6 @@
 """Random partition and merge (Barbosa, Ene, Nguyen and Ward, 2015), with the objective estimated on samples."""
 
 import math
-import sys
-import time
 from collections.abc import Sequence
 from typing import Any
 
@@ -10,87 +8,13 @@ import numpy as np
 
 from submax.constraints.base import Constraint, restricted
 from submax.constraints.limits import Limits
-from submax.core.checks import Floats, Items, as_count, as_number
-from submax.core.machine import require_memory
-from submax.evaluation.resources import Resources, is_dask_client
-from submax.features import similarity
-from submax.result import Result
+from submax.core.checks import Floats, Items
 from submax.sharded.shard import DENSE_ENTRIES, Formula, Picks, Rows, solve
 
-_OBJECTIVES = ("facility_location", "graph_cut")
-# By default. A penalty for redundancy needs the similarities of all pairs in a shard.
-_SHARD_ROWS, _SHARD_ROWS_WITH_PAIRS = 25_000, 10_000
 _LEAST_SAMPLE, _SAMPLE_FOR_EACH_PICK = 2000, 40
 
 
-def maximize_sharded(
-    features: Any,
-    constraint: Constraint,
-    *,
-    objective: str = "facility_location",
-    redundancy: float | None = None,
-    metric: str = "cosine",
-    decay: float = 1.0,
-    shards: int | None = None,
-    sample: int | None = None,
-    seed: int = 0,
-    executor: Any = None,
-) -> Result:
-    """Choose rows of a Dask array without gathering it in one place.
-
-    Args:
-        features: A two-dimensional Dask array, one row an item.
-        constraint: Over all the rows. Costs and labels are held in memory.
-        objective: "facility_location" or "graph_cut", on the dense `similarity(features, metric=, decay=)`.
-        redundancy: As in `FacilityLocation` and `GraphCut`, and with their defaults.
-        shards: How many random parts to solve on their own. By default each has about 25,000 rows, or 10,000
-            with redundancy.
-        sample: How many random rows stand for all of them in each task. By default at most a shard's worth.
-        seed: The same seed gives the same selection, however the array is chunked and wherever it runs.
-        executor: A Dask `Client`. By default the current one, and without one this machine, a shard at a time.
-
-    Returns:
-        A feasible selection, as row numbers, and its exact value over all rows. It has no bound and no guarantee.
-    """
-    start = time.perf_counter()
-    client = _client(executor)
-    features = _checked(features)
-    if objective not in _OBJECTIVES:
-        raise ValueError(f"objective must be {' or '.join(map(repr, _OBJECTIVES))}, not {objective!r:.80}")
-    if constraint is None:
-        raise TypeError("constraint must limit the selection, as Cardinality(100) does; it cannot be None")
-    similarity(np.ones((1, 1)), metric=metric, decay=decay)  # Checks the two before any work is done.
-    n, is_cut = len(features), objective == "graph_cut"
-    require_memory(100 * n, f"numbering {n:,} rows", "select from a part of them at a time")
-    penalty = float(is_cut) if redundancy is None else as_number(redundancy, "redundancy")
-    if shards is None:
-        shards = max(1, math.ceil(n / (_SHARD_ROWS_WITH_PAIRS if penalty else _SHARD_ROWS)))
-    merge = _Merge(
-        features,
-        Formula(n, is_cut, penalty, metric, decay, None if client is None else 1),
-        constraint,
-        min(as_count(shards, "shards", least=1), max(n, 1)),
-        None if sample is None else as_count(sample, "sample", least=1),
-        as_count(seed, "seed"),
-        client,
-    )
-    finalists = merge.finalists()
-    values = merge.values(finalists)
-    return Result(
-        selected=finalists[int(values.argmax())],
-        value=float(values.max()),
-        upper_bound=None,
-        gap=None,
-        guarantee=None,
-        rounds=merge.rounds,
-        queries=merge.queries,
-        algorithm="sharded",
-        status="finished",
-        seconds=time.perf_counter() - start,
-    )
-
-
-class _Merge:
+class Merge:
     """Works on positions. Only tasks see features."""
 
     def __init__(
@@ -134,7 +58,12 @@ class _Merge:
 
         members = delayed(list)([self._features[items] for items in sets])
         chunks = self._features.to_delayed().ravel()
-        services = delayed(sum)([delayed(self._formula.services)(chunk, members) for chunk in chunks])
+        starts = np.cumsum([0, *self._features.chunks[0]])[:-1]
+        parts = [
+            delayed(self._formula.services)(chunk, members, [items - start for items in sets])
+            for chunk, start in zip(chunks, starts, strict=True)
+        ]
+        services = delayed(sum)(parts)
         penalties = [delayed(self._formula.penalty)(members[i]) for i in range(len(sets))]
         total, *penalty = self._compute([services, *penalties])
         self.rounds, self.queries = self.rounds + 1, self.queries + len(sets)
@@ -167,32 +96,3 @@ class _Merge:
 
         # Tasks bring their own threads, and on the calling thread Ctrl-C reaches them.
         return list(dask.compute(*tasks, scheduler=self._client or "synchronous"))
-
-
-def _client(executor: Any) -> Any:
-    if executor is None and (distributed := sys.modules.get("distributed")) is not None:
-        try:
-            return distributed.get_client()
-        except ValueError:
-            return None
-    if not (executor is None or is_dask_client(executor)):
-        raise TypeError(f"executor must be a Dask Client or None, not {executor!r:.80}")
-    return Resources(executor=executor).executor
-
-
-def _checked(features: Any) -> Any:
-    """`features` in chunks of whole rows."""
-    arrays = sys.modules.get("dask.array")
-    if arrays is None or not isinstance(features, arrays.Array):
-        raise TypeError(
-            f"features must be a Dask array, not {type(features).__name__}; use "
-            "dask.array.from_array(features) or a data frame's to_dask_array(lengths=True). "
-            "Dask comes with this package's 'dask' extra"
-        )
-    if features.ndim != 2 or features.dtype.kind not in "biuf" or not isinstance(features._meta, np.ndarray):  # noqa: SLF001
-        raise ValueError(
-            f"features must be a dense matrix of real numbers, one row an item, not {features!r}"
-        )
-    if math.isnan(features.size):
-        raise ValueError("features has chunks of unknown size; call features.compute_chunk_sizes() first")
-    return features.rechunk({0: "auto", 1: -1}) if features.numblocks[1] > 1 else features

@@ -64,13 +64,20 @@ class Formula:
             service + self.redundancy * Redundancy(self._compare(rows, None)) if self.redundancy else service
         )
 
-    def services(self, chunk: NDArray[Any], sets: list[NDArray[Any]]) -> Floats:
-        """Each set's exact service to the rows of `chunk`."""
-        combine = np.add if self.is_cut else np.maximum
-        return np.array([self._total(combine, members, chunk) for members in sets])
+    def services(self, chunk: NDArray[Any], sets: list[NDArray[Any]], places: list[Items]) -> Floats:
+        """Each set's exact service to the rows of `chunk`, in which its members have these `places`, if any.
+
+        A cut leaves the members out here and not by subtraction, which would cancel where similarities are small.
+        """
+        if not self.is_cut:
+            return np.array([self._total(np.maximum, members, chunk) for members in sets])
+        others = (chunk[~np.isin(np.arange(len(chunk)), own)] for own in places)
+        return np.array([self._total(np.add, *pair) for pair in zip(sets, others, strict=True)])
 
     def penalty(self, members: NDArray[Any]) -> float:
-        return self.redundancy * self._total(np.add, members, members) if self.redundancy else 0.0
+        """What is left to take off `services`."""
+        weight = self.redundancy - self.is_cut
+        return weight * self._total(np.add, members, members) if weight else 0.0
 
     def _total(self, combine: np.ufunc, members: NDArray[Any], rows: NDArray[Any]) -> float:
         members = members.astype(np.float64)

@@ -7,12 +7,13 @@ import numpy as np
 
 from submax.algorithms.base import Algorithm
 from submax.constraints.base import Constraint
-from submax.core.checks import ItemsLike, as_count, as_items, as_number
+from submax.core.checks import Items, ItemsLike, as_count, as_items, as_number
 from submax.evaluation.resources import Resources
 from submax.objectives.base import Objective, require_defined
 from submax.result import Result
 from submax.search.control import Control
 from submax.search.problem import Problem
+from submax.solver.auto import Auto
 from submax.solver.names import choose
 from submax.solver.run import Given, Run
 
@@ -88,6 +89,20 @@ def certify(
         raise ValueError(f"items is not feasible: it goes against include or exclude at item {wrong[0]}")
     require_defined(objective, np.sort(selected))
     return Run(problem, Given(selected), control, 0, Resources(workers, executor), True).execute()
+
+
+def improve(
+    objective: Objective,
+    constraint: Constraint,
+    start: Items | None,
+    *,
+    seed: int,
+    certify: bool,
+    time_limit: float | None,
+) -> Result:
+    """The default algorithm on an implicit objective, from a feasible set if there is one."""
+    control, problem = _control(time_limit, False, 0.0), Problem(objective, constraint, (), ())
+    return Run(problem, Auto(), control, seed, Resources(), certify, start).execute()
 
 
 def _control(time_limit: float | None, progress: bool, gap: float | None) -> Control:

@@ -12,6 +12,7 @@ from submax.algorithms.greedy import Greedy
 from submax.bounds.certificate import Certificate
 from submax.bounds.verdict import review, standing_guarantee
 from submax.core.checks import Items
+from submax.core.machine import threads_limited_to
 from submax.evaluation.ledger import Ledger
 from submax.evaluation.resources import Resources
 from submax.evaluation.set_by_set import SetBySet
@@ -29,6 +30,8 @@ from submax.solver.guided import Guided
 from submax.solver.improve import settled
 from submax.solver.launch import first_round, launch
 
+_SLOW_PASS = 1e10  # In the units of `Term.gain_cost`: a few seconds.
+
 
 @dataclass(frozen=True, eq=False)
 class Given(Algorithm):
@@ -42,6 +45,19 @@ class Given(Algorithm):
 
     def run(self, branch: Branch) -> Outcome:
         return Outcome(branch.candidate(branch.problem.select(self.items)))
+
+
+def _warn_if_slow(problem: Problem, algorithm: Algorithm) -> None:
+    if (
+        problem.is_implicit
+        and not isinstance(algorithm, Auto | Given)
+        and problem.n * problem.gain_cost > _SLOW_PASS
+    ):
+        warnings.warn(
+            f"{algorithm.name!r} takes many passes over all pairs of these {problem.n:,} items, whose matrix is not "
+            "stored, and will be slow; 'auto' takes few",
+            stacklevel=4,
+        )
 
 
 class Run:
@@ -63,7 +79,8 @@ class Run:
         self._start, self._notes = start, caveats_of(problem.objective)
 
     def execute(self) -> Result:
-        with self._ledger or nullcontext():
+        _warn_if_slow(self._problem, self._algorithm)
+        with self._ledger or nullcontext(), threads_limited_to(self._threads):
             return self._execute()
 
     def _execute(self) -> Result:
@@ -85,6 +102,10 @@ class Run:
         return self._result()
 
     def _solve(self) -> None:
+        with threads_limited_to(self._threads):  # This may be another thread.
+            self._search()
+
+    def _search(self) -> None:
         problem, control = self._problem, self._control
         is_guided = problem.is_implicit and isinstance(self._algorithm, Auto | Given)
         self._branch = branch = launch(

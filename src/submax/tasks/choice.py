@@ -53,16 +53,23 @@ class Choice:
             return "100%"
         return percent(1 - self.result.gap)
 
+    def on_basis(self) -> str:
+        """Ends any claim that is not about all the pairs."""
+        return f" on {self.goal.basis}" if self.goal.basis else ""
+
     def proof(self) -> str:
-        result, share = self.result, self.proven_share()
+        result, share, proven = self.result, self.proven_share(), f"Proven{self.on_basis()}"
         if result.upper_bound is None:
-            return "No bound on the best possible value was proven."
+            reason = result.note if result.note and not self.goal.basis else None
+            if reason is None:
+                return "No bound on the best possible value was proven."
+            return reason[0].upper() + reason[1:].replace("time_limit=", "--time-limit ") + "."
         bound = number(result.upper_bound, up=True)
         if share is None:
-            return f"Proven: the best possible value is at most {bound}."
+            return f"{proven}: the best possible value is at most {bound}."
         if share == "100%":
-            return "Proven optimal: no selection within these limits has a higher value."
-        return f"Proven: at least {share} of the best possible value, which is at most {bound}."
+            return f"Proven optimal{self.on_basis()}: no selection within these limits has a higher value."
+        return f"{proven}: at least {share} of the best possible value, which is at most {bound}."
 
 
 def number(value: float, *, digits: int = 6, up: bool = False) -> str:

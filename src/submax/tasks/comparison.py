@@ -1,4 +1,4 @@
-"""How items are compared: the similarity, and a neighbour graph when there are many."""
+"""How items are compared: the similarity, and a neighbour graph where one is asked for or needed."""
 
 import logging
 import math
@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 
 from submax.features import similarity
-from submax.objectives import LogDeterminant, Objective
+from submax.features.neighbors.graph import is_neighbor_graph
+from submax.objectives import FacilityLocation, LogDeterminant, Objective
 from submax.tasks.features import Features
 from submax.tasks.options import Options
 
@@ -16,29 +17,40 @@ log = logging.getLogger(__name__)
 MOST_COMPARED_IN_FULL = 10_000
 _LINKS = 10_000_000
 _FEWEST_NEIGHBORS = 10
-_SMALLEST_SAMPLE = 1000
-# With k of n chosen, an item's nearest chosen one is nearly always among its nearest 3 n / k.
-_REACH = 3
 
 
-def compare(features: Features, noun: str, chosen: int | None, options: Options) -> Any:
-    """The similarity matrix. `chosen` is the likely size of a selection, or None if it must be square."""
-    matrix, n = features.matrix, len(features.matrix)
-    metric, decay = _metric(features, options)
-    neighbors, sample = options.neighbors, options.sample
-    if neighbors is None and sample is None and n > MOST_COMPARED_IN_FULL:
-        neighbors, sample = _graph_size(n, chosen)
-        which = f"each of a random sample of {sample:,} {noun}s" if sample else f"each {noun}"
-        log.info(
-            f"Neighbour graph, as there are over {MOST_COMPARED_IN_FULL:,} {noun}s: {which} is linked to its "
-            f"{neighbors:,} nearest. Any {noun} can be chosen; the value and the bound refer to this graph "
-            f"(--neighbors{', --sample' if sample else ''})."
-        )
-    # The sample is part of the problem, so --seed does not change it.
-    targets = matrix[np.sort(np.random.default_rng(0).permutation(n)[:sample])] if sample else None
-    return similarity(
-        matrix, metric=metric, decay=decay, neighbors=neighbors or None, to=targets, workers=options.workers
+def facility_location(features: Features, noun: str, options: Options) -> tuple[Objective, str | None]:
+    """On all pairs, unless the options ask for less. Then also what the figures refer to."""
+    matrix, (metric, decay), n = features.matrix, _metric(features, options), len(features.matrix)
+    targets, basis = None, None
+    if options.sample and options.sample < n:  # It is part of the problem, so --seed does not change it.
+        targets = matrix[np.sort(np.random.default_rng(0).permutation(n)[: options.sample])]
+        basis = f"a graph to a sample of {options.sample:,} {noun}s"
+    if not options.neighbors:
+        return FacilityLocation.from_features(matrix, metric=metric, decay=decay, to=targets), basis
+    graph = similarity(
+        matrix, metric=metric, decay=decay, neighbors=options.neighbors, to=targets, workers=options.workers
     )
+    if is_neighbor_graph(graph):
+        basis = basis.replace("a graph", "a neighbour graph") if basis else "a neighbour graph"
+    return FacilityLocation(graph), basis
+
+
+def compare(features: Features, noun: str, options: Options) -> tuple[Any, str | None]:
+    """The similarity matrix for a penalty on pairs, and what the figures refer to if that leaves pairs out."""
+    matrix, n = features.matrix, len(features.matrix)
+    (metric, decay), neighbors = _metric(features, options), options.neighbors
+    if neighbors is None and n > MOST_COMPARED_IN_FULL:
+        neighbors = max(int(rounded(_LINKS / n)), _FEWEST_NEIGHBORS)
+        log.info(
+            f"Neighbour graph, as this objective stores its pairs and there are over {MOST_COMPARED_IN_FULL:,} "
+            f"{noun}s: each {noun} is linked to its {neighbors:,} nearest. The value and the bound refer to this "
+            "graph (--neighbors)."
+        )
+    graph = similarity(
+        matrix, metric=metric, decay=decay, neighbors=neighbors or None, workers=options.workers
+    )
+    return graph, "a neighbour graph" if is_neighbor_graph(graph) else None
 
 
 def log_determinant(features: Features, options: Options) -> Objective:
@@ -72,16 +84,3 @@ def _metric(features: Features, options: Options) -> tuple[str, float]:
     decay = rounded(2 / typical) if typical else 1.0
     log.info(f"Similarity: exp(-{decay:g} x distance) (--similarity, --decay).")
     return "exponential", decay
-
-
-def _graph_size(n: int, chosen: int | None) -> tuple[int, int]:
-    """Neighbours, and the size of the sample or 0 for all.
-
-    A few chosen items reach few others in a graph of short lists, and would crowd into the densest spots.
-    Long lists for a sample cost the same, and spread them as the full matrix would.
-    """
-    affordable = max(int(rounded(_LINKS / n)), _FEWEST_NEIGHBORS)
-    needed = min(int(rounded(_REACH * n / chosen)), n, _LINKS // _SMALLEST_SAMPLE) if chosen else 0
-    if needed <= affordable:
-        return affordable, 0
-    return needed, min(int(rounded(_LINKS / needed)), n)

@@ -10,9 +10,10 @@ from scipy import sparse
 from submax.core.checks import Floats
 from submax.files.wording import listing, printable, quoted
 from submax.objectives import Coverage, FacilityLocation, FeatureBased, GraphCut, Modular, Objective, Revenue
+from submax.objectives.base import built_in_terms_of
 from submax.result import uninterrupted
 from submax.solver import maximize
-from submax.tasks.comparison import compare, log_determinant, rounded
+from submax.tasks.comparison import compare, facility_location, log_determinant, rounded
 from submax.tasks.dataset import Dataset
 from submax.tasks.features import ADDING_AMOUNTS, Features, build_features, read_filled
 from submax.tasks.limits import Limits
@@ -45,7 +46,7 @@ class Goal:
     purpose: str
     features: Features | None
     scores: Floats | None
-    on_neighbors: bool = False  # Whether only near pairs are compared.
+    basis: str | None = None  # What values refer to, if not all the pairs.
 
 
 def build_goal(dataset: Dataset, limits: Limits, options: Options) -> Goal:
@@ -78,7 +79,7 @@ def build_goal(dataset: Dataset, limits: Limits, options: Options) -> Goal:
             raise ValueError("--objective score needs --score COLUMN")
         _refuse(options, (*_DESCRIBING, *_COMPARING, "redundancy", "score_weight"), "--objective score")
         return Goal(Modular(scores), name, purpose, None, scores)
-    objective, on_neighbors = _objective(name, dataset, features, limits, options)
+    objective, basis = _objective(name, dataset, features, options)
     if scores is not None:
         weight = _score_weight(objective, scores, limits, options)
         objective = objective + weight * Modular(scores)
@@ -86,7 +87,7 @@ def build_goal(dataset: Dataset, limits: Limits, options: Options) -> Goal:
         purpose += f", and a high {quoted(column)} counts too"
     elif options.score_weight is not None:
         raise ValueError("--score-weight needs --score COLUMN")
-    return Goal(objective, name, purpose, features, scores, on_neighbors)
+    return Goal(objective, name, purpose, features, scores, basis)
 
 
 def _refuse(options: Options, names: tuple[str, ...], case: str) -> None:
@@ -96,29 +97,27 @@ def _refuse(options: Options, names: tuple[str, ...], case: str) -> None:
 
 
 def _objective(
-    name: str, dataset: Dataset, features: Features | None, limits: Limits, options: Options
-) -> tuple[Objective, bool]:
-    """The objective, and whether it rests on a neighbour graph."""
+    name: str, dataset: Dataset, features: Features | None, options: Options
+) -> tuple[Objective, str | None]:
+    """The objective, and what it rests on if it leaves pairs out."""
     if name not in ("facility-location", "graph-cut"):
         _refuse(options, ("redundancy", "neighbors", "sample"), f"--objective {name}")
     if options.similarity == "cosine":
         _refuse(options, ("decay",), "--similarity cosine")
     penalty = {} if options.redundancy is None else {"redundancy": options.redundancy}
     if features is None:
-        return _on_graph(name, dataset.graph, penalty), False
+        return _on_graph(name, dataset.graph, penalty), None
     if name in ADDING_AMOUNTS:
         _refuse(options, _COMPARING, f"--objective {name}")
-        return _on_amounts(name, dataset, features), False
+        return _on_amounts(name, dataset, features), None
     if name == "log-determinant":
-        return log_determinant(features, options), False
+        return log_determinant(features, options), None
 
     if name == "facility-location" and not options.redundancy:
-        matrix = compare(features, dataset.noun, limits.likely_size(len(dataset.table)), options)
-    else:
-        _refuse(options, ("sample",), "an objective that compares the chosen with each other")
-        matrix = compare(features, dataset.noun, None, options)
-    kind = GraphCut if name == "graph-cut" else FacilityLocation
-    return kind(matrix, **penalty), sparse.issparse(matrix)
+        return facility_location(features, dataset.noun, options)
+    _refuse(options, ("sample",), "an objective that compares the chosen with each other")
+    matrix, basis = compare(features, dataset.noun, options)
+    return (GraphCut if name == "graph-cut" else FacilityLocation)(matrix, **penalty), basis
 
 
 def _on_graph(name: str, graph: Any, penalty: dict[str, float]) -> Objective:
@@ -144,8 +143,9 @@ def _score_weight(objective: Objective, scores: Floats, limits: Limits, options:
     """By default, one standard deviation of the score is worth what a typical greedy choice gains."""
     if options.score_weight is not None:
         return float(options.score_weight)
+    algorithm = "auto" if any(term.is_implicit for _, term in built_in_terms_of(objective)) else "greedy"
     trial = maximize(
-        objective, limits.constraint(), algorithm="greedy", certify=False, workers=options.workers
+        objective, limits.constraint(), algorithm=algorithm, certify=False, workers=options.workers
     )
     gains = np.diff(objective.prefix_values(uninterrupted(trial).selected))
     weight = rounded(float(np.median(gains) / scores.std())) if len(gains) and np.ptp(scores) else 1.0

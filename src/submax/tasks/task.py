@@ -1,9 +1,10 @@
 """From options to a problem for the solver, and from that to the chosen rows."""
 
 import logging
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from submax.constraints import Constraint
+from submax.core.machine import threads_limited_to
 from submax.files.wording import quoted, suggestion
 from submax.solver import maximize
 from submax.solver.names import ALGORITHMS
@@ -42,6 +43,10 @@ class Task:
             progress=progress,
             gap=options.gap,
         )
+        if self.goal.basis:
+            result = replace(
+                result, note=f"the value, the bound and the gap refer to {self.goal.basis}, not to all pairs"
+            )
         if not len(result.selected) and result.status not in ("interrupted", "time_limit"):
             log.info(f"Nothing was chosen: no {self.dataset.noun} both fits the limits and adds value.")
         return Choice(self.dataset, self.limits, self.goal, result)
@@ -71,5 +76,6 @@ def build_task(options: Options) -> Task:
         raise ValueError(
             f"the {dataset.noun}s of --include alone exceed the limits; include fewer, or allow more"
         )
-    goal = build_goal(dataset, limits, options)
+    with threads_limited_to(options.workers):
+        goal = build_goal(dataset, limits, options)
     return Task(options, dataset, limits, constraint, include, exclude, goal)

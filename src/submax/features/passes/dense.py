@@ -39,6 +39,10 @@ class Frame(NamedTuple):
         """How far from each point the points of the rows within its limit can lie."""
         return _radii(self.kind, self.scale, _slacks(self.kind, points), points.shape[1], limits)
 
+    def widest_radius(self, limit: float) -> float:
+        """`radii` for the point that is farthest from the origin that any can be."""
+        return float(self.radii(np.full((1, len(self.centre)), 4, np.float32), np.array([limit]))[0])
+
 
 class DenseItems:
     """Items made ready to be compared with blocks of columns."""

@@ -24,7 +24,7 @@ Places: TypeAlias = Items | slice
 
 OTHER_TABLE = 2**40  # Added to the numbers of columns that are not the items.
 _SLAB_BYTES = 2**27  # Of the items that are made ready at a time, which cannot be interrupted.
-_MOST_CELLS = 2048
+_MOST_CELLS, _CELL_SIZE = 2048, 256
 _WORTH_CELLS = 4096  # Items. Fewer fill so few panels that each spans many cells.
 _WORK_FOR_CELLS = 3e8  # Of a whole pass, in nanoseconds.
 
@@ -211,7 +211,12 @@ class LocalPairs(Pairs):
             return None
         if self._cells is None:  # Threads that race make the same ones.
             count = max(
-                min(2 * math.isqrt(min(self.n, self.width)), min(self.n, self.width) // 256, _MOST_CELLS), 1
+                min(
+                    2 * math.isqrt(min(self.n, self.width)),
+                    min(self.n, self.width) // _CELL_SIZE,
+                    _MOST_CELLS,
+                ),
+                1,
             )
             read, n = self._points(of_items=False)
             sample = np.sort(np.random.default_rng(0).choice(n, min(n, POINTS_A_CELL * count), replace=False))

@@ -49,7 +49,7 @@ class Scanner:
         self, space: Space, frame: Frame | None, items: Side, columns: Side, gaps: Array | None, watch: Watch
     ) -> None:
         self._space, self._items, self._columns, self._gaps, self._watch = space, items, columns, gaps, watch
-        rows = items.read(space, slice(None))
+        self._frame, rows = frame, items.read(space, slice(None))
         self._searched = SparseItems(space.kind, rows) if frame is None else DenseItems(frame, rows)
         if items.homes is not None:
             is_first = np.diff(items.homes, prepend=-1) != 0
@@ -136,6 +136,8 @@ class Scanner:
             gaps = np.minimum.reduceat(
                 self._gaps[self._columns.homes[places[0]], self._cells], self._panel_starts
             )
+            if self._frame is not None and gaps.min() > self._frame.widest_radius(finds.limits.max()):
+                return iter(())  # Without reading the columns.
         return self._searched.search(self._columns.read(self._space, places), finds, gaps)
 
     def _in_lanes(self, work: Callable[[Iterator[Items]], T], limits: Floats) -> Iterator[T]:

@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, field
 from typing import TypeVar
 
-from submax.core.machine import available_threads
+from submax.core.machine import default_threads
 from submax.core.threads import spread
 
 A = TypeVar("A")
@@ -13,7 +13,7 @@ T = TypeVar("T")
 
 @dataclass(frozen=True)
 class Watch:
-    workers: int = field(default_factory=available_threads)
+    workers: int = field(default_factory=default_threads)
     # Called often, from any thread, with what is being done and the share that is done. It raises to end the pass.
     advance: Callable[[str, float], None] = lambda what, share: None
 

@@ -80,8 +80,7 @@ class ImplicitService(BestService):
         pairs, service, weights, reaches = self.demand
         assert isinstance(pairs, LocalPairs)
         gains = pairs.gains_in_turn(order, reaches, weights, service) if len(order) else np.empty(0)
-        sums = np.concatenate(([0.0], np.cumsum(gains)))
-        return self.from_gains(sums, order) if self.empty_value else sums
+        return self.from_gains(gains, order)
 
     def peaks(self) -> Floats:
         return np.full(self.n, -self.empty_value if self.is_cost else float(self.demand.weights.sum()))

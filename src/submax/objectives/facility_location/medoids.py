@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from submax.core.arrays import frozen
-from submax.core.machine import available_threads
+from submax.core.machine import default_threads
 from submax.core.matrices import as_matrix
 from submax.features.distance_matrix import distance_matrix
 from submax.features.passes.pairs import LocalPairs, space_of
@@ -60,7 +60,9 @@ class Medoids(BuiltIn):
         if not (items.n and targets.n):
             return cls(np.empty((items.n, targets.n)), weights=checked)
         if is_worth_storing(items.n * targets.n, 8):
-            distances = distance_matrix(items, targets, space_of(items, targets, kind), available_threads())
+            distances = distance_matrix(items, targets, space_of(items, targets, kind), default_threads())
+            if not np.isfinite(distances.max()):
+                raise ValueError("the distances are more than a float can hold; scale them down")
             return cls(distances, weights=checked)
         objective = cls.__new__(cls)
         term = ImplicitService(LocalPairs(items, targets, kind), Service(COST, 0.0), checked)

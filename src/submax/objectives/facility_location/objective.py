@@ -5,7 +5,7 @@ from typing import Any, Self
 from numpy.typing import ArrayLike
 
 from submax.core.checks import as_number
-from submax.core.machine import available_threads
+from submax.core.machine import default_threads
 from submax.core.matrices import as_matrix
 from submax.features.passes.pairs import LocalPairs
 from submax.features.service import similarity_service
@@ -62,7 +62,7 @@ class FacilityLocation(BuiltIn):
         items, targets = read_features(features, to)
         checked = as_weights(weights, targets.n, 1.0)
         if is_worth_storing(items.n * targets.n, max(items.dtype.itemsize, targets.dtype.itemsize)):
-            return cls(compare_features(items, targets, metric, decay, available_threads()), weights=checked)
+            return cls(compare_features(items, targets, metric, decay, default_threads()), weights=checked)
         kind, service = similarity_service(metric, decay)
         objective = cls.__new__(cls)
         BuiltIn.__init__(

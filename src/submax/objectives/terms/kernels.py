@@ -140,12 +140,10 @@ def first_gains(
 
 
 @kernel
-def prefix_sums(entry: int, record: int, state: Floats, mask: NDArray[np.bool_], order: Items) -> Floats:
-    values = np.zeros(len(order) + 1)
+def gains_in_turn(entry: int, record: int, state: Floats, mask: NDArray[np.bool_], order: Items) -> Floats:
+    gains = np.empty(len(order))
     for size in range(len(order)):
         place = (state.ctypes.data, len(state), mask.ctypes.data, len(mask), order.ctypes.data, size)
-        values[size + 1] = values[size] + call(
-            entry, (record, ADD, *place, order[size:].ctypes.data, 1, 1.0, 0)
-        )
+        gains[size] = call(entry, (record, ADD, *place, order[size:].ctypes.data, 1, 1.0, 0))
         mask[order[size]] = True
-    return values
+    return gains

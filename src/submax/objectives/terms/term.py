@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from submax.core.checks import Floats, Items
 from submax.core.rounding import ROUNDOFF, Measure, Precise
 from submax.features.passes.watch import Watch
-from submax.objectives.terms.kernels import Kernels, Link, first_gains, prefix_sums
+from submax.objectives.terms.kernels import Kernels, Link, first_gains, gains_in_turn
 from submax.objectives.terms.majorant import Focus, Majorant
 
 
@@ -106,18 +106,16 @@ class Term(ABC):
     def prefixes(self, order: Items) -> Floats:
         """The term's value on each prefix of `order`."""
         link, state = self.link(), self.empty_state(len(order))
-        sums = prefix_sums(link.entry, link.address, state, np.zeros(self.n, np.bool_), order)
-        return self.from_gains(sums, order) if self.empty_value else sums
+        gains = gains_in_turn(link.entry, link.address, state, np.zeros(self.n, np.bool_), order)
+        return self.from_gains(gains, order)
 
-    def from_gains(self, sums: Floats, order: Items) -> Floats:
-        """Values from running sums of the gains, counted back from the last, since the first may be vast."""
-        values = self.value(np.sort(order)) - (sums[-1] - sums)
+    def from_gains(self, gains: Floats, order: Items) -> Floats:
+        """The values of the prefixes. Costs are counted back from the last, since the first gains may be vast."""
+        if not self.empty_value:
+            return np.concatenate(([0.0], np.cumsum(gains)))
+        values = self.value(np.sort(order)) - np.append(np.cumsum(gains[::-1])[::-1], 0.0)
         values[0] = self.empty_value
         return values
-
-    def __getstate__(self) -> dict[str, Any]:
-        # Addresses mean nothing in another process.
-        return {name: value for name, value in vars(self).items() if name != "_link"}
 
 
 Terms: TypeAlias = Sequence[tuple[float, Term]]
