@@ -48,6 +48,8 @@ def _quotas(groups, labels, limit):
             for x, count in counts.items()
         )
 
+    if isinstance(limit, dict):
+        limit = {label: most for label, most in limit.items() if any(label in own for own in labels)}
     return sm.Quotas(groups, limit), allows
 
 

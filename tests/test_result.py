@@ -13,7 +13,11 @@ VERSION_1 = """{"format_version": 1, "selected": [4, 0], "value": 9.5, "upper_bo
 def test_version_1_opens_whole():
     result = sm.Result.from_json(VERSION_1)
     assert result == sm.Result([4, 0], 9.5, 10.0, 0.05, None, 3, 17, "auto", "finished", 0.25)
-    assert json.loads(result.to_json()) == json.loads(VERSION_1)
+    assert json.loads(result.to_json()) == json.loads(VERSION_1) | {
+        "baseline": None,
+        "is_cost": False,
+        "note": None,
+    }
 
 
 def test_a_saved_result_loads_equal(tmp_path):

@@ -111,7 +111,7 @@ def test_a_stop_before_the_search_leaves_earlier_output_whole(
     report, prepare = Control.report, Problem.prepare
     if step == "launch":
         monkeypatch.setattr(
-            Problem, "prepare", lambda self, control: (control.stop(reason), prepare(self, control))
+            Problem, "prepare", lambda self, control, **k: (control.stop(reason), prepare(self, control, **k))
         )
     else:
         monkeypatch.setattr(

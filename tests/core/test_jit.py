@@ -2,9 +2,9 @@ import gc
 
 import numba
 import numba.core.ccallback
+import numpy as np
 import pytest
 
-import numpy as np
 from submax.core import jit
 
 # Leaves a thread in the middle of a compilation, until `proceed` is set.

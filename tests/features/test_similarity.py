@@ -207,7 +207,7 @@ def test_bad_entries_are_named(form, value, word):
         ({"features": [["a"]]}, "real numbers"),
         ({"features": sparse.csr_array([[1j]])}, "real numbers"),
         ({"features": np.empty((3, 0))}, "no columns"),
-        ({"metric": "euclidean"}, '"cosine" or "exponential"'),
+        ({"metric": "euclidean"}, '"cosine", "exponential" or "jaccard"'),
         ({"decay": -1}, "decay"),
         ({"neighbors": 0}, "neighbors"),
         ({"neighbors": 2.5}, "neighbors"),
@@ -223,7 +223,7 @@ def test_bad_arguments(arguments, message):
 
 def test_what_cannot_fit_is_refused(monkeypatch):
     monkeypatch.setattr(machine, "available_memory", lambda: 8 * 10**9)
-    with pytest.raises(ValueError, match=r"320\.0 GB.*pass neighbors="):
+    with pytest.raises(ValueError, match=r"320\.0 GB.*from_features.*neighbors="):
         similarity(np.ones((200_000, 2)))
     with pytest.raises(ValueError, match=r"GB.*lower neighbors"):
         similarity(np.ones((200_000, 2)), neighbors=50_000)
@@ -335,3 +335,13 @@ def test_descent_alone_finds_neighbours_from_random_links():
     for _ in range(8):
         descent.descend(Exponential(features, features, 1.0), nearest, rows, workers=1)
     assert np.isclose(np.sort(nearest.keys), np.sort(distances)[:, :8]).mean() > 0.9
+
+
+@pytest.mark.parametrize("form", [np.asarray, np.float32, sparse.csr_array])
+def test_jaccard_compares_the_features_that_are_not_zero(form):
+    rng = np.random.default_rng(0)
+    features = rng.normal(size=(600, 12)) * (rng.random((600, 12)) < 0.3)
+    expected = 1 - cdist(features != 0, features != 0, "jaccard")
+    assert similarity(form(features), metric="jaccard") == pytest.approx(expected, abs=1e-7)
+    graph = similarity(form(features), metric="jaccard", neighbors=5).toarray()
+    assert np.sort(graph)[:, -6:] == pytest.approx(np.sort(expected)[:, -6:], abs=1e-7)

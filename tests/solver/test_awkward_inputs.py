@@ -141,7 +141,7 @@ def test_a_bad_entry_is_named_with_its_position(build, name, entry, word, form):
         (lambda: sm.FacilityLocation(np.full((2, 2), 1e308)), "scale them down"),
         (lambda: sm.GraphCut(np.eye(2), redundancy=-1), "redundancy"),
         (lambda: sm.Revenue(np.eye(2), products=0), "products"),
-        (lambda: sm.FacilityLocation(np.broadcast_to(1.0, (10**6, 10**6))), "8,000.0 GB.*neighbors"),
+        (lambda: sm.FacilityLocation(np.broadcast_to(1.0, (10**6, 10**6))), "8,000.0 GB.*from_features"),
         (lambda: sm.LogDeterminant.from_features([[1e7, 0], [1e7, 7.5]]), "ridge 1 is lost"),
         (lambda: sm.maximize(np.eye(2)), "objective"),
         (lambda: sm.maximize(sm.Modular([1]), seed=-1), "seed"),

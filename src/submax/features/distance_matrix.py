@@ -14,6 +14,7 @@ from submax.features.space import (
     JACCARD,
     MANHATTAN,
     NOT_BLANK,
+    PARALLEL,
     SQUARED,
     Space,
 )
@@ -63,7 +64,9 @@ class _Distances:
             keys += 1
         elif self._kind in (SQUARED, COSINE):
             with np.errstate(over="ignore"):
-                keys *= keys / 2 if self._kind == COSINE else keys
+                keys *= keys
+            if self._kind == COSINE:
+                keys *= 0.5 * (keys > PARALLEL)
         return keys
 
 

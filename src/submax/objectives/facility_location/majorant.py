@@ -46,10 +46,10 @@ class ServicePrices(Majorant):
         # While prices stay above a floor, the entries below it never count, and are dropped if that is most.
         kept = _above(matrix, columns, top[-1], focus)
         floor = floors_of(columns, matrix.width) if kept is matrix else top[-1]
-        is_single = (
-            columns.floors is not None and len(focus.incumbent) == 1
-        )  # Its second best is far too low.
-        return cls(kept, columns, top[0].copy() if is_single else (top[0] + top[1]) / 2, floor, focus.workers)
+        prices = (top[0] + top[1]) / 2
+        if columns.floors is not None and matrix.width:  # The second best may be any distance away.
+            prices = np.maximum(prices, 2 * top[0] + top[0].mean())
+        return cls(kept, columns, prices, floor, focus.workers)
 
     def linear(self) -> tuple[float, Floats]:
         matrix, slopes = self._matrix, np.empty(self._matrix.height)

@@ -50,10 +50,9 @@ class AboveFloors(StoredService):
         return False
 
     def majorants(self, focus: Focus) -> list[Majorant]:
-        top = top_services(self.matrix, PLAIN, focus.incumbent, 2)
-        prices = top.mean(axis=0)
-        if self._prices is not None:
-            prices = np.where(np.isnan(self._prices), prices, self._prices)
+        prices = self._prices
+        if prices is None:
+            prices = top_services(self.matrix, PLAIN, focus.incumbent, 2).mean(axis=0)
         floor = np.zeros(len(prices))
         return [
             ServicePrices(self.matrix, PLAIN, prices, floor, focus.workers, self._weights, self._constant)

@@ -10,7 +10,7 @@ from submax.core.machine import require_memory
 from submax.core.rounding import ROUNDOFF, Measure
 from submax.features.passes.scanner import Entries
 from submax.features.passes.watch import Watch
-from submax.features.service import distances_at, served_at_most
+from submax.features.service import COST, distances_at, served_at_most
 from submax.objectives.facility_location.centres import advantages
 from submax.objectives.facility_location.demand import Assignment, Demand, sample_columns
 from submax.objectives.facility_location.stand_in import AboveFloors, Floors
@@ -23,6 +23,7 @@ _MOST_COLUMNS = 1_500_000  # For a proof, which needs a price for each. A search
 _SEARCH_COLUMNS, _COLUMNS_A_MEMBER = 100_000, 300
 _FIRST_COLUMNS, _FIRST_COLUMNS_A_MEMBER, _FIRST_DEPTH = 5000, 20, 48
 _ENTRY_WORK, _ENTRY_BYTES = 200, 32
+_VAST = 1e3  # Times the whole cost.
 _PROBE = 1000  # Columns from which sizes are estimated.
 
 
@@ -65,20 +66,21 @@ class ServiceSurvey(Survey):
         require_memory(
             int(_ENTRY_BYTES * entries), "the search for these many columns", "use fewer rows in to="
         )
+        starts = None
         if around is None:
             depth = min(_DEPTH * len(candidates) / self._size, entries / max(len(columns), 1), _FIRST_DEPTH)
             floors, found = self._nearest_few(
                 candidates, columns, weights, math.ceil(max(depth, 8)), True, watch
             )
         else:
-            floors = self._floors(columns, weights, around, _DEPTH, watch)
+            floors, starts = self._floors_and_prices(columns, weights, around, watch)
             candidates = self._those_that_fit(candidates, len(around), floors, entries, watch)
             found = self._pairs.excesses(
                 candidates, columns, floors.limits, weights, self._demand.service, watch
             )
-        prices = None
         if self._price_limits is not None:
-            prices = weights * np.maximum(self._levels(self._price_limits[columns]) - floors.levels, 0)
+            starts = self._price_limits[columns]
+        prices = None if starts is None else weights * np.maximum(self._levels(starts) - floors.levels, 0)
         term = AboveFloors(self._pairs.n, len(candidates), found, floors, prices)
         return StandIn(term, candidates, len(columns) < int(np.count_nonzero(self._demand.weights)), floors)
 
@@ -159,6 +161,20 @@ class ServiceSurvey(Survey):
             :, -1
         ].copy()
         return Floors(columns, weights, limits, self._levels(limits))
+
+    def _floors_and_prices(
+        self, columns: Items, weights: Floats, members: Items, watch: Watch
+    ) -> tuple[Floors, Floats]:
+        """The second is a guess at good prices, as distances."""
+        nearest = self._pairs.nearest(members, columns, self._demand.reaches[columns], _DEPTH, watch)[0]
+        limits, first = nearest[:, -1].copy(), nearest[:, 0]
+        if (
+            self._demand.service.shape == COST
+        ):  # Floors that are vastly lower would leave the entries no digits.
+            limits = np.minimum(limits, first + _VAST * ((weights * first).sum() or math.inf) / weights)
+        with np.errstate(invalid="ignore"):
+            starts = first + np.fmin((nearest[:, 1] - first) / 2, first + first.mean() if len(first) else 0.0)
+        return Floors(columns, weights, limits, self._levels(limits)), starts
 
     def _nearest_few(
         self, items: Items, columns: Items, weights: Floats, count: int, raises_floors: bool, watch: Watch
