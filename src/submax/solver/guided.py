@@ -32,6 +32,7 @@ _CHEAP_PASS = 6e9  # Up to this, or twice a round's work, every round prices all
 _DEFAULT_PASS = 9e10  # Up to this, or three times the search's work, there is a bound without a time limit.
 _QUICK_VALUE = 1.5e9  # Worth waiting for after a stop.
 _ROUNDS, _ROUNDS_WITH_PRICES = 3, 4
+_MOST_ROUNDS = 10  # While each still gains as much as a small gap.
 _SMALL_GAP = 2e-3  # More rounds are not worth it, unless there is a time limit.
 _SMALL_STEP = 1e-4  # A share of the value.
 _RECENTRINGS = 5
@@ -133,7 +134,10 @@ class Guided:
             merit = self._price(step) if prices or step.is_whole else None
             if self._suffices():
                 return
-            if not control.has_time_limit and (is_last or self._has_stalled(before, gap_before)):
+            is_spent = is_last and (
+                number >= _MOST_ROUNDS or not is_cheap or not self._has_gained(before, _SMALL_GAP)
+            )
+            if not control.has_time_limit and (is_spent or self._has_stalled(before, gap_before)):
                 return
             assert self._best is not None
             if len(current.items) > len(self._best.items) / 2:
@@ -308,11 +312,16 @@ class Guided:
         needed, left = self._seconds(self._pass_work), self._control.seconds_left()
         return needed < left and (is_last or left < 3 * needed + self._control.elapsed())
 
+    def _has_gained(self, before: Candidate | None, share: float) -> bool:
+        return (
+            before is None
+            or self._best is None
+            or self._best.value - before.value > share * abs(before.value)
+        )
+
     def _has_stalled(self, before: Candidate | None, gap_before: float) -> bool:
-        if before is None or self._best is None or not self.has_priced:
-            return self._gap() <= _SMALL_GAP
-        has_gained = self._best.value - before.value > _SMALL_STEP * abs(before.value)
-        return self._gap() <= _SMALL_GAP or not (has_gained or self._gap() < 0.85 * gap_before)
+        is_moving = self._has_gained(before, _SMALL_STEP) or self._gap() < 0.85 * gap_before
+        return self.has_priced and (self._gap() <= _SMALL_GAP or not is_moving)
 
     def _all_if_they_fit(self, size: int) -> Items | None:
         is_affordable = self._pass_work <= max(_DEFAULT_PASS, 10 * self._total("value_work"))
