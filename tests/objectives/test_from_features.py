@@ -293,6 +293,26 @@ def test_a_pass_that_is_too_long_is_left_out_until_there_is_time_for_it(cramped,
     assert patient.note is None and patient.upper_bound >= result.value
 
 
+def test_a_sample_that_happens_to_hold_every_column_proves_nothing(large, monkeypatch):
+    for name in ("_MOST_COLUMNS", "_SEARCH_COLUMNS", "_FIRST_COLUMNS"):
+        monkeypatch.setattr(survey, name, 360)
+    monkeypatch.setattr(survey, "_COLUMNS_A_MEMBER", 1)
+    for seed in range(8):
+        items, targets = np.split(np.random.default_rng(seed).normal(size=(371, 2)), [10])
+        best = max(-np.minimum(*pair).sum() for pair in itertools.combinations(cdist(items, targets), 2))
+        assert (
+            best <= sm.certify(sm.Medoids.from_features(items, to=targets), sm.Cardinality(2), []).upper_bound
+        )
+
+
+def test_the_baseline_counts_the_chosen_rows_own_columns(large, monkeypatch):
+    monkeypatch.setattr(implicit, "_ESTIMATE_WORK", 0)
+    monkeypatch.setattr(implicit, "_LEAST_SAMPLE", 20)
+    objective = sm.FacilityLocation.from_features(clusters(300), metric="exponential", decay=1e4)
+    assert sm.maximize(objective, sm.Cardinality(3)).baseline == pytest.approx(3)
+    assert sm.maximize(objective + sm.Modular(np.full(300, -9)), sm.Cardinality(3)).status == "optimal"
+
+
 def test_a_stop_at_any_point_leaves_a_true_result(cramped, monkeypatch):
     points, size = clusters(200), sm.Cardinality(5)
     objective = sm.Medoids.from_features(points)

@@ -49,7 +49,7 @@ def served_at_most(service: Service, space: Space, distances: Floats) -> Floats:
     """No less than the true service of any pair whose computed distance is at least this."""
     values = served(service, space.lowered(distances))
     values *= 1 - 4 * ROUNDOFF if service.shape == COST else 1 + 4 * ROUNDOFF
-    return values + 1e-320 if service.shape == EXPONENTIAL else values
+    return values + np.where(distances < math.inf, 1e-320, 0) if service.shape == EXPONENTIAL else values
 
 
 def distances_at(service: Service, values: Floats) -> Floats:

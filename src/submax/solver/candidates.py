@@ -42,9 +42,13 @@ def next_candidates(
         keys = (np.arange(leaders.shape[1]) + 0.5) * (1 - shake * rng.random(leaders.shape))
         order = np.argsort(keys[leaders >= 0], kind="stable")
         lists.append(leaders[leaders >= 0][order][:count])
+    neglect = groups.neglect[items]
     few = min(count // 4 + 1, len(items))
     top = items[np.argpartition(-merit[items], few - 1)[:few]]
-    lists += [top[np.argsort(-merit[top], kind="stable")], drawn(items, groups.neglect[items] ** 2, few, rng)]
+    lists += [
+        top[np.argsort(-merit[top], kind="stable")],
+        drawn(items, (neglect / (neglect.max() or 1)) ** 2, few, rng),
+    ]
     return interleaved(lists)[:count]
 
 

@@ -194,6 +194,8 @@ class Run:
         is_close = verdict.bound is not None and relative_gap(measure.value, verdict.bound) <= control.gap
         status = "gap" if outcome is not None and outcome.status == "gap" and is_close else "finished"
         baseline = self._baseline(queries)
+        if baseline is not None and bound is not None:  # An estimate from a sample may overshoot.
+            baseline = min(baseline, bound)
         return Result(
             selected=items,
             value=measure.value,

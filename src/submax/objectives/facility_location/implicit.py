@@ -5,7 +5,7 @@ import math
 
 import numpy as np
 
-from submax.core.arrays import frozen
+from submax.core.arrays import frozen, mask_of
 from submax.core.checks import Floats, Items
 from submax.core.machine import available_memory
 from submax.core.rounding import Measure
@@ -67,14 +67,18 @@ class ImplicitService(BestService):
     def estimate(self, items: Items, rng: np.random.Generator) -> float:
         pairs, service, weights, reaches = self.demand
         count = max(_LEAST_SAMPLE, int(_ESTIMATE_WORK / (len(items) * pairs.pair_work() + 400)))
+        own = 0.0
+        if (
+            pairs.is_square
+        ):  # Where similarity is local these are most of the value, and a sample would miss them.
+            own = float(weights[items].sum() * served(service, np.zeros(1))[0])
+            weights = np.where(mask_of(items, pairs.width), 0, weights)
         columns, scaled = sample_columns(weights, 1.0, count, rng)
+        if len(columns) == 0:
+            return own
         distances = pairs.nearest(items, columns, reaches[columns], 1, Watch())[0][:, 0]
         # The ratio to the sample's own weight varies far less than its plain sum.
-        return (
-            float((scaled * served(service, distances)).sum() * weights.sum() / scaled.sum())
-            if len(columns)
-            else 0.0
-        )
+        return own + float((scaled * served(service, distances)).sum() * (weights.sum() / scaled.sum()))
 
     def prefixes(self, order: Items) -> Floats:
         pairs, service, weights, reaches = self.demand

@@ -82,7 +82,7 @@ class ServiceSurvey(Survey):
             starts = self._price_limits[columns]
         prices = None if starts is None else weights * np.maximum(self._levels(starts) - floors.levels, 0)
         term = AboveFloors(self._pairs.n, len(candidates), found, floors, prices)
-        return StandIn(term, candidates, len(columns) < int(np.count_nonzero(self._demand.weights)), floors)
+        return StandIn(term, candidates, count < int(np.count_nonzero(self._demand.weights)), floors)
 
     def for_ranking(self, members: Items, watch: Watch) -> Term:
         columns, weights = sample_columns(self._demand.weights, 1.0, 5000, np.random.default_rng(0))
