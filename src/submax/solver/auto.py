@@ -4,6 +4,8 @@ import itertools
 from dataclasses import dataclass
 from functools import partial
 
+import numpy as np
+
 from submax.algorithms.base import Algorithm
 from submax.algorithms.fantom import Fantom
 from submax.algorithms.greedy import Greedy
@@ -29,6 +31,7 @@ from submax.solver.opening import opening
 
 _SEARCH_WORK = 1e9  # Of one search at the default effort, in the units of `Term.gain_cost`.
 _WORTHWHILE_GAP = 0.005  # Below this gap there is little to win, and searches shrink in proportion.
+_QUICK_LAP = 2e7
 _LAPS = 12  # Of a descent by swaps, at most.
 _WIDE = 8  # From this many workers on, a search's narrow rounds would take longer than all the rest.
 
@@ -97,7 +100,9 @@ class Solver:
         return Outcome(self.best, "gap" if self.certificate.suffices(self.best) else "finished", secured)
 
     def descend(self) -> None:
-        if self._swaps and not self._is_done():
+        """With all the items, if that is quick. Otherwise the relaxation first tells which to try."""
+        is_quick = self._is_a_step or len(self._problem.items) * self._problem.gain_cost <= _QUICK_LAP
+        if self._swaps and is_quick and not self._is_done():
             self._control.report("swapping")
             self._offer(self._swapped(self._branch, self.best))
 
@@ -106,6 +111,7 @@ class Solver:
         pool = problem.items[problem.singles[problem.items] > 0]
         if relaxation is not None and not self._is_a_step:
             pool = pool[relaxation.bound + relaxation.reduced[pool] > self.best.value]
+            pool = pool[np.argsort(-relaxation.reduced[pool], kind="stable")[: 2 * len(start.items) + 200]]
         laps = min(_LAPS, 20_000 / max(len(pool), 1)) if problem.calls_user_code else _LAPS
         return swapped(branch, start, branch.rng.permutation(pool), laps)
 
@@ -131,6 +137,7 @@ class Solver:
         if self._problem.is_compiled and not self._is_done():
             rounded = round_relaxation(self._branch, self.certificate)
             if self._swaps:
+                rounded = [best_of(rounded), self.best] if rounded and not self._is_a_step else rounded
                 rounded = self._branch.parallel([partial(self._swapped, start=start) for start in rounded])
             self._offer(*rounded)
 
