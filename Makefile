@@ -21,6 +21,7 @@ bench-data: .venv/installed-bench
 	$(if $(DATA),,$(error name the folder of data sets: make bench-data DATA=path))
 	$(BIN)/python benchmarks/paper_forms.py "$(DATA)"
 	$(BIN)/python benchmarks/certificates.py "$(DATA)"
+	$(BIN)/python benchmarks/large.py "$(DATA)"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
