@@ -6,7 +6,14 @@ from typing import TYPE_CHECKING, Any
 # Names load on first use, so that `submax --help` does not wait for Numba.
 _EXPORTS = {
     "algorithms": ["Algorithm", "Greedy", "ParSKP", "ParSSP"],
-    "constraints": ["Cardinality", "Constraint", "IndependenceSystem", "Knapsack", "Quotas"],
+    "constraints": [
+        "Cardinality",
+        "Constraint",
+        "IndependenceSystem",
+        "InfeasibleError",
+        "Knapsack",
+        "Quotas",
+    ],
     "experiments.comparison": ["compare"],
     "features": ["similarity"],
     "objectives": [
@@ -26,10 +33,10 @@ _EXPORTS = {
         "check_submodular",
         "targeted",
     ],
-    "result": ["Result"],
+    "result": ["CoverResult", "Result"],
     "selector": ["SubsetSelector"],
     "sharded": ["maximize_sharded"],
-    "solver": ["certify", "maximize"],
+    "solver": ["certify", "cover", "maximize"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)
@@ -40,10 +47,12 @@ if TYPE_CHECKING:
     from submax.experiments.comparison import compare as compare
     from submax.features import *  # noqa: F403
     from submax.objectives import *  # noqa: F403
+    from submax.result import CoverResult as CoverResult
     from submax.result import Result as Result
     from submax.selector import SubsetSelector as SubsetSelector
     from submax.sharded import maximize_sharded as maximize_sharded
     from submax.solver import certify as certify
+    from submax.solver import cover as cover
     from submax.solver import maximize as maximize
 else:
 

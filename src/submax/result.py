@@ -5,7 +5,7 @@ import math
 import os
 from dataclasses import MISSING, dataclass, fields
 from pathlib import Path
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 
@@ -19,22 +19,8 @@ CLOSED_GAP = 1e-9
 
 
 @dataclass(frozen=True, eq=False, repr=False)
-class Result:
-    """The chosen items, their value, what is proven about them, and what they cost to find."""
-
+class _Stored:
     selected: Items
-    value: float
-    upper_bound: float | None
-    gap: float | None
-    guarantee: float | None
-    rounds: int
-    queries: int
-    algorithm: str
-    status: str
-    seconds: float
-    baseline: float | None = None
-    is_cost: bool = False
-    note: str | None = None
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "selected", frozen(as_items(self.selected, None, "selected")))
@@ -43,40 +29,12 @@ class Result:
         vars(self).update(state, selected=frozen(state["selected"]))
 
     def __eq__(self, other: object) -> bool:
-        return self._as_dict() == other._as_dict() if isinstance(other, Result) else NotImplemented
+        return self._as_dict() == other._as_dict() if isinstance(other, _Stored) else NotImplemented
 
-    def __repr__(self) -> str:
+    def _summary(self, worth: str) -> str:
         count = len(self.selected)
         shown = ", ".join(map(str, self.selected[:12].tolist())) + (", ..." if count > 12 else "")
-        worth = f"at a cost of {0.0 - self.value:.7g}" if self.is_cost else f"of value {self.value:.7g}"
-        if self.baseline is not None:
-            worth += f" (at random: {0.0 - self.baseline if self.is_cost else self.baseline:.7g})"
-        lines = (
-            f"{count:,} item{'' if count == 1 else 's'} {worth}: [{shown}]",
-            self._proof(),
-            self.note,
-            f"{self.algorithm}: {self.status} after {self.seconds:.2f} s, "
-            f"{self.rounds:,} rounds, {self.queries:,} queries",
-        )
-        return "\n".join(filter(None, lines))
-
-    def _proof(self) -> str:
-        if self.gap is None:
-            if self.guarantee is None:
-                return "no bound on the optimum"
-            return f"at least {percent(self.guarantee)} of the optimum in expectation"
-        if self.is_cost and self.upper_bound is not None:
-            if self.gap <= CLOSED_GAP:
-                return "optimal, proven: no selection costs less"
-            saving = (
-                f", so at most {percent(self.gap, up=True)} can be saved" if self.upper_bound <= 0 else ""
-            )
-            return f"no selection costs less than {0.0 - self.upper_bound:.7g}{saving}, proven"
-        if self.gap <= CLOSED_GAP:
-            return "optimal, proven: 100% of the optimum"
-        if self.value < 0:
-            return f"the optimum is at most {self.upper_bound:.7g}, proven"
-        return f"at least {percent(1 - self.gap)} of the optimum, proven (upper bound {self.upper_bound:.7g})"
+        return f"{count:,} item{'' if count == 1 else 's'} {worth}: [{shown}]"
 
     def _as_dict(self) -> dict[str, Any]:
         return {field.name: getattr(self, field.name) for field in fields(self)} | {
@@ -88,7 +46,7 @@ class Result:
         return json.dumps({"format_version": FORMAT_VERSION, **self._as_dict()}, allow_nan=False)
 
     @classmethod
-    def from_json(cls, text: str | bytes) -> "Result":
+    def from_json(cls, text: str | bytes) -> Self:
         """The result that `to_json`, or `submax select --json`, wrote."""
         try:
             stored = json.loads(text)
@@ -120,12 +78,97 @@ class Result:
             temporary.write_text(self.to_json() + "\n", encoding="utf-8")
 
     @classmethod
-    def load(cls, path: str | os.PathLike[str]) -> "Result":
+    def load(cls, path: str | os.PathLike[str]) -> Self:
         """Read a file that `save` wrote."""
         try:
             return cls.from_json(Path(path).read_bytes())
         except (TypeError, ValueError) as error:
             raise ValueError(f"{path}: {error}") from None
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Result(_Stored):
+    """The chosen items, their value, what is proven about them, and what they cost to find."""
+
+    value: float
+    upper_bound: float | None
+    gap: float | None
+    guarantee: float | None
+    rounds: int
+    queries: int
+    algorithm: str
+    status: str
+    seconds: float
+    baseline: float | None = None
+    is_cost: bool = False
+    note: str | None = None
+
+    def __repr__(self) -> str:
+        worth = f"at a cost of {0.0 - self.value:.7g}" if self.is_cost else f"of value {self.value:.7g}"
+        if self.baseline is not None:
+            worth += f" (at random: {0.0 - self.baseline if self.is_cost else self.baseline:.7g})"
+        lines = (
+            self._summary(worth),
+            self._proof(),
+            self.note,
+            f"{self.algorithm}: {self.status} after {self.seconds:.2f} s, "
+            f"{self.rounds:,} rounds, {self.queries:,} queries",
+        )
+        return "\n".join(filter(None, lines))
+
+    def _proof(self) -> str:
+        if self.gap is None:
+            if self.guarantee is None:
+                return "no bound on the optimum"
+            return f"at least {percent(self.guarantee)} of the optimum in expectation"
+        if self.is_cost and self.upper_bound is not None:
+            if self.gap <= CLOSED_GAP:
+                return "optimal, proven: no selection costs less"
+            saving = (
+                f", so at most {percent(self.gap, up=True)} can be saved" if self.upper_bound <= 0 else ""
+            )
+            return f"no selection costs less than {0.0 - self.upper_bound:.7g}{saving}, proven"
+        if self.gap <= CLOSED_GAP:
+            return "optimal, proven: 100% of the optimum"
+        if self.value < 0:
+            return f"the optimum is at most {self.upper_bound:.7g}, proven"
+        return f"at least {percent(1 - self.gap)} of the optimum, proven (upper bound {self.upper_bound:.7g})"
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class CoverResult(_Stored):
+    """Items that reach the target, their cost, and what is proven about the least cost."""
+
+    cost: float
+    lower_bound: float | None
+    gap: float | None
+    value: float
+    target: float
+    rounds: int
+    queries: int
+    status: str
+    seconds: float
+    note: str | None = None
+
+    def __repr__(self) -> str:
+        if self.gap is None:
+            proof = "no bound on the least cost"
+        elif self.gap <= CLOSED_GAP:
+            proof = "optimal, proven: nothing cheaper reaches the target"
+        else:
+            proof = (
+                f"it takes a cost of at least {self.lower_bound:.7g}, "
+                f"so at most {percent(self.gap, up=True)} can be saved, proven"
+            )
+        lines = (
+            self._summary(
+                f"at a cost of {self.cost:.7g}, of value {self.value:.7g} (target: {self.target:.7g})"
+            ),
+            proof,
+            self.note,
+            f"cover: {self.status} after {self.seconds:.2f} s, {self.rounds:,} rounds, {self.queries:,} queries",
+        )
+        return "\n".join(filter(None, lines))
 
 
 def uninterrupted(result: Result) -> Result:

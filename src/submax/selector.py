@@ -52,6 +52,7 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         metric, decay, neighbors: As in `similarity`, or for "medoids" as in `Medoids.from_features`. With
             metric="precomputed", X is the matrix.
         per_class: The most rows with each label in `y`: one number, or a mapping from label to number.
+        at_least, per_class_at_least: The fewest rows in all, and with each label. `at_least=size` is exactly so many.
         budget: The most that the `costs` given to `fit` may add up to.
         algorithm, time_limit: As in `maximize`.
         random_state: The seed.
@@ -63,6 +64,10 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         result_: The `Result`, with the value, the bound and the guarantee.
     """
 
+    # For selectors that were pickled before these parameters were added.
+    at_least = 0
+    per_class_at_least: int | Mapping[Any, int] | None = None
+
     def __init__(
         self,
         size: int | None = 10,
@@ -72,6 +77,8 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         decay: float = 1.0,
         neighbors: int | None = None,
         per_class: int | Mapping[Any, int] | None = None,
+        at_least: int = 0,
+        per_class_at_least: int | Mapping[Any, int] | None = None,
         budget: float | None = None,
         algorithm: str | Algorithm = "auto",
         time_limit: float | None = None,
@@ -84,6 +91,8 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         self.decay = decay
         self.neighbors = neighbors
         self.per_class = per_class
+        self.at_least = at_least
+        self.per_class_at_least = per_class_at_least
         self.budget = budget
         self.algorithm = algorithm
         self.time_limit = time_limit
@@ -193,13 +202,15 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         for name, column in (("y", y), ("costs", costs)):
             if column is not None and _row_count(column) != rows:
                 raise ValueError(f"{name} has {_row_count(column)} entries, but X has {rows} rows")
-        constraint: Constraint = Cardinality(rows if self.size is None else self.size)
+        constraint: Constraint = Cardinality(
+            max(rows, self.at_least) if self.size is None else self.size, at_least=self.at_least
+        )
         if self.budget is not None:
             constraint &= Knapsack(costs, self.budget)
-        if self.per_class is not None:
+        if self.per_class is not None or self.per_class_at_least is not None:
             if y is None:
                 raise ValueError("per_class needs labels: call fit(X, y)")
-            constraint &= Quotas(y, self.per_class)
+            constraint &= Quotas(y, self.per_class, at_least=self.per_class_at_least)
         return constraint
 
     def _objective(self, data: Any, workers: int | None) -> Objective:

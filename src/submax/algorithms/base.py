@@ -15,11 +15,11 @@ class Algorithm(ABC):
     """The settings of an algorithm. Subclasses are frozen dataclasses, whose methods are for the solver alone."""
 
     name: ClassVar[str]
-    takes: ClassVar[str] = "any constraint"  # Completes the sentence "it takes ...".
+    takes: ClassVar[str] = "any constraint without at_least"  # Completes the sentence "it takes ...".
     certifies: ClassVar[bool] = False  # Whether it builds a `Certificate` itself.
 
     def accepts(self, limits: Limits) -> bool:
-        return True
+        return not limits.has_minimums
 
     @abstractmethod
     def guarantee(self, problem: Problem) -> float | None:
@@ -45,14 +45,14 @@ def if_positive(ratio: float) -> float | None:
 
 
 class ForKnapsack(Algorithm):
-    takes = "one Knapsack alone, or a Cardinality alone"
+    takes = "one Knapsack alone, or a Cardinality alone, without at_least"
 
     def accepts(self, limits: Limits) -> bool:
-        return limits.is_knapsack
+        return limits.is_knapsack and not limits.has_minimums
 
 
 class ForKSystem(Algorithm):
-    takes = "Cardinality, Quotas and IndependenceSystem, but no Knapsack"
+    takes = "Cardinality, Quotas and IndependenceSystem, but no Knapsack and no at_least"
 
     def accepts(self, limits: Limits) -> bool:
-        return limits.is_k_system
+        return limits.is_k_system and not limits.has_minimums

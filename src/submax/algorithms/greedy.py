@@ -7,6 +7,8 @@ from functools import partial
 import numpy as np
 
 from submax.algorithms.base import Algorithm
+from submax.algorithms.completion import ONLY_MATROIDS, top_up
+from submax.constraints.limits import Limits
 from submax.core.arrays import heap_pop, heap_push, heapify, sift_down
 from submax.core.checks import Floats, Items, as_count
 from submax.core.jit import kernel
@@ -27,15 +29,19 @@ class Greedy(Algorithm):
     """
 
     name = "greedy"
+    takes = ONLY_MATROIDS
     batch: int | None = 1
 
     def __post_init__(self) -> None:
         if self.batch is not None:
             as_count(self.batch, "batch", least=1)
 
+    def accepts(self, limits: Limits) -> bool:
+        return limits.is_completable
+
     def guarantee(self, problem: Problem) -> float | None:
         limits = problem.limits
-        if not problem.is_monotone:
+        if not (problem.is_monotone and limits.is_completable):
             return None
         if limits.is_size_only:
             return 1 - 1 / math.e
@@ -53,6 +59,8 @@ class Greedy(Algorithm):
         problem, chosen = branch.problem, branch.oracle.empty()
         batch, gains = min(int(self.batch or problem.n), problem.n), problem.singles[problem.items]
         gained = lazy_greedy(branch.oracle, chosen, problem.items, gains, costs, np.zeros(problem.n), batch)
+        if problem.limits.has_minimums:
+            gained += top_up(branch.oracle, chosen, problem.items)
         found = branch.grown(chosen, gained)
         branch.report(found)
         return found

@@ -6,10 +6,12 @@ from dataclasses import KW_ONLY, dataclass
 import numpy as np
 
 from submax.algorithms.base import ForKSystem, WithEpsilon, if_positive
+from submax.algorithms.completion import ONLY_MATROIDS, completed
 from submax.algorithms.descent import descend
 from submax.algorithms.known import known_at
 from submax.algorithms.rand_batch import Rule, check_fanout, rand_batch, widest_fanout
 from submax.bounds.ceiling import BEST_PROMISE, ceiling
+from submax.constraints.limits import Limits
 from submax.core.checks import as_number
 from submax.search.branch import Branch
 from submax.search.outcome import Candidate, Outcome, best_of
@@ -25,6 +27,7 @@ class ParSSP(WithEpsilon, ForKSystem):
     """
 
     name = "parssp"
+    takes = f"Cardinality, Quotas and IndependenceSystem, but no Knapsack, and {ONLY_MATROIDS}"
     _: KW_ONLY
     p: float | None = None
     fanout: int | None = 1
@@ -36,6 +39,9 @@ class ParSSP(WithEpsilon, ForKSystem):
         if self.p is not None and as_number(self.p, "p", most=1.0) == 0:
             raise ValueError("p must be above 0, or no batch would ever be accepted")
 
+    def accepts(self, limits: Limits) -> bool:
+        return limits.is_k_system and limits.is_completable
+
     def _accept(self, problem: Problem) -> float:
         if self.p is not None:
             return float(self.p)
@@ -44,6 +50,8 @@ class ParSSP(WithEpsilon, ForKSystem):
         return 1 / 2 if problem.limits.is_size_only else 1 / (1 + math.sqrt(problem.k + 1))
 
     def guarantee(self, problem: Problem) -> float | None:
+        if problem.limits.has_minimums and not (problem.is_monotone and problem.limits.is_completable):
+            return None  # Completing a set can lower its value by any amount.
         # The last inequality in the proofs of Theorems 4 and 5, which the paper states for ε < 0.4.
         epsilon, p = self.epsilon, self._accept(problem)
         charge = max(p, 1 - p) / p if problem.limits.is_size_only else problem.k + (1 - p) / p
@@ -53,8 +61,8 @@ class ParSSP(WithEpsilon, ForKSystem):
 
     def run(self, branch: Branch) -> Outcome:
         if self.as_published:
-            return Outcome(self._splice(branch))
-        return Outcome(self.secure(branch, descend(branch, self.epsilon, self.fanout)))
+            return Outcome(completed(branch, self._splice(branch)))
+        return Outcome(completed(branch, self.secure(branch, descend(branch, self.epsilon, self.fanout))))
 
     def secure(self, branch: Branch, best: Candidate) -> Candidate:
         """`best` or better, with the guarantee. The published steps run unless a bound proves more."""

@@ -54,9 +54,11 @@ class GainRounding:
 
     def along_a_set(self) -> float:
         """The most that the gains of an optimal set's items, added in turn, can be off by in all."""
+        if self._problem.limits.has_minimums:  # Losses then count too, and may cancel as much again.
+            return 2 * float(np.sort(self._deep_pads)[::-1][: self._problem.r].sum())
         return float(np.sort(self._deep_pads[self.first_gains() > 0])[::-1][: self._problem.r].sum())
 
     def above(self, gains: float) -> float:
-        """No less than the value of the included items plus `gains`, which is not negative."""
-        total = self._base + (1 + self._delta) * gains
-        return total + 2 * ROUNDOFF * (abs(self._base) + gains)
+        """No less than the value of the included items plus `gains`."""
+        total = self._base + gains + self._delta * abs(gains)
+        return total + 2 * ROUNDOFF * (abs(self._base) + abs(gains))

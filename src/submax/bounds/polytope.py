@@ -1,25 +1,18 @@
 """The most that a linear function can reach on the feasible sets, bounded by a linear program."""
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from submax.bounds.program import Program, new_program
+from submax.bounds.region import Vertex
 from submax.core.checks import Floats, Items
+from submax.core.groups import best_by_group
 from submax.core.rounding import ROUNDOFF
 from submax.search.control import Control
 from submax.search.problem import Problem
-
-
-class Vertex(NamedTuple):
-    """Arrays run over the problem's candidates."""
-
-    bound: float  # Proven, whatever the solver did.
-    x: Floats  # A fractional set that about reaches it.
-    reduced: Floats  # Slopes less the price of the limits used. Forcing an item in costs the bound this much.
 
 
 class Polytope:
@@ -45,10 +38,42 @@ class Polytope:
         count = sparse.csr_array(np.full((len(items), 1), 1 / max(self._size, 1)))
         self._usage = count if usage is None else sparse.hstack([count, usage], format="csr")
         self._costs = problem.costs[items] if limits.is_knapsack and limits.knapsacks else None
+        self._room = np.ones(self._usage.shape[1])
+        self._is_by_groups = limits.has_minimums and limits.is_completable and not len(room)
+        if limits.has_minimums:
+            self._add_minimums()
         self._prices = np.zeros(self._usage.shape[1])
         self._program: Program | None = None
-        is_sorted = len(self._prices) == 1 or self._costs is not None
+        is_sorted = len(self._prices) == 1 or self._is_by_groups or self._costs is not None
         self.cost = 300.0 * len(items) + (0 if is_sorted else 30_000.0 * self._size)  # Of one solve, roughly.
+
+    def _add_minimums(self) -> None:
+        """Each is a row with negative entries and a room of −1, or of 0 if the included items meet it."""
+        problem, limits = self._problem, self._problem.limits
+        demand, lacks = (
+            sparse.csr_array(np.ones((len(problem.items), 1))),
+            np.array([limits.least - len(problem.include)]),
+        )
+        if limits.demand is not None:
+            labels = limits.demand[problem.items]
+            demand = sparse.hstack([demand, labels], format="csr")
+            lacks = np.concatenate((lacks, limits.needs - limits.demand[problem.include].sum(axis=0)))
+            self._homes = np.full(len(problem.items), -1)
+            self._homes[np.diff(labels.indptr) > 0] = labels.indices[
+                labels.indptr[:-1][np.diff(labels.indptr) > 0]
+            ]
+        self._lacks = np.maximum(lacks, 0)
+        rows = demand @ sparse.diags_array(-1 / np.maximum(lacks, 1))
+        self._usage = sparse.hstack([self._usage, rows], format="csr")
+        self._magnitudes = abs(self._usage)
+        self._room = np.concatenate((self._room, -np.sign(self._lacks)))
+
+    def vertex(self, constant: float, slopes: Floats) -> Vertex:
+        vertex = self.solve(slopes)
+        return vertex._replace(bound=_rounded_up(constant + vertex.bound))
+
+    def tightest(self, constant: float, slopes: Floats) -> float:
+        return _rounded_up(constant + self.maximum(slopes))
 
     def maximum(self, slopes: Floats) -> float:
         """An upper bound on the sum of `slopes` over a feasible set of candidates."""
@@ -59,16 +84,46 @@ class Polytope:
 
     def solve(self, slopes: Floats) -> Vertex:
         """`maximum` for the linear rows alone, with the point that reaches it."""
-        x = self._by_sorting(slopes)
+        x = self._by_groups(slopes) if self._is_by_groups else self._by_sorting(slopes)
         if x is None:
             x = self._by_simplex(slopes)
         charges = self._usage @ self._prices
         reduced = slopes - charges
         # The margin covers the rounding of the scaled rows, of the charges and of the sums.
         margin = ROUNDOFF * (self._usage.shape[1] + 64)
+        if self._problem.limits.has_minimums:
+            charges = self._magnitudes @ self._prices
         counted = np.flatnonzero(reduced > -margin * charges)
-        bound = self._prices.sum() + np.maximum(reduced[counted], 0).sum()
-        return Vertex(float(bound + margin * (bound + charges[counted].sum())), x, reduced)
+        surplus, magnitude = (
+            np.maximum(reduced[counted], 0).sum(),
+            self._prices.sum() + charges[counted].sum(),
+        )
+        bound = (self._prices * self._room).sum() + surplus
+        return Vertex(float(bound + margin * (surplus + magnitude)), x, reduced)
+
+    def _by_groups(self, slopes: Floats) -> Floats:
+        """Solve for a size and minimums on disjoint groups: each group's best, then the best of the rest."""
+        least, lacks, x = self._lacks[0], self._lacks[1:], np.zeros(len(slopes))
+        weakest = np.full(len(lacks), np.inf)
+        if lacks.any():
+            leaders = best_by_group(np.flatnonzero(self._homes >= 0), self._homes, slopes, int(lacks.max()))[
+                1:
+            ]
+            needed = np.flatnonzero(lacks)
+            x[leaders[np.arange(leaders.shape[1]) < lacks[: len(leaders), None]]] = 1
+            weakest[needed] = slopes[leaders[needed, lacks[needed] - 1]]
+        free, fewest, rest = self._size - lacks.sum(), least - lacks.sum(), np.flatnonzero(x == 0)
+        top = rest[_largest(slopes[rest], free + 1)]
+        top = top[np.argsort(-slopes[top], kind="stable")]
+        count = min(max(np.count_nonzero(slopes[top] > 0), fewest), free)
+        x[top[:count]] = 1
+        # The price of a place: what the first item left out would gain, or what the last one taken loses.
+        level = max(slopes[top[count]], 0.0) if count < len(top) else 0.0
+        if 0 < count == fewest:
+            level = min(level, slopes[top[count - 1]])
+        self._prices[0], self._prices[1] = max(level, 0) * max(self._size, 1), max(-level, 0) * least
+        self._prices[2:] = np.maximum(level - weakest, 0) * lacks
+        return x
 
     def _by_sorting(self, slopes: Floats) -> Floats | None:
         """Solve for a single row. None if the others matter."""
@@ -96,22 +151,29 @@ class Polytope:
     def _by_simplex(self, slopes: Floats) -> Floats:
         """Solve on a working set of items, and add those that the prices show to be missing."""
         x, scale, batch = np.zeros(len(slopes)), float(slopes.max(initial=0.0)), 2 * self._size + 50
+        has_minimums = self._problem.limits.has_minimums
+        if has_minimums:
+            scale = float(np.abs(slopes).max(initial=0.0))
         if scale <= 0:
             self._prices[:] = 0
             return x
         if self._program is None or len(self._program.items) > 4 * batch:
-            self._program = new_program(len(self._prices))
+            self._program = new_program(self._room)
+            if has_minimums:  # With these the program has a solution.
+                seeds = self._problem.optional(self._problem.fallback)
+                self._program.extend(self._problem.items.searchsorted(seeds), self._usage)
         program = self._program
         for attempt in range(50):
             reduced = slopes - self._usage @ self._prices
             reduced[program.items] = -np.inf
-            missing = np.flatnonzero(reduced > (1e-9 * scale if len(program.items) else -np.inf))
+            is_new = len(program.items) == 0 or (has_minimums and not self._prices.any())
+            missing = np.flatnonzero(reduced > (-np.inf if is_new and not attempt else 1e-9 * scale))
             if (attempt and len(missing) == 0) or self._control.stopped():
                 break
             missing = missing[_largest(reduced[missing], batch)]
             program.extend(missing, self._usage)
             x[program.items], prices = program.solve(
-                slopes[program.items] / scale, self._control.seconds_left()
+                np.maximum(slopes[program.items] / scale, -1.0), self._control.seconds_left()
             )
             self._prices = prices * scale
         return x
@@ -136,6 +198,10 @@ class Polytope:
             if among[other].sum() > k * len(taken) or other_among[taken].sum() > k * len(other):
                 self._problem.claims.has_stated_k = False
         self._maximal = [*self._maximal[:7], (taken, among)]
+
+
+def _rounded_up(total: float) -> float:
+    return total + 2 * ROUNDOFF * abs(total)
 
 
 def _largest(values: Floats, count: int) -> Items:

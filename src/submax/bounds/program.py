@@ -1,4 +1,4 @@
-"""Maximize slopes·x over 0 ≤ x ≤ 1 and usage.T @ x ≤ 1, for slopes that change, with SciPy's HiGHS."""
+"""Maximize slopes·x over 0 ≤ x ≤ 1 and usage.T @ x ≤ room, for slopes that change, with SciPy's HiGHS."""
 
 import functools
 from abc import ABC, abstractmethod
@@ -11,8 +11,8 @@ from submax.core.checks import Floats, Items
 
 
 class Program(ABC):
-    def __init__(self, rows: int) -> None:
-        self._rows = rows
+    def __init__(self, room: Floats) -> None:
+        self._room, self._rows = room, len(room)
         self.items: Items = np.empty(0, np.int64)
 
     def extend(self, items: Items, usage: Any) -> None:
@@ -23,8 +23,7 @@ class Program(ABC):
     def solve(self, slopes: Floats, seconds: float) -> tuple[Floats, Floats]:
         """A fractional set, and prices. If the solver fails these are poor, but still usable."""
         x, duals = (
-            np.array(part, np.float64, ndmin=1)
-            for part in self._minimize(-np.maximum(slopes, -1.0), max(seconds, 0.0))
+            np.array(part, np.float64, ndmin=1) for part in self._minimize(-slopes, max(seconds, 0.0))
         )
         if len(x) != len(slopes) or len(duals) != self._rows or not np.isfinite(x.sum() + duals.sum()):
             return np.zeros(len(slopes)), np.zeros(self._rows)
@@ -40,15 +39,16 @@ class Program(ABC):
 class _Restarted(Program):
     """Goes on from the last basis, which is many times quicker. SciPy has this class, but does not promise it."""
 
-    def __init__(self, rows: int) -> None:
+    def __init__(self, room: Floats) -> None:
         from scipy.optimize._highspy._core import _Highs
 
-        super().__init__(rows)
+        super().__init__(room)
+        rows = len(room)
         self._highs = highs = _Highs()
         for option, value in (("output_flag", False), ("presolve", "off"), ("solver", "simplex")):
             highs.setOptionValue(option, value)
         starts, none = np.zeros(rows, np.int32), np.empty(0, np.int32)
-        highs.addRows(rows, np.full(rows, -np.inf), np.ones(rows), 0, starts, none, np.empty(0))
+        highs.addRows(rows, np.full(rows, -np.inf), room, 0, starts, none, np.empty(0))
 
     def _add_columns(self, block: Any) -> None:
         count = block.shape[0]
@@ -71,8 +71,9 @@ class _Restarted(Program):
 class _Afresh(Program):
     """Through the public `linprog`, for a SciPy in which the other fails."""
 
-    def __init__(self, rows: int) -> None:
-        super().__init__(rows)
+    def __init__(self, room: Floats) -> None:
+        super().__init__(room)
+        rows = len(room)
         self._usage = sparse.csr_array((0, rows))
 
     def _add_columns(self, block: Any) -> None:
@@ -82,20 +83,18 @@ class _Afresh(Program):
         from scipy.optimize import linprog
 
         options = {"presolve": False, "time_limit": seconds}
-        found = linprog(
-            costs, self._usage.T, np.ones(self._rows), bounds=(0, 1), method="highs-ds", options=options
-        )
+        found = linprog(costs, self._usage.T, self._room, bounds=(0, 1), method="highs-ds", options=options)
         return (found.x, found.ineqlin.marginals) if found.success else ((), ())
 
 
-def new_program(rows: int) -> Program:
-    return _Restarted(rows) if _can_restart() else _Afresh(rows)
+def new_program(room: Floats) -> Program:
+    return _Restarted(room) if _can_restart() else _Afresh(room)
 
 
 @functools.cache
 def _can_restart() -> bool:
     try:
-        trial = _Restarted(1)
+        trial = _Restarted(np.ones(1))
         trial.extend(np.arange(1), sparse.csr_array([[2.0]]))
         return bool(np.allclose(trial.solve(np.ones(1), np.inf), 0.5))
     except (ImportError, AttributeError, TypeError):

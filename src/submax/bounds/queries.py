@@ -10,7 +10,7 @@ from submax.objectives.terms.majorant import Mixture
 from submax.search.branch import Branch
 
 
-def query_majorants(branch: Branch, items: Items) -> Mixture | None:
+def query_majorants(branch: Branch, items: Items, *, asks_last_gains: bool = False) -> Mixture | None:
     """Three bounds on f(O), two of them tight at A = `items`, from one round of about n queries.
 
         f(∅) + Σ_{u∈O} f(u | ∅)
@@ -28,7 +28,8 @@ def query_majorants(branch: Branch, items: Items) -> Mixture | None:
     # For a monotone f the last gains are at least 0, which spares the user's function the largest sets.
     if problem.is_monotone:
         oracle.wait()
-    if not problem.is_monotone:  # Not `else`: the answers just received may have refuted it.
+    asks_last_gains |= not problem.is_monotone  # The answers just received may have refuted it.
+    if asks_last_gains:
         everything = problem.select(candidates)
         oracle.ask(everything, members, last_gains)
         if len(members):
@@ -41,7 +42,7 @@ def query_majorants(branch: Branch, items: Items) -> Mixture | None:
     slopes[2, members] = last_gains
     constants = np.array([problem.base_value, *(value[0] - slopes[1:, members].sum(axis=1))])
 
-    if not problem.is_monotone:  # The ledger has compared every gain with the item's first.
+    if asks_last_gains:  # The ledger has compared every gain with the item's first.
         growth = float((last_gains - slopes[1, members]).max(initial=0.0))
         problem.claims.see_growth(growth, max(abs(whole[0]), abs(value[0])), problem.claims.error)
     constants[2] += (

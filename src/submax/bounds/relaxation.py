@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from submax.bounds.polytope import Polytope
+from submax.bounds.region import Region
 from submax.core.checks import Floats, Items
 from submax.core.rounding import ROUNDOFF
 from submax.objectives.terms.majorant import Majorant
@@ -27,20 +27,22 @@ class Relaxation:
     def __init__(
         self,
         problem: Problem,
-        polytope: Polytope,
+        region: Region,
         majorants: Sequence[tuple[float, Majorant]],
         incumbent: Items,
         control: Control,
         prove: Callable[[float], None],
     ) -> None:
-        self._problem, self._polytope, self._majorants, self._control = problem, polytope, majorants, control
+        self._problem, self._region, self._majorants, self._control = problem, region, majorants, control
         self._prove = prove
-        self.cost = sum(majorant.cost for _, majorant in majorants) + polytope.cost
+        self.cost = sum(majorant.cost for _, majorant in majorants) + region.cost
+        self.is_fixed = all(majorant.is_fixed for _, majorant in majorants)
         self.bound = math.inf
         self.x = np.zeros(problem.n)  # How often recent steps chose each item: near the relaxation's optimum.
         self.x[incumbent] = 1
-        self.slopes = np.zeros(problem.n)  # Of the best step.
+        self.constant, self.slopes = math.inf, np.zeros(problem.n)  # Of the best step.
         self.reduced = np.zeros(problem.n)  # Those slopes, less the price of the limits that an item uses.
+        self.rate = 1.0
         self.parts: list[tuple[float, Floats]] = []  # Each term's own majorant at that step, and its setting.
         self.settings: list[Any] = []
         self._recent = self.x.copy()
@@ -69,13 +71,12 @@ class Relaxation:
         constant, slopes = add_majorants(problem, [weight for weight, _ in self._majorants], parts)
         if not (math.isfinite(constant) and np.isfinite(slopes).all()):
             return False
-        vertex = self._polytope.solve(slopes[problem.items])
-        bound = constant + vertex.bound
-        bound += 2 * ROUNDOFF * abs(bound)
+        vertex = self._region.vertex(constant, slopes[problem.items])
+        bound = vertex.bound
         self._stalled += 1
         if bound < self.bound:
-            self.bound, self.slopes, self._constant, self._stalled = bound, slopes, constant, 0
-            self.reduced[problem.items] = vertex.reduced
+            self.bound, self.slopes, self.constant, self._stalled = bound, slopes, constant, 0
+            self.reduced[problem.items], self.rate = vertex.reduced, vertex.rate
             self.parts, self.settings = parts, [majorant.setting() for _, majorant in self._majorants]
             self._length = min(self._length * _GROWTH, 2.0)
             self._prove(bound)
@@ -90,16 +91,17 @@ class Relaxation:
         self._recent += _SMOOTHING * (x - self._recent)
         # Polyak's rule: the step that would reach `value` if the bound fell at its present rate.
         fall = sum(weight * majorant.aim(self._recent, x) for weight, majorant in self._majorants)
-        excess = min(bound - value, 2 * (self.bound - value))
+        excess = min(bound - value, 2 * (self.bound - value)) / vertex.rate
         for _, majorant in self._majorants:
             majorant.move(self._length * max(excess, 0.0) / fall if fall > 1e-100 else 0.0, rate)
-        return not all(majorant.is_fixed for _, majorant in self._majorants)
+        return not self.is_fixed
 
     def finish(self) -> float:
         """The bound, after the slower tightening that only the best step is worth."""
         if math.isfinite(self.bound) and not self._control.stopped():
-            bound = self._constant + self._polytope.maximum(self.slopes[self._problem.items])
-            self.bound = min(self.bound, bound + 2 * ROUNDOFF * abs(bound))
+            self.bound = min(
+                self.bound, self._region.tightest(self.constant, self.slopes[self._problem.items])
+            )
         return self.bound
 
 

@@ -5,5 +5,6 @@ from submax.constraints.cardinality import Cardinality
 from submax.constraints.independence_system import IndependenceSystem
 from submax.constraints.knapsack import Knapsack
 from submax.constraints.quotas import Quotas
+from submax.constraints.rules import InfeasibleError
 
-__all__ = ["Cardinality", "Constraint", "IndependenceSystem", "Knapsack", "Quotas"]
+__all__ = ["Cardinality", "Constraint", "IndependenceSystem", "InfeasibleError", "Knapsack", "Quotas"]

@@ -2,12 +2,12 @@
 
 from collections.abc import Sequence
 
-from submax.constraints.rules import BudgetRule, Rule, system_k
+from submax.constraints.rules import BudgetRule, LeastSizeRule, MinimumRule, Rule, system_k
 from submax.core.checks import Items, ItemsLike, as_items
 
 
 class Constraint:
-    """A family of feasible sets that contains every subset of its members."""
+    """A family of feasible sets. Without minimums, it contains every subset of its members."""
 
     def is_feasible(self, items: ItemsLike) -> bool:
         """Whether the set `items` satisfies the constraint."""
@@ -17,9 +17,13 @@ class Constraint:
 
     @property
     def k(self) -> int | None:
-        """A k for which this is a k-system, or None if it includes a knapsack."""
+        """A k for which this is a k-system, or None if it includes a knapsack or a minimum."""
         rules = self._rules()
-        return None if any(isinstance(rule, BudgetRule) for rule in rules) else system_k(rules)
+        return (
+            None
+            if any(isinstance(rule, BudgetRule | LeastSizeRule | MinimumRule) for rule in rules)
+            else system_k(rules)
+        )
 
     def _rules(self) -> Sequence[Rule]:
         raise TypeError(f"constraint is a {type(self).__name__}; write your own as an IndependenceSystem")
@@ -30,7 +34,7 @@ class Constraint:
         return Intersection((*self._rules(), *other._rules()))
 
     def __repr__(self) -> str:
-        return " & ".join(map(repr, self._rules()))
+        return describe(self._rules())
 
 
 class Intersection(Constraint):
@@ -48,6 +52,13 @@ class Intersection(Constraint):
 
     def _rules(self) -> Sequence[Rule]:
         return self._own_rules
+
+
+def describe(rules: Sequence[Rule]) -> str:
+    """The two rules of one constraint stand side by side, and share its description."""
+    texts = [repr(rule) for rule in rules]
+    is_second = [place and isinstance(rule, LeastSizeRule | MinimumRule) for place, rule in enumerate(rules)]
+    return " & ".join(text for text, second in zip(texts, is_second, strict=True) if not second)
 
 
 def rules_of(constraint: Constraint) -> Sequence[Rule]:

@@ -1,15 +1,22 @@
 """A limit on the number of items."""
 
 from submax.constraints.base import Constraint
-from submax.constraints.rules import SizeRule
+from submax.constraints.rules import InfeasibleError, LeastSizeRule, Rule, SizeRule
 from submax.core.checks import as_count
 
 
 class Cardinality(Constraint):
-    """At most `size` items."""
+    """At most `size` items, and at least `at_least`. `Cardinality(20, at_least=20)` is exactly 20."""
 
-    def __init__(self, size: int) -> None:
-        self.size = as_count(size, "size")
+    def __init__(self, size: int, *, at_least: int = 0) -> None:
+        self.size, self.at_least = as_count(size, "size"), as_count(at_least, "at_least")
+        if self.at_least > self.size:
+            raise InfeasibleError(
+                f"at_least is {self.at_least}, but the size limit is {self.size}; raise size"
+            )
 
-    def _rules(self) -> list[SizeRule]:
-        return [SizeRule(f"Cardinality({self.size})", None, self.size)]
+    def _rules(self) -> list[Rule]:
+        if not self.at_least:
+            return [SizeRule(f"Cardinality({self.size})", None, self.size)]
+        description = f"Cardinality({self.size}, at_least={self.at_least})"
+        return [SizeRule(description, None, self.size), LeastSizeRule(description, None, self.at_least)]

@@ -1,15 +1,26 @@
 """Any constraint in the one form that algorithms and bounds work with."""
 
+import functools
+
 import numpy as np
 from scipy import sparse
 
 from submax.constraints.base import Constraint, rules_of
-from submax.constraints.rules import BudgetRule, QuotaRule, SizeRule, SystemRule, system_k
+from submax.constraints.rules import (
+    BudgetRule,
+    LeastSizeRule,
+    MinimumRule,
+    QuotaRule,
+    SizeRule,
+    SystemRule,
+    system_k,
+)
 from submax.core.checks import Items
 
 
 class Limits:
     """Whole-number rows `usage.T @ x ≤ capacities`, a size limit, and the user's own systems.
+    And the minimums: `demand.T @ x ≥ needs`, and a least size.
 
     The knapsacks' rows come first, then one row for each quota.
     """
@@ -25,9 +36,22 @@ class Limits:
             if part.n not in (None, n):
                 name = "costs" if isinstance(part, BudgetRule) else "groups"
                 raise ValueError(f"{name} has length {part.n}, but the objective has {n} items")
+        minimums = [part for part in self.parts if isinstance(part, MinimumRule)]
+        self.ceilings = [part for part in self.parts if not isinstance(part, MinimumRule | LeastSizeRule)]
+        self.least = max((part.least for part in self.parts if isinstance(part, LeastSizeRule)), default=0)
+        self.has_minimums = bool(minimums or self.least)
+        self.needs: Items = np.concatenate([np.empty(0, np.int64), *(part.needs for part in minimums)])
+        self.needed_labels = [label for part in minimums for label in part.labels]
+        self.demand = sparse.hstack([part.members for part in minimums], format="csr") if minimums else None
+        self.needs_are_disjoint = self.demand is not None and np.diff(self.demand.indptr).max(initial=0) <= 1
         self.knapsacks = [part for part in self.parts if isinstance(part, BudgetRule)]
         self.quotas = [part for part in self.parts if isinstance(part, QuotaRule)]
         self.systems = [part for part in self.parts if isinstance(part, SystemRule)]
+        if self.systems and self.has_minimums:
+            raise ValueError(
+                "at_least cannot be combined with an IndependenceSystem, of which too little is known to find a set "
+                "that meets it; write the system as Quotas or Knapsacks"
+            )
         sizes = [part.size for part in self.parts if isinstance(part, SizeRule)]
         self.size = min([n, *sizes])
         self.k = system_k(self.parts)
@@ -42,7 +66,7 @@ class Limits:
 
     @property
     def is_size_only(self) -> bool:
-        """Whether there is a size limit and nothing else, or no constraint at all."""
+        """Whether only the size is limited, or nothing at all. Minimums on labels come from quotas."""
         return not (self.knapsacks or self.quotas or self.systems)
 
     @property
@@ -53,6 +77,21 @@ class Limits:
     @property
     def is_k_system(self) -> bool:
         return not self.knapsacks
+
+    @functools.cached_property
+    def is_completable(self) -> bool:
+        """Whether the sets that can still meet the minimums form a matroid, so that adding what fits always does.
+
+        They do if all groups are disjoint, but that a limited one may lie within one that has a minimum.
+        """
+        if not self.has_minimums:
+            return True
+        if self.knapsacks or self.k > 1 or not (self.demand is None or self.needs_are_disjoint):
+            return False
+        if self.demand is None:
+            return True
+        shared = sparse.coo_array(self.usage.T @ self.demand)
+        return bool((shared.data == self.usage.sum(axis=0)[shared.row]).all())
 
     def largest_size(self, taken: Items, items: Items) -> int:
         """An upper bound on how many of `items`, each of which fits alone, can join `taken`."""

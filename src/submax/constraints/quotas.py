@@ -9,25 +9,59 @@ import numpy as np
 from scipy import sparse
 
 from submax.constraints.base import Intersection
-from submax.constraints.rules import QuotaRule
+from submax.constraints.rules import MinimumRule, QuotaRule, Rule
 from submax.core.checks import Items, as_count, in_fixed_order
+
+_MOST = 2**40  # More than there are items, and small enough to add up.
 
 
 class Quotas(Intersection):
-    """At most `limit` items with any one label.
+    """At most `limit` items with any one label, and at least `at_least`.
 
-    `groups` has a label, or a collection of labels, for each item. `limit` is one number, or a mapping from
-    label to number, in which case other labels are free.
+    `groups` has a label, or a collection of labels, for each item. Each of the other two is one number, or a mapping
+    from label to number, in which case other labels are free.
     """
 
-    def __init__(self, groups: Iterable[Any], limit: int | Mapping[Any, int]) -> None:
+    def __init__(
+        self,
+        groups: Iterable[Any],
+        limit: int | Mapping[Any, int] | None = None,
+        *,
+        at_least: int | Mapping[Any, int] | None = None,
+    ) -> None:
+        if limit is None and at_least is None:
+            raise TypeError("Quotas needs a limit, at_least, or both")
         labels, members = _read_groups(groups)
         n = members.shape[0]
-        limits = _read_limits(limit, labels, n)
+        limits, unknown = _read_counts(n if limit is None else limit, "limit", labels, n)
+        if unknown:
+            warnings.warn(
+                f"{_no_item_has(list(unknown), 'limit', labels)}. That limits nothing", stacklevel=2
+            )
         # A label with room for all of its items limits nothing, and must not raise k.
         binding = np.flatnonzero(limits < np.bincount(members.indices, minlength=len(labels)))
-        description = f"Quotas({n} items in {len(labels)} groups)"
-        super().__init__([QuotaRule(description, n, members[:, binding], limits[binding])])
+        description = (
+            f"Quotas({n} items in {len(labels)} groups{'' if at_least is None else ', with minimums'})"
+        )
+        rules: list[Rule] = [
+            QuotaRule(description, n, members[:, binding], limits[binding], [labels[i] for i in binding])
+        ]
+        if at_least is not None:
+            needs, unknown = _read_counts(at_least, "at_least", labels, 0)
+            if wanted := [label for label, count in unknown.items() if count]:
+                warnings.warn(
+                    f"{_no_item_has(wanted, 'at_least', labels)}. No selection can meet that", stacklevel=2
+                )
+            needed = np.flatnonzero(needs)
+            demand = sparse.hstack(
+                [members[:, needed], sparse.csr_array((n, len(wanted)), dtype=np.int64)], format="csr"
+            )
+            needs = np.array([*needs[needed], *(unknown[label] for label in wanted)], np.int64)
+            if len(needs):
+                rules.append(
+                    MinimumRule(description, n, demand, needs, [*(labels[i] for i in needed), *wanted])
+                )
+        super().__init__(rules)
 
 
 def _read_groups(groups: Any) -> tuple[list[Hashable], Any]:
@@ -72,11 +106,13 @@ def _label(label: Any, item: int) -> Hashable:
     return label
 
 
-def _read_limits(limit: Any, labels: list[Hashable], n: int) -> Items:
-    if not hasattr(limit, "items"):
-        return np.full(len(labels), min(as_count(limit, "limit"), n), np.int64)
-    given = {label: as_count(count, f"limit[{label!r}]") for label, count in limit.items()}
-    known = set(labels)
+def _read_counts(
+    counts: Any, name: str, labels: list[Hashable], default: int
+) -> tuple[Items, dict[Any, int]]:
+    """A number for each label, and the entries of a mapping that are for none of them."""
+    if not hasattr(counts, "items"):
+        return np.full(len(labels), min(as_count(counts, name), _MOST), np.int64), {}
+    given = {label: min(as_count(count, f"{name}[{label!r}]"), _MOST) for label, count in counts.items()}
     # A sample may lack a label, but text keys for numeric labels, or the reverse, can only be a slip.
     if (
         given
@@ -84,19 +120,16 @@ def _read_limits(limit: Any, labels: list[Hashable], n: int) -> Items:
         and {isinstance(key, str) for key in given}.isdisjoint(isinstance(x, str) for x in labels)
     ):
         raise ValueError(
-            f"limit has keys like {next(iter(given))!r}, but groups has labels like {labels[0]!r}; use one type"
+            f"{name} has keys like {next(iter(given))!r}, but groups has labels like {labels[0]!r}; use one type"
         )
-    if unknown := [key for key in given if key not in known]:
-        _warn_of_unknown(unknown, labels)
-    return np.array([min(given.get(label, n), n) for label in labels], np.int64)
+    known = set(labels)
+    unknown = {label: count for label, count in given.items() if label not in known}
+    return np.array([given.get(label, default) for label in labels], np.int64), unknown
 
 
-def _warn_of_unknown(keys: list[Any], labels: list[Hashable]) -> None:
-    """Not an error, since a sample may lack a label."""
+def _no_item_has(keys: list[Any], name: str, labels: list[Hashable]) -> str:
     spelled = {str(label).casefold(): label for label in labels[:100_000]}
     nearest = difflib.get_close_matches(str(keys[0]).casefold(), spelled, n=1, cutoff=0)
     hint = f"; the nearest label is {spelled[nearest[0]]!r}" if nearest else ""
     others = f", nor {len(keys) - 1} more of its keys" if len(keys) > 1 else ""
-    warnings.warn(
-        f"no item has the label {keys[0]!r} of limit{others}, so that limits nothing{hint}", stacklevel=4
-    )
+    return f"no item has the label {keys[0]!r} of {name}{others}{hint}"

@@ -1,12 +1,18 @@
-"""The four kinds of limit in the form that the solver reads. A constraint is one or more of them."""
+"""The kinds of limit in the form that the solver reads. A constraint is one or more of them."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
 
-from submax.core.checks import Items
+from submax.core.checks import Floats, Items
+
+_NOT_IN_PARTS = "at_least cannot be met shard by shard; leave out shards and sample, and any redundancy"
+
+
+class InfeasibleError(ValueError):
+    """No selection meets all the limits. The message names some that clash, and a change that would do."""
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -36,25 +42,24 @@ class BudgetRule(_Rule):
 
     units: Items
     capacity: int
+    costs: Floats  # As the user gave them, for messages.
+    budget: float
 
     def allows(self, items: Items) -> bool:
         return bool(sum(self.units[items].tolist()) <= self.capacity)
 
     def among(self, positions: Items) -> Self:
-        return replace(self, n=len(positions), units=self.units[positions])
+        return replace(self, n=len(positions), units=self.units[positions], costs=self.costs[positions])
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class QuotaRule(_Rule):
     members: Any  # A sparse 0/1 matrix of items by labels.
     limits: Items
+    labels: list[Hashable]
 
     def allows(self, items: Items) -> bool:
-        starts, labels = self.members.indptr, self.members.indices
-        taken = [
-            label for item in items.tolist() for label in labels[starts[item] : starts[item + 1]].tolist()
-        ]
-        return bool((np.bincount(np.array(taken, np.int64), minlength=len(self.limits)) <= self.limits).all())
+        return bool((_counts(self.members, items) <= self.limits).all())
 
     def among(self, positions: Items) -> Self:
         return replace(self, n=len(positions), members=self.members[positions])
@@ -77,7 +82,37 @@ class SystemRule(_Rule):
         return replace(self, is_independent=lambda items: self.allows(positions[items]))
 
 
-Rule: TypeAlias = SizeRule | BudgetRule | QuotaRule | SystemRule
+@dataclass(frozen=True, eq=False, repr=False)
+class LeastSizeRule(_Rule):
+    least: int
+
+    def allows(self, items: Items) -> bool:
+        return len(items) >= self.least
+
+    def among(self, positions: Items) -> Self:
+        raise ValueError(_NOT_IN_PARTS)
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MinimumRule(_Rule):
+    members: Any  # A sparse 0/1 matrix of items by labels.
+    needs: Items
+    labels: list[Hashable]
+
+    def allows(self, items: Items) -> bool:
+        return bool((_counts(self.members, items) >= self.needs).all())
+
+    def among(self, positions: Items) -> Self:
+        raise ValueError(_NOT_IN_PARTS)
+
+
+def _counts(members: Any, items: Items) -> Items:
+    starts, labels = members.indptr, members.indices
+    taken = [label for item in items.tolist() for label in labels[starts[item] : starts[item + 1]].tolist()]
+    return np.bincount(np.array(taken, np.int64), minlength=members.shape[1])
+
+
+Rule: TypeAlias = SizeRule | BudgetRule | QuotaRule | SystemRule | LeastSizeRule | MinimumRule
 
 
 def system_k(rules: Sequence[Rule]) -> int:

@@ -39,7 +39,12 @@ class Claims:
         if not self.is_submodular:
             return math.inf
         bound = self._bound if self.is_refuted else min(self._bound, self._monotone_bound)
-        return bound + self.gains_in_a_bound * self._doubt
+        return bound + self.margin
+
+    @property
+    def margin(self) -> float:
+        """What a user's function may exceed a majorant by, through the rounding that it has been seen to do."""
+        return self.gains_in_a_bound * self._doubt
 
     def prove(self, bound: float, *, if_monotone: bool = False) -> None:
         if if_monotone:

@@ -45,6 +45,7 @@ class Control:
         self._in_user_code = False
         self.outcome: Outcome | None = None  # The latest, in case the run is unwound before it returns.
         self._stage, self._value, self._bound = "starting", -math.inf, math.inf
+        self.figures: str | None = None  # Shown in place of the value and the bound.
 
     def elapsed(self) -> float:
         return time.perf_counter() - self._start
@@ -155,7 +156,9 @@ class Control:
 
     def _describe(self) -> str:
         figures = [self._stage]
-        if math.isfinite(self._value):
+        if self.figures is not None:
+            figures.append(self.figures)
+        elif math.isfinite(self._value):
             figures.append(f"value {self._value:.7g}")
             if math.isfinite(self._bound):
                 figures += [f"bound {self._bound:.7g}", f"gap {relative_gap(self._value, self._bound):.3%}"]

@@ -6,10 +6,11 @@ import ctypes
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from submax.constraints.base import Constraint
 from submax.constraints.limits import Limits
-from submax.constraints.rules import SystemRule
+from submax.constraints.rules import InfeasibleError, SystemRule
 from submax.core.checks import Floats, Items, ItemsLike, as_items
 from submax.core.machine import require_memory
 from submax.core.rounding import Measure
@@ -31,6 +32,8 @@ class Problem:
     """
 
     _callback: Any = None
+    fallback: Items  # A feasible set, for a run that finds no other.
+    start: Items | None  # What the user gave to improve on, without the items that cannot be chosen.
     root: Selection  # The included items.
     items: Items  # The candidates: those that fit beside them.
     r: int  # No feasible set has more candidates than this.
@@ -38,7 +41,12 @@ class Problem:
     singles: Floats  # Each candidate's gain at the root, by item; −inf for other items.
 
     def __init__(
-        self, objective: Objective, constraint: Constraint | None, include: ItemsLike, exclude: ItemsLike
+        self,
+        objective: Objective,
+        constraint: Constraint | None,
+        include: ItemsLike,
+        exclude: ItemsLike,
+        start: ItemsLike | None = None,
     ) -> None:
         if not isinstance(objective, Objective):
             raise TypeError(
@@ -54,9 +62,15 @@ class Problem:
         )
         if len(both := np.intersect1d(self.include, self.exclude)):
             raise ValueError(f"item {both[0]} is in both include and exclude")
-        for part in limits.parts:
+        self.fallback, self.start = self.include, None
+        if start is not None:
+            given = as_items(start, self.n, "start")
+            self.start = self.optional(given[~np.isin(given, self.exclude)])
+        for part in limits.ceilings:
             if not part.allows(self.include):
-                raise ValueError(f"include alone breaks {part!r}; include fewer items, or raise the limit")
+                raise InfeasibleError(
+                    f"include alone breaks {part!r}; include fewer items, or raise the limit"
+                )
         if len(self.include):
             require_defined(objective, np.sort(self.include))
         if any(_refuses_the_empty_set(system) for system in limits.systems):
@@ -95,7 +109,13 @@ class Problem:
     def narrowed(self, objective: Objective, candidates: Items) -> "Problem":
         """The same limits for another objective, among some of the items. It is yet to be prepared."""
         problem = copy.copy(self)
-        problem._adopt(objective, np.sort(candidates))  # noqa: SLF001
+        problem.start, candidates = (
+            None,
+            np.union1d(
+                candidates, self.optional(self.fallback) if self.limits.has_minimums else candidates[:0]
+            ),
+        )
+        problem._adopt(objective, candidates)  # noqa: SLF001
         return problem
 
     @property
@@ -104,7 +124,12 @@ class Problem:
 
     def prepare(self, control: Control, *, follows_terms: bool = True) -> None:
         """Compile what is needed, and find the candidates. Selections may follow the constraint alone."""
-        terms, usage = (self.terms or ()) if follows_terms else (), self.limits.usage
+        terms, limits = (self.terms or ()) if follows_terms else (), self.limits
+        usage = (
+            limits.usage
+            if limits.demand is None
+            else sparse.hstack([limits.usage, -limits.demand], format="csr")
+        )
         table = [
             (term.link().entry, term.link().address, term.state_size, term.state_growth) for _, term in terms
         ]
@@ -118,9 +143,15 @@ class Problem:
             self._callback = self._independence_test(control)
         address = ctypes.cast(self._callback, ctypes.c_void_p).value if self._callback else 0
         stride = int(min(max(_UNINTERRUPTED / max(self.gain_cost, 1), 4), 256))
-        self.root = new_selection(
-            self._shared, self.limits.capacities, self.limits.size, address or 0, stride
+        numbers = (
+            limits.size,
+            limits.least,
+            int(limits.needs_are_disjoint),
+            address or 0,
+            stride,
+            int(limits.needs.sum()),
         )
+        self.root = new_selection(self._shared, np.concatenate((limits.capacities, -limits.needs)), numbers)
         if self.offset and terms:
             self.root.start_from(np.concatenate([term.empty_state(1) for _, term in terms]))
         self.root.add_all(self.include)
@@ -161,6 +192,10 @@ class Problem:
         except UndefinedError:
             return False
         return True
+
+    def useful(self) -> Items:
+        """The candidates that can be in a best set: those that gain something, or all where a minimum may need them."""
+        return self.items if self.limits.has_minimums else self.items[self.singles[self.items] > 0]
 
     def select(self, items: Items) -> Selection:
         """The selection of `items`, which may or may not list the included ones."""

@@ -26,7 +26,19 @@ class SelectionType(types.StructRef):
 SELECTION = SelectionType(
     [
         *[(name, types.int64[::1]) for name in ("starts", "rows", "amounts", "room", "members")],
-        *[(name, types.int64) for name in ("size_limit", "is_independent", "count", "capacity", "stride")],
+        *[
+            (name, types.int64)
+            for name in (
+                "size_limit",
+                "is_independent",
+                "count",
+                "capacity",
+                "stride",
+                "least",
+                "reserves",
+                "lacking",
+            )
+        ],
         *[(name, types.float64[::1]) for name in ("weights", "state")],
         ("terms", types.int64[:, ::1]),
         ("mask", types.boolean[::1]),
@@ -40,10 +52,15 @@ class Selection(structref.StructRefProxy):
     """For a user's function there are no terms, and only the constraint is tracked."""
 
     # Shared by all selections of a problem. Item u uses amounts[e] of rows[e], for e from starts[u].
+    # A minimum is a row with a negative capacity, to which its items give room back.
     starts: Items
     rows: Items
     amounts: Items
     size_limit: int
+    least: int  # The least size.
+    reserves: (
+        int  # 1 if no item serves two minimums, so that each item that they lack needs a place of its own.
+    )
     is_independent: int  # The address of the test for the user's systems, or 0.
     terms: Items
     weights: Floats
@@ -52,6 +69,7 @@ class Selection(structref.StructRefProxy):
     count: int
     mask: NDArray[np.bool_]
     room: Items  # What is left of each row's capacity.
+    lacking: int  # What the minimums on labels still need, added up.
     state: Floats  # The terms' states, end to end, each with space for `capacity` members.
     capacity: int
     stride: int  # How many gains are too quick to be worth a stop in between.
@@ -71,13 +89,36 @@ class Selection(structref.StructRefProxy):
         """Whether `item` is not a member and can become one."""
         if self.mask[item] or self.count >= self.size_limit:
             return False
+        if self.reserves and self.count + self.lacking >= self.size_limit and not self.helps(item):
+            return False
         for entry in range(self.starts[item], self.starts[item + 1]):
-            if self.amounts[entry] > self.room[self.rows[entry]]:
+            if self.amounts[entry] > max(self.room[self.rows[entry]], -1):
                 return False
         if self.is_independent:
             self.members[self.count] = item
             return call(self.is_independent, (self.members.ctypes.data, self.count + 1)) > 0
         return True
+
+    def helps(self, item: int) -> int:
+        """How many minimums on labels that are not met an outsider would count toward."""
+        count = 0
+        for entry in range(self.starts[item], self.starts[item + 1]):
+            count += self.amounts[entry] < 0 and self.room[self.rows[entry]] < 0
+        return count
+
+    def lacks_labels(self) -> bool:
+        return self.lacking > 0
+
+    def is_short(self) -> bool:
+        """Whether a minimum is not met."""
+        return self.lacking > 0 or self.count < self.least
+
+    def can_leave(self, member: int) -> bool:
+        """Whether no minimum needs a member."""
+        for entry in range(self.starts[member], self.starts[member + 1]):
+            if self.amounts[entry] < 0 and self.room[self.rows[entry]] <= 0:
+                return False
+        return self.count > self.least
 
     def fits_instead(self, item: int, member: int) -> bool:
         """Whether an outsider could take a member's place."""
@@ -87,6 +128,13 @@ class Selection(structref.StructRefProxy):
                 room += self.amounts[other] if self.rows[other] == self.rows[entry] else 0
             if self.amounts[entry] > room:
                 return False
+        for entry in range(self.starts[member], self.starts[member + 1]):
+            if self.amounts[entry] < 0 and self.room[self.rows[entry]] <= 0:
+                is_made_up = False
+                for other in range(self.starts[item], self.starts[item + 1]):
+                    is_made_up |= self.rows[other] == self.rows[entry]
+                if not is_made_up:
+                    return False
         if not self.is_independent:
             return True
         members, place = self.members, 0
@@ -106,6 +154,7 @@ class Selection(structref.StructRefProxy):
         return kept[:count]
 
     def is_feasible(self) -> bool:
+        """Whether no limit is exceeded. Minimums need not be met yet."""
         for item in self.items():
             if self.crowds(item):
                 return False
@@ -116,8 +165,10 @@ class Selection(structref.StructRefProxy):
     def crowds(self, item: int) -> bool:
         """Whether a member counts against a size limit, budget or quota that is exceeded."""
         for entry in range(self.starts[item], self.starts[item + 1]):
-            if self.room[self.rows[entry]] < 0:
+            if self.amounts[entry] > 0 and self.room[self.rows[entry]] < 0:
                 return True
+        if self.reserves and self.count + self.lacking > self.size_limit:
+            return self.can_leave(item)
         return self.count > self.size_limit
 
     def add(self, item: int) -> None:
@@ -149,6 +200,7 @@ class Selection(structref.StructRefProxy):
         self.count += 1
         self.mask[item] = True
         for entry in range(self.starts[item], self.starts[item + 1]):
+            self.lacking -= self.amounts[entry] < 0 and self.room[self.rows[entry]] < 0
             self.room[self.rows[entry]] -= self.amounts[entry]
 
     def give_back(self, size: int) -> None:
@@ -159,10 +211,12 @@ class Selection(structref.StructRefProxy):
             self.mask[item] = False
             for entry in range(self.starts[item], self.starts[item + 1]):
                 self.room[self.rows[entry]] += self.amounts[entry]
+                self.lacking += self.amounts[entry] < 0 and self.room[self.rows[entry]] < 0
 
     def clone(self) -> "Selection":
         shared = (self.starts, self.rows, self.amounts, self.terms, self.weights)
-        other = new_selection(shared, self.room, self.size_limit, self.is_independent, self.stride)
+        numbers = (self.size_limit, self.least, self.reserves, self.is_independent, self.stride, self.lacking)
+        other = new_selection(shared, self.room, numbers)
         other.copy_from(self)
         return other
 
@@ -175,7 +229,7 @@ class Selection(structref.StructRefProxy):
             self.mask[item] = True
         copy_into(self.members, other.items())
         copy_into(self.room, other.room)
-        self.count, self.total = other.count, other.total
+        self.count, self.total, self.lacking = other.count, other.total, other.lacking
         self.load_state(other.state, other.capacity)
 
     def derivatives(self, items: Items, out: Floats) -> None:
@@ -231,13 +285,12 @@ def _state_size(terms: Items, capacity: int) -> int:
 
 
 @kernel
-def new_selection(
-    shared: Any, capacities: Items, size_limit: int, is_independent: int, stride: int
-) -> Selection:
+def new_selection(shared: Any, capacities: Items, numbers: tuple[int, int, int, int, int, int]) -> Selection:
     """The empty set. The caller keeps `shared` alive for as long as it, or any clone of it, is in use."""
     selection = structref.new(SELECTION)
     selection.starts, selection.rows, selection.amounts, selection.terms, selection.weights = borrow(shared)
-    selection.size_limit, selection.is_independent, selection.stride = size_limit, is_independent, stride
+    selection.size_limit, selection.least, selection.reserves = numbers[0], numbers[1], numbers[2]
+    selection.is_independent, selection.stride, selection.lacking = numbers[3], numbers[4], numbers[5]
     n = len(selection.starts) - 1
     selection.members, selection.count, selection.mask = np.empty(n + 1, np.int64), 0, np.zeros(n, np.bool_)
     selection.room = np.empty(len(capacities), np.int64)

@@ -1,5 +1,5 @@
 """`maximize` and `certify`, and the default algorithm with its steps."""
 
-from submax.solver.entry import certify, maximize
+from submax.solver.entry import certify, cover, maximize
 
-__all__ = ["certify", "maximize"]
+__all__ = ["certify", "cover", "maximize"]

@@ -31,7 +31,7 @@ def anneal(
         work += 30.0 * len(pool)
         for item in pool:
             is_member = chosen.has(item)
-            if (is_member or chosen.fits(item)) and not f.stopped():
+            if (chosen.can_leave(item) if is_member else chosen.fits(item)) and not f.stopped():
                 change = (f.gain(chosen, item) - charges[item]) * (-1 if is_member else 1)
                 work += effort.gain_cost + 200
                 if change > 0 or (

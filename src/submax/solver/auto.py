@@ -13,6 +13,7 @@ from submax.algorithms.parskp import ParSKP
 from submax.algorithms.parssp import ParSSP
 from submax.bounds.ceiling import BEST_PROMISE
 from submax.bounds.certificate import Certificate
+from submax.constraints.limits import Limits
 from submax.core.checks import Items
 from submax.search.branch import Branch
 from submax.search.control import relative_gap
@@ -22,6 +23,8 @@ from submax.solver.exhaustive import best_of_all, has_few_sets
 from submax.solver.improve import (
     Search,
     in_greedy_order,
+    made_feasible,
+    repaired,
     round_relaxation,
     settled,
     swapped,
@@ -41,7 +44,12 @@ class Auto(Algorithm):
     name = "auto"
     certifies = True
 
+    def accepts(self, limits: Limits) -> bool:
+        return True
+
     def guarantee(self, problem: Problem) -> float | None:
+        if problem.limits.has_minimums:
+            return Greedy().guarantee(problem)
         ratios = _fallback(problem).guarantee(problem), Greedy().guarantee(problem)
         return max((ratio for ratio in ratios if ratio is not None), default=None)
 
@@ -70,11 +78,19 @@ class Solver:
         self._branch, self._problem, self._control = branch, branch.problem, branch.control
         self._was_refuted, self._is_a_step = branch.problem.claims.is_refuted, is_a_step
         self._swaps = any(weight and term.prices_swaps for weight, term in branch.problem.terms or ())
+        self._swaps |= (
+            branch.problem.is_compiled and branch.problem.limits.has_minimums
+        )  # Few other moves fit.
         self.certificate = Certificate(branch)
         self._opening = opening(branch.problem, branch.width)
-        self.first = self.best = settled(
+        self.first = self.best = made_feasible(
             branch, self._opening.run(branch).best.items if start is None else start
         )
+        if (given := branch.problem.start) is not None:  # It wins a tie, since users want few changes.
+            kept = [settled(branch, branch.problem.fallback), repaired(branch, given)]
+            if self._swaps:
+                kept.append(self._swapped(branch, best_of(kept)))
+            self.best = best_of([*kept, self.best])
 
     def solve(self) -> Outcome:
         control, is_compiled = self._control, self._problem.is_compiled
@@ -108,7 +124,7 @@ class Solver:
 
     def _swapped(self, branch: Branch, start: Candidate) -> Candidate:
         problem, relaxation = self._problem, self.certificate.relaxation
-        pool = problem.items[problem.singles[problem.items] > 0]
+        pool = problem.useful()
         if relaxation is not None and not self._is_a_step:
             pool = pool[relaxation.bound + relaxation.reduced[pool] > self.best.value]
             pool = pool[np.argsort(-relaxation.reduced[pool], kind="stable")[: 2 * len(start.items) + 200]]
@@ -121,9 +137,8 @@ class Solver:
             self.best = without_idle_items(self._branch, self.best)
 
     def _is_done(self) -> bool:
-        is_refuted = (
-            self._problem.claims.is_refuted != self._was_refuted
-        )  # The run then starts again, without the promise.
+        # After a refutation the run starts again, without the promise.
+        is_refuted = self._problem.claims.is_refuted != self._was_refuted
         return is_refuted or self.certificate.suffices(self.best) or self._control.stopped()
 
     def _offer(self, *candidates: Candidate) -> None:
@@ -145,12 +160,13 @@ class Solver:
         items, gained = best_of_all(self._branch)
         if not self._control.stopped():
             self.certificate.cap_gains(gained)
-        self._offer(settled(self._branch, items))
+        if gained > -np.inf:
+            self._offer(settled(self._branch, items))
 
     def _secure(self) -> bool:
         """Earn the guarantee, unless the certificate proves it already, and say whether that was done."""
         branch, ratio = self._branch, Auto().guarantee(self._problem) or 0.0
-        if self._problem.offset:  # A cost has no ratio.
+        if self._problem.offset or self._problem.limits.has_minimums:  # There is no ratio, or it is greedy's.
             return True
         is_greedys = ratio == Greedy().guarantee(self._problem)
         if is_greedys and isinstance(self._opening, Greedy):

@@ -13,6 +13,7 @@ from submax.search.selection import Selection
 _LEAST_RUN, _MOST_WORK = 1e7, 1e8  # Of any run with a certificate; for the baseline.
 _SHARE = 0.04
 _CALL, _FIT, _TEST = 1e5, 30, 1e5  # A value from Python, a look at the limits, and a call of the user's test.
+_WALKS, _STEPS_AN_ITEM = 12, 40
 _MOST_DRAWS, _IMPLICIT_DRAWS = 400, 6
 
 
@@ -28,6 +29,8 @@ def random_value(problem: Problem, work: float) -> float:
     ) + problem.n / 4
     budget = min(_SHARE * (work + _LEAST_RUN), _MOST_WORK)
     trial = problem.root.clone()
+    if not limits.is_completable:
+        return _by_walking(problem, rng)
     by_kernels = (
         drawing + (problem.r + 3) * problem.update_cost / 4 + sum(term.state_size for _, term in terms)
     )
@@ -52,6 +55,41 @@ def random_value(problem: Problem, work: float) -> float:
         else int(min(max(budget / each, 1), _MOST_DRAWS))
     )
     return float(np.mean([draw() for _ in range(draws)]))
+
+
+def _by_walking(problem: Problem, rng: np.random.Generator) -> float:
+    """Where few orders end in a set that meets the minimums, random swaps lead from one that does to others."""
+    trial, values = problem.root.clone(), []
+    items, terms = problem.optional(problem.fallback).copy(), built_in_terms_of(problem.objective)
+    for _ in range(_WALKS):
+        items = _walk(trial, items, problem.items, rng)
+        chosen = np.concatenate((problem.include, items))
+        if problem.is_implicit:
+            values.append(sum(weight * term.estimate(chosen, rng) for weight, term in terms))
+        else:
+            values.append(problem.settle(chosen)[1].value)
+    return float(np.mean(values[_WALKS // 3 :]))
+
+
+@kernel
+def _walk(chosen: Selection, start: Items, items: Items, rng: np.random.Generator) -> Items:
+    size = chosen.size()
+    for item in start:
+        chosen.take(item)
+    for _ in range(_STEPS_AN_ITEM * (len(start) + 10) if len(items) else 0):
+        item = items[int(rng.random() * len(items))]
+        if chosen.fits(item):
+            chosen.take(item)
+        elif not chosen.has(item) and chosen.size() > size:
+            members = chosen.items()
+            place = size + int(rng.random() * (len(members) - size))
+            if chosen.fits_instead(item, members[place]):
+                members[place], members[-1] = members[-1], members[place]
+                chosen.give_back(len(members) - 1)
+                chosen.take(item)
+    walked = chosen.items()[size:].copy()
+    chosen.give_back(size)
+    return walked
 
 
 @kernel

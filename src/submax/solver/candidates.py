@@ -4,9 +4,7 @@ import numpy as np
 
 from submax.algorithms.rand_batch import feasible_front
 from submax.core.checks import Floats, Items
-from submax.core.jit import kernel
-from submax.features.passes.finds import replace_farthest
-from submax.features.table import Array
+from submax.core.groups import best_by_group
 from submax.objectives.terms.term import Groups
 from submax.search.problem import Problem
 
@@ -52,15 +50,6 @@ def next_candidates(
     return interleaved(lists)[:count]
 
 
-def best_by_group(items: Items, homes: Array, merit: Floats, count: int) -> Items:
-    """A row for the items without a home and for each group: its `count` best, then −1."""
-    keys = np.full((int(homes.max(initial=0)) + 2, count), np.inf)
-    leaders = np.full(keys.shape, -1)
-    if count:
-        _keep_best(items, homes, merit, keys, leaders)
-    return np.take_along_axis(leaders, np.argsort(keys, axis=1, kind="stable"), axis=1)
-
-
 def drawn(items: Items, weights: Floats, count: int, rng: np.random.Generator) -> Items:
     """Without replacement, in proportion to `weights`."""
     if (count := min(count, len(items))) == 0:
@@ -79,10 +68,3 @@ def interleaved(lists: list[Items]) -> Items:
 
 def distinct(items: Items) -> Items:
     return items[np.sort(np.unique(items, return_index=True)[1])]
-
-
-@kernel
-def _keep_best(items: Items, homes: Array, merit: Floats, keys: Floats, leaders: Items) -> None:
-    for item in items:
-        if -merit[item] < keys[homes[item] + 1, 0]:
-            replace_farthest(keys, leaders, homes[item] + 1, -merit[item], item)

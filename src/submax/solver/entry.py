@@ -1,19 +1,22 @@
 """The entry points."""
 
+import math
 from concurrent.futures import Executor
 from typing import TYPE_CHECKING
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from submax.algorithms.base import Algorithm
 from submax.constraints.base import Constraint
-from submax.core.checks import Items, ItemsLike, as_count, as_items, as_number
+from submax.core.checks import Items, ItemsLike, as_count, as_items, as_number, as_vector
 from submax.evaluation.resources import Resources
 from submax.objectives.base import Objective, require_defined
-from submax.result import Result
+from submax.result import CoverResult, Result
 from submax.search.control import Control
 from submax.search.problem import Problem
 from submax.solver.auto import Auto
+from submax.solver.covering.run import CoverRun
 from submax.solver.names import choose
 from submax.solver.run import Given, Run
 
@@ -31,6 +34,7 @@ def maximize(
     executor: "Executor | Client | None" = None,
     include: ItemsLike = (),
     exclude: ItemsLike = (),
+    start: ItemsLike | None = None,
     certify: bool = True,
     gap: float | None = 0.0,
     time_limit: float | None = None,
@@ -51,17 +55,20 @@ def maximize(
             left open. Built-in objectives do not use it: they run on this machine's threads.
         include: Items that must be chosen. They count against the limits.
         exclude: Items that must not be chosen.
+        start: A selection to improve on, whose items may go. The result is never worse, if it is feasible;
+            if not, it is repaired first.
         certify: Whether to report `upper_bound` and `gap`.
         gap: "auto" stops once it has proven a gap this small: 0.01 asks for 99% of the optimum.
         time_limit: Seconds. A ceiling for every algorithm, which "auto" uses up unless the gap closes.
         max_queries: The run ends after this many evaluations, with the best feasible set among them.
         progress: Whether to show the value, the bound and the gap on standard error.
 
-    Ctrl-C ends the run early, and returns the best set so far with the status "interrupted".
+    Ctrl-C ends the run early, and returns the best set so far with the status "interrupted". Limits that
+    no set meets raise `InfeasibleError`, and a `time_limit` that ends before one is found `TimeoutError`.
     """
     control = _control(time_limit, progress, gap)
     resources = Resources(workers, executor, max_queries)
-    problem = Problem(resources.metered(objective), constraint, include, exclude)
+    problem = Problem(resources.metered(objective), constraint, include, exclude, start)
     method = choose(algorithm, problem.limits)
     return Run(problem, method, control, as_count(seed, "seed"), resources, certify).execute()
 
@@ -91,6 +98,50 @@ def certify(
     return Run(problem, Given(selected), control, 0, Resources(workers, executor), True).execute()
 
 
+def cover(
+    objective: Objective,
+    costs: ArrayLike | None = None,
+    *,
+    share: float = 1.0,
+    target: float | None = None,
+    include: ItemsLike = (),
+    exclude: ItemsLike = (),
+    seed: int = 0,
+    gap: float | None = 0.0,
+    time_limit: float | None = None,
+    workers: int | None = None,
+    executor: "Executor | Client | None" = None,
+    max_queries: int | None = None,
+    progress: bool = False,
+) -> CoverResult:
+    """Choose a cheap set of items whose value reaches a target, and bound the least possible cost.
+
+    Args:
+        objective: It must be known to be monotone.
+        costs: One for each item. Without them, the fewest items are chosen.
+        share: Without a `target`, the share to reach of the value of all the items, excluded ones too.
+        target: The value to reach.
+
+    The other arguments are those of `maximize`. A target that cannot be reached raises `InfeasibleError`.
+    A run that is cut short still reaches the target, if need be with all the items.
+    """
+    control, resources = _control(time_limit, progress, gap), Resources(workers, executor, max_queries)
+    problem = Problem(resources.metered(objective), None, include, exclude)
+    if not problem.is_monotone:
+        raise ValueError(
+            f"cover needs an objective that is known to be monotone, and {objective!r} is not; "
+            "if adding an item never lowers a function of your own, give it monotone=True"
+        )
+    if costs is not None:
+        problem.costs = as_vector(costs, "costs", length=problem.n)
+    share = as_number(share, "share", most=1.0)
+    if target is not None:
+        if share != 1:
+            raise ValueError("give share or target, not both")
+        target = as_number(target, "target", least=-math.inf)
+    return CoverRun(problem, control, as_count(seed, "seed"), resources).execute(share, target)
+
+
 def improve(
     objective: Objective,
     constraint: Constraint,
@@ -101,8 +152,8 @@ def improve(
     time_limit: float | None,
 ) -> Result:
     """The default algorithm on an implicit objective, from a feasible set if there is one."""
-    control, problem = _control(time_limit, False, 0.0), Problem(objective, constraint, (), ())
-    return Run(problem, Auto(), control, seed, Resources(), certify, start).execute()
+    control, problem = _control(time_limit, False, 0.0), Problem(objective, constraint, (), (), start)
+    return Run(problem, Auto(), control, seed, Resources(), certify).execute()
 
 
 def _control(time_limit: float | None, progress: bool, gap: float | None) -> Control:

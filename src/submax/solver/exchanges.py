@@ -72,12 +72,14 @@ def exchange(
         if effort.update_cost > 0:
             work += 30.0 * (len(pool) + chosen.size()) + 3000
         # Once stopped, tests of independence fail, so a refill cannot be trusted to have been tried.
-        if change >= heat * (1 - work / effort.work) * math.log(1 - rng.random()) and not f.stopped():
+        if change >= heat * (1 - work / effort.work) * math.log(1 - rng.random()) and not (
+            f.stopped() or chosen.is_short()
+        ):
             lead += change
             if lead > 0:
                 best, lead = chosen.items().copy(), 0.0
         else:
-            _undo(chosen, moves[:count])
+            undo(chosen, moves[:count])
         kicks = 1 + int(-math.log(1 - rng.random()) / 1.2)
     return best
 
@@ -109,22 +111,24 @@ def _take_best(
     chosen: Selection, options: Items, gains: Floats, costs: Floats, by_density: bool
 ) -> tuple[int, float, Items]:
     """Add the best option, if one gains. Return it or −1, its gain, and the options that may still gain."""
-    best, best_key, best_gain = -1, 0.0, 0.0
+    is_short = chosen.is_short()  # Then the best of those that meet most minimums is added, even at a loss.
+    best, best_key, best_gain = -1, (0, -np.inf if is_short else 0.0), 0.0
     for i in range(len(options)):
-        key = gains[i] / costs[options[i]] if by_density else gains[i]
-        if key > best_key:
+        worth = gains[i] / costs[options[i]] if by_density and gains[i] > 0 else gains[i]
+        key = (chosen.helps(options[i]) if is_short else 0, worth)
+        if key > best_key and (key[0] > 0 or not chosen.lacks_labels()):
             best, best_key, best_gain = options[i], key, gains[i]
     count = 0
     if best >= 0:
         chosen.add(best)
         for i in range(len(options)):
             options[count] = options[i]
-            count += gains[i] > 0 and chosen.fits(options[i])
+            count += (gains[i] > 0 or chosen.is_short()) and chosen.fits(options[i])
     return best, best_gain, options[:count]
 
 
 @kernel
-def _undo(chosen: Selection, moves: Items) -> None:
+def undo(chosen: Selection, moves: Items) -> None:
     for move in range(len(moves) - 1, -1, -1):
         if chosen.has(moves[move]):
             chosen.remove(moves[move])

@@ -17,7 +17,7 @@ def has_few_sets(problem: Problem) -> bool:
     """Whether `best_of_all` is quick. Never for a user's function, whose queries are paid for."""
     each = problem.gain_cost + problem.update_cost + problem.n + 1000
     affordable = _WORK / (each + _INDEPENDENCE_TEST * problem.calls_user_code)
-    useful = int(np.count_nonzero(problem.singles > 0))
+    useful = len(problem.useful())
     sets = sum(math.comb(useful, size) for size in range(min(problem.r, 30) + 1))
     return problem.is_compiled and sets <= affordable
 
@@ -25,18 +25,18 @@ def has_few_sets(problem: Problem) -> bool:
 def best_of_all(branch: Branch) -> tuple[Items, float]:
     """An optimal set, unless the run is stopped, and what it adds to the included items."""
     problem = branch.problem
-    useful = np.flatnonzero(problem.singles > 0)
-    return _search(branch.oracle, useful, min(problem.r, len(useful)))
+    useful = problem.useful()
+    return _search(branch.oracle, useful, min(problem.r, len(useful)), problem.limits.has_minimums)
 
 
 @portable
-def _search(f: Oracle, items: Items, deepest: int) -> tuple[Items, float]:
+def _search(f: Oracle, items: Items, deepest: int, takes_losses: bool) -> tuple[Items, float]:
     # A copy for each depth, since removals would leave rounding errors behind.
     path = [f.empty()]
     for _ in range(deepest):
         path.append(f.empty())
     gained, places = np.zeros(deepest + 1), np.zeros(deepest + 1, np.int64)
-    best, most, depth = path[0].items().copy(), 0.0, 0
+    best, most, depth = path[0].items().copy(), -np.inf if path[0].is_short() else 0.0, 0
     while depth >= 0 and not f.stopped():
         if depth == deepest or places[depth] == len(items):
             depth -= 1
@@ -44,12 +44,14 @@ def _search(f: Oracle, items: Items, deepest: int) -> tuple[Items, float]:
         item = items[places[depth]]
         places[depth] += 1
         # By submodularity, an item that gains nothing here gains nothing in any larger set.
-        gain = f.gain(path[depth], item) if path[depth].fits(item) else 0.0
-        if gain > 0:
+        if not path[depth].fits(item):
+            continue
+        gain = f.gain(path[depth], item)
+        if gain > 0 or (takes_losses and path[depth].is_short()):
             depth += 1
             path[depth].copy_from(path[depth - 1])
             path[depth].add(item)
             gained[depth], places[depth] = gained[depth - 1] + gain, places[depth - 1]
-            if gained[depth] > most:
+            if gained[depth] > most and not path[depth].is_short():
                 best, most = path[depth].items().copy(), gained[depth]
     return best, most

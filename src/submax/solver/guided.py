@@ -14,7 +14,7 @@ from submax.bounds.certificate import highest_value
 from submax.bounds.polytope import Polytope
 from submax.bounds.relaxation import Relaxation, add_majorants
 from submax.core.checks import Floats, Items
-from submax.core.rounding import ROUNDOFF
+from submax.core.groups import best_by_group
 from submax.features.passes.watch import Watch
 from submax.objectives.base import BuiltIn, built_in_terms_of
 from submax.objectives.terms.term import StandIn, Survey, Term
@@ -23,7 +23,7 @@ from submax.search.control import Stopped, relative_gap
 from submax.search.oracle import CompiledOracle
 from submax.search.outcome import Candidate, Outcome, best_of
 from submax.solver.auto import Solver
-from submax.solver.candidates import best_by_group, distinct, filled, first_candidates, next_candidates
+from submax.solver.candidates import distinct, filled, first_candidates, next_candidates
 from submax.solver.improve import in_greedy_order, without_idle_items
 from submax.solver.launch import first_round, launch
 
@@ -69,20 +69,21 @@ class Guided:
         )  # So far, and the least seconds that a unit has been seen to take.
         self._pass_work = math.nan
         self.has_priced = False
+        self.majorant: tuple[float, Floats] | None = None  # That of the lowest bound.
 
     def solve(self, start: Items | None = None) -> Outcome:
         """The best set that was valued, which is `start` or better."""
         problem = self._problem
         try:
             if start is not None or len(problem.items) == 0:
-                self._offer(problem.include if start is None else start)
+                self._offer(problem.fallback if start is None else start)
             if len(problem.items):
                 self._rounds()
             elif self._best is not None:
                 self._prove(sum(problem.settle(self._best.items)[1]))
         except Stopped:
             pass
-        best = self._best or Candidate(problem.include, -math.inf)
+        best = self._best or Candidate(problem.fallback, -math.inf)
         return Outcome(best, "gap" if self._suffices() else "finished")
 
     def in_order(self, items: Items) -> Items:
@@ -92,7 +93,7 @@ class Guided:
             return items
         terms = {place: survey.for_ranking(items, watch) for place, survey in self._surveys.items()}
         branch = self._launch(terms, members, is_stoppable=False)
-        ranked = in_greedy_order(branch, np.concatenate((self._problem.include, branch.problem.items)))
+        ranked = in_greedy_order(branch, items)
         return distinct(np.concatenate((ranked, items)))
 
     def missing_bound(self) -> str | None:
@@ -110,6 +111,7 @@ class Guided:
         problem, rng, control = self._problem, self._branch.rng, self._control
         current = self._best
         typical = self._with_included(filled(problem, rng.permutation(problem.items)))
+        typical = max(typical, problem.fallback, key=len)
         self._size_up(typical if current is None or len(current.items) < len(typical) / 2 else current.items)
         size = len(typical)
         if current is not None and len(current.items) < size / 2:
@@ -149,7 +151,8 @@ class Guided:
         self, candidates: Items, current: Candidate | None, size: int, number: int, prices: bool
     ) -> tuple[_Step, Candidate]:
         problem, around = self._problem, None if current is None else current.items
-        candidates = distinct(np.concatenate((problem.include if around is None else around, candidates)))
+        needed = problem.fallback if problem.limits.has_minimums else problem.include
+        candidates = distinct(np.concatenate((needed if around is None else around, needed, candidates)))
         self._stage, stand_ins = "comparing candidates", {}
         for place, survey in self._surveys.items():
             stand_ins[place] = survey.stand_in(candidates, around, size, prices, self._watch)
@@ -197,8 +200,9 @@ class Guided:
         constant, slopes = add_majorants(problem, [weight for weight, _ in self._terms], parts)
         if not (math.isfinite(constant) and np.isfinite(slopes).all()):
             return None
-        bound = constant + self._polytope.maximum(slopes[problem.items])
-        self._prove(bound + 2 * ROUNDOFF * abs(bound))
+        if (bound := self._polytope.tightest(constant, slopes[problem.items])) <= problem.claims.bound:
+            self.majorant = constant, slopes
+        self._prove(bound)
         return self._merit(slopes)
 
     def _prove(self, bound: float) -> None:
@@ -278,7 +282,8 @@ class Guided:
             self._spend(self._total("value_work"), start)
         items, measure = self._problem.settle(items)
         found = Candidate(items, measure.value)
-        self._best = best_of([found] if self._best is None else [self._best, found])
+        if self._best is None or (found.value, -len(items)) > (self._best.value, -len(self._best.items)):
+            self._best = found
         if not self._only_bounds:
             control.report(value=found.value)
         if found.value >= highest_value(self._problem):

@@ -5,8 +5,11 @@ from functools import partial
 
 import numpy as np
 
+from submax.algorithms.completion import top_up
 from submax.algorithms.greedy import lazy_greedy, rankings
 from submax.bounds.certificate import Certificate
+from submax.bounds.relaxation import Relaxation
+from submax.core.arrays import mask_of
 from submax.core.checks import Floats, Items
 from submax.search.branch import Branch
 from submax.search.oracle import CompiledOracle
@@ -14,6 +17,7 @@ from submax.search.outcome import Candidate, best_of
 from submax.search.selection import Selection
 from submax.solver.annealing import anneal
 from submax.solver.exchanges import Effort, exchange
+from submax.solver.feasible import best_by_scores, by_taking
 from submax.solver.swaps import swap_descent
 
 _NOISE = 1e-14  # A loss below this share of what the item is worth alone is rounding.
@@ -50,7 +54,7 @@ def without_idle_items(branch: Branch, best: Candidate) -> Candidate:
     chosen = problem.select(best.items)
     doubtful = np.flatnonzero(oracle.gains(chosen, members) <= noise)[::-1]
     for place in doubtful:  # Of two that stand in for each other, one must stay.
-        if oracle.gain(chosen, members[place]) <= noise[place]:
+        if chosen.can_leave(members[place]) and oracle.gain(chosen, members[place]) <= noise[place]:
             chosen.remove(members[place])
     return settled(branch, chosen.items().copy()) if len(doubtful) else best
 
@@ -61,13 +65,60 @@ def round_relaxation(branch: Branch, certificate: Certificate) -> list[Candidate
     if relaxation is None or branch.control.stopped():
         return []
 
+    if not problem.limits.is_completable:
+        return _round_within_limits(branch, relaxation)
+
     def run(levels: tuple[float, ...], branch: Branch) -> Candidate:
         chosen = branch.oracle.empty()
         for level in levels:
             _fill(branch, chosen, problem.items[relaxation.x[problem.items] >= level])
+            if level == 0 and problem.limits.has_minimums:
+                top_up(branch.oracle, chosen, problem.items)
         return settled(branch, chosen.items().copy())
 
     return branch.parallel([partial(run, (0.5, 0.1, 0)), partial(run, (0.9, 0.7, 0.5, 0.35, 0.2, 0.1, 0))])
+
+
+def _round_within_limits(branch: Branch, relaxation: Relaxation) -> list[Candidate]:
+    """By an integer program: the best set under an exact majorant, or else the nearest to the relaxation."""
+    problem = branch.problem
+    scores = relaxation.slopes if relaxation.is_fixed else relaxation.x + 0.1 * _ranks(relaxation.reduced)
+    merit = relaxation.reduced if relaxation.is_fixed else scores
+    pool = problem.items[
+        np.argsort(-merit[problem.items], kind="stable")[: 2 * relaxation.x.sum().astype(int) + 150]
+    ]
+    found = best_by_scores(problem, branch.control, scores if relaxation.is_fixed else scores - 0.3, pool)
+    return [] if found is None else [settled(branch, found)]
+
+
+def _ranks(values: Floats) -> Floats:
+    """From 0 to 1."""
+    return np.argsort(np.argsort(values, kind="stable")) / max(len(values), 1)
+
+
+def repaired(branch: Branch, items: Items) -> Candidate:
+    """A feasible set with the best part of `items`, filled up."""
+    problem, items = branch.problem, np.intersect1d(items, branch.problem.items)
+    chosen = branch.oracle.empty()
+    for among in (items, problem.items):
+        _fill(branch, chosen, among)
+    top_up(branch.oracle, chosen, problem.items)
+    return made_feasible(branch, chosen.items().copy())
+
+
+def made_feasible(branch: Branch, items: Items) -> Candidate:
+    """`items`, which exceed no limit, or if they miss a minimum, a set like them that does not."""
+    problem = branch.problem
+    if problem.limits.has_minimums and not problem.is_feasible(items):
+        found, scores = None, mask_of(items, problem.n) + 0.2 * _ranks(problem.singles) - 0.3
+        order = problem.items[np.argsort(-scores[problem.items], kind="stable")]
+        if not (
+            problem.is_compiled or branch.control.stopped()
+        ):  # Otherwise the relaxation will be a better guide.
+            found = best_by_scores(problem, branch.control, scores, order[: 4 * len(items) + 300])
+        found = by_taking(problem, order[:0], order) if found is None else found
+        items = problem.fallback if found is None else found
+    return settled(branch, items)
 
 
 def _fill(branch: Branch, chosen: Selection, items: Items) -> None:
@@ -99,7 +150,7 @@ class Search:
         """The pool is `best` and up to `breadth` others, ranked by the relaxation."""
         problem, relaxation = branch.problem, certificate.relaxation
         members = problem.optional(best.items)
-        others = problem.items[(problem.singles[problem.items] > 0) & ~np.isin(problem.items, members)]
+        others = np.setdiff1d(problem.useful(), members, assume_unique=True)
         chosen, costs = problem.select(best.items), rankings(problem)[0]
         if relaxation is None or not problem.is_compiled:
             charges, merit = np.zeros(problem.n), branch.sweep(chosen, others) / costs[others]

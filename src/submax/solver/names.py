@@ -8,6 +8,7 @@ from submax.algorithms.fantom import Fantom
 from submax.algorithms.greedy import Greedy
 from submax.algorithms.parskp import ParSKP
 from submax.algorithms.parssp import ParSSP
+from submax.constraints.base import describe
 from submax.constraints.limits import Limits
 from submax.solver.auto import Auto
 
@@ -32,7 +33,7 @@ def choose(algorithm: str | Algorithm, limits: Limits) -> Algorithm:
         )
     if not algorithm.accepts(limits):
         able = ", ".join(repr(name) for name, other in ALGORITHMS.items() if other.accepts(limits))
-        given = " & ".join(map(repr, limits.parts))
+        given = describe(limits.parts)
         raise ValueError(
             f"algorithm {algorithm.name!r} takes {algorithm.takes}, so not the constraint {given}; use one of {able}"
         )

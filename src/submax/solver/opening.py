@@ -24,6 +24,8 @@ def opening(problem: Problem, workers: int) -> Algorithm:
     """
     if problem.is_compiled or workers == 1:
         return Greedy()
+    if problem.limits.has_minimums:
+        return Greedy(min(workers, _LARGEST_BATCH))
     first_round = len(problem.items) / workers  # Which every algorithm pays.
     if workers < _MANY_WORKERS or problem.r < max(_MANY_ITEMS, first_round):
         return Greedy(max(1, min(workers // len(rankings(problem)), _LARGEST_BATCH)))

@@ -8,6 +8,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from submax.algorithms.base import Algorithm
+from submax.algorithms.completion import completed
 from submax.algorithms.greedy import Greedy
 from submax.bounds.certificate import Certificate
 from submax.bounds.verdict import review, standing_guarantee
@@ -26,6 +27,7 @@ from submax.search.outcome import Candidate, Outcome, best_of
 from submax.search.problem import Problem
 from submax.solver.auto import Auto
 from submax.solver.baseline import random_value
+from submax.solver.feasible import find_feasible
 from submax.solver.guided import Guided
 from submax.solver.improve import settled
 from submax.solver.launch import first_round, launch
@@ -69,14 +71,13 @@ class Run:
         seed: int,
         resources: Resources,
         certify: bool,
-        start: Items | None = None,
     ) -> None:
         self._problem, self._algorithm, self._control = problem, algorithm, control
         self._seed, self._threads, self._certify = seed, resources.threads, certify
         self._ledger = None if problem.is_compiled else Ledger(problem, control, resources)
         self._branch: Branch | None = None
         self._was_refuted = False
-        self._start, self._notes = start, caveats_of(problem.objective)
+        self._notes = caveats_of(problem.objective)
 
     def execute(self) -> Result:
         _warn_if_slow(self._problem, self._algorithm)
@@ -111,6 +112,7 @@ class Run:
         self._branch = branch = launch(
             problem, self._ledger, control, self._seed, self._threads, follows_terms=not is_guided
         )
+        self._find_fallback(branch)
         if is_guided:
             return self._solve_guided(branch)
         first_round(branch)
@@ -121,13 +123,26 @@ class Run:
             self._attempt(branch)
             control.outcome = control.outcome._replace(best=best_of([control.outcome.best, earlier.best]))
 
+    def _find_fallback(self, branch: Branch) -> None:
+        problem = self._problem
+        if isinstance(self._algorithm, Given):
+            problem.fallback = np.concatenate((problem.include, problem.optional(self._algorithm.items)))
+        elif problem.limits.has_minimums or problem.start is not None:
+            problem.fallback = find_feasible(problem, self._control)
+            if (
+                self._ledger is not None
+            ):  # First of all, so that `max_queries` cannot leave the run without one.
+                branch.oracle.value(problem.select(problem.fallback))
+
     def _solve_guided(self, branch: Branch) -> None:
         control, claims = self._control, self._problem.claims
         if isinstance(self._algorithm, Given):
             self._bound_guided(branch, self._algorithm.items)
             return
         guided = Guided(branch, wants_bound=self._certify)
-        control.outcome = outcome = guided.solve(self._start)
+        control.outcome = outcome = guided.solve(
+            None if self._problem.start is None else self._problem.fallback
+        )
         self._note_bound(guided)
         # Nothing that has a ratio has run on the true objective, so only the bound can earn one.
         secured = outcome.best.value >= (self._algorithm.guarantee(self._problem) or math.inf) * claims.bound
@@ -147,14 +162,17 @@ class Run:
     def _attempt(self, branch: Branch) -> None:
         problem, control, algorithm = self._problem, self._control, self._algorithm
         self._was_refuted = problem.claims.is_refuted
-        has_gains = (problem.singles > 0).any()  # If not, then by submodularity no set gains anything.
+        # Without a gain, by submodularity no set gains anything. Only a minimum can then ask for items.
+        has_gains = (problem.singles > 0).any() or (algorithm.certifies and len(problem.useful()) > 0)
         certifies = self._certify and not (algorithm.certifies and has_gains)
         certificate = Certificate(branch) if certifies and not problem.is_implicit else None
         if has_gains:
-            branch.report(branch.best_single(), algorithm.name)
+            control.report(algorithm.name)
+            if not problem.limits.has_minimums:
+                branch.report(branch.best_single())
             outcome = algorithm.run(branch)
         else:
-            outcome = Outcome(Candidate(problem.include, problem.base_value), secured=True)
+            outcome = Outcome(completed(branch, Candidate(problem.include, problem.base_value)), secured=True)
         control.outcome = outcome._replace(secured=outcome.secured or not control.stopped())
         if certificate is not None:
             control.report("bounding")
@@ -169,7 +187,9 @@ class Run:
 
     def _target(self, branch: Branch, best: Candidate) -> Candidate:
         """A good set to build the bound around, even if the algorithm's is poor."""
-        if not self._problem.is_compiled or isinstance(self._algorithm, Greedy):
+        if not (self._problem.is_compiled and self._problem.limits.is_completable) or isinstance(
+            self._algorithm, Greedy
+        ):
             return best
         return best_of([best, Greedy().run(branch.off_the_books()).best])
 
@@ -225,10 +245,17 @@ class Run:
         problem, ledger, outcome = self._problem, self._ledger, self._control.outcome
         if isinstance(self._algorithm, Given):
             return self._algorithm.items
-        seen = ledger.best if ledger is not None and self._control.reason is not None else None
+        is_open = self._control.reason is not None or problem.start is not None
+        seen = ledger.best if ledger is not None and is_open else None
         if ledger is not None and outcome is not None and not ledger.can_value(outcome.best.items):
             seen, outcome = ledger.best, None
             self._control.stop("max_queries")
         if seen is not None and (outcome is None or seen[1] > outcome.best.value):
             return np.concatenate((problem.include, problem.optional(seen[0])))
-        return problem.include if outcome is None else outcome.best.items
+        if outcome is None:
+            return problem.fallback
+        if ledger is None and problem.start is not None:
+            return max(
+                (outcome.best.items, problem.fallback), key=lambda items: problem.settle(items)[1].value
+            )
+        return outcome.best.items

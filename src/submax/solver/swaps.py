@@ -24,7 +24,7 @@ def swap_descent(
     while idle < len(pool) and visits > 0 and not f.stopped():
         item, place, idle, visits = pool[place], (place + 1) % len(pool), idle + 1, visits - 1
         if chosen.has(item):
-            if not (losses[item] < 0 and f.gain(chosen, item) < 0):
+            if not (losses[item] < 0 and chosen.can_leave(item) and f.gain(chosen, item) < 0):
                 continue
             leaving = item
             chosen.remove(item)

@@ -27,12 +27,12 @@ class RLGI(WithEpsilon, Algorithm):
     """
 
     name = "rlgi"
-    takes = "a Cardinality alone"
+    takes = "a Cardinality alone, without at_least"
     _: KW_ONLY
     lazy: bool = True
 
     def accepts(self, limits: Limits) -> bool:
-        return limits.is_size_only
+        return limits.is_size_only and not limits.has_minimums
 
     def guarantee(self, problem: Problem) -> float | None:
         return if_positive(1 / math.e - self.epsilon)

@@ -8,8 +8,9 @@ import numpy as np
 
 from submax.core.arrays import unsigned
 from submax.core.checks import Floats, Items
+from submax.core.groups import replace_farthest
 from submax.core.jit import inlined, kernel
-from submax.features.passes.finds import Finds, replace_farthest
+from submax.features.passes.finds import Finds
 from submax.features.passes.tiles import GROUP, PANEL, as_panels, compare, in_groups, lowest_bit
 from submax.features.space import COSINE, JACCARD, MANHATTAN, Rows, chord_within, dense_distance, unit_rows
 from submax.features.table import Array, shrinking_factors

@@ -5,7 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from submax.core.checks import Floats, Items
-from submax.core.jit import inlined
 
 
 class Finds(NamedTuple):
@@ -33,18 +32,3 @@ def new_finds(limits: Floats, nearest: int, room: int) -> Finds:
         np.empty(room),
         np.zeros(1, np.int64),
     )
-
-
-@inlined
-def replace_farthest(distances: Floats, slots: Items, column: int, distance: float, slot: int) -> float:
-    """Put a nearer item in a column's heap, and return the distance that is now on top."""
-    place, size = 0, distances.shape[1]
-    while 2 * place + 1 < size:
-        child = 2 * place + 1
-        child += child + 1 < size and distances[column, child + 1] > distances[column, child]
-        if distances[column, child] <= distance:
-            break
-        distances[column, place], slots[column, place] = distances[column, child], slots[column, child]
-        place = child
-    distances[column, place], slots[column, place] = distance, slot
-    return distances[column, 0]

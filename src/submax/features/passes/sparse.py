@@ -8,10 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from submax.core.checks import Floats, Items
+from submax.core.groups import replace_farthest
 from submax.core.jit import inlined, kernel
 from submax.core.matrices import Sparse, from_scipy
 from submax.core.native import borrow
-from submax.features.passes.finds import Finds, replace_farthest
+from submax.features.passes.finds import Finds
 from submax.features.space import COSINE, DOUBTFUL, EUCLIDEAN, JACCARD, MANHATTAN, Rows, cosine_distance
 from submax.features.table import squared_lengths
 

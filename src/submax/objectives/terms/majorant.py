@@ -70,9 +70,9 @@ class Mixture(Majorant):
         self._weights = np.full(len(constants), 1 / len(constants))
         self.cost = 10.0 * slopes.size
 
-    def start_at_lowest(self, maximum: Callable[[Floats], float]) -> None:
-        """Start from the member that is best alone, given the `maximum` of slopes over the feasible sets."""
-        bounds = self._constants + [maximum(slopes) for slopes in self._slopes]
+    def start_at_lowest(self, bound: Callable[[float, Floats], float]) -> None:
+        """Start from the member whose constant and slopes give the lowest `bound`."""
+        bounds = np.array(list(map(bound, self._constants, self._slopes)))
         self._weights = np.eye(len(bounds))[bounds.argmin()]
 
     def linear(self) -> tuple[float, Floats]:

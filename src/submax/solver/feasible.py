@@ -1,0 +1,92 @@
+"""A set that meets every limit, found without asking the objective anything."""
+
+import numpy as np
+from scipy import sparse
+
+from submax.core.checks import Floats, Items
+from submax.core.jit import kernel
+from submax.search.control import Control
+from submax.search.problem import Problem
+from submax.search.selection import Selection
+from submax.solver.clashes import explain
+from submax.solver.integer import IMPOSSIBLE, SOLVED, Limit, Rows, representatives, rows_of, solve
+
+_FIRST_SECONDS = 2.0  # Ctrl-C waits for the solver, so it gets a short time first, and then ever longer ones.
+_NODES = 30  # Of a search for a good set, where any set is known already.
+_NEAR_MISSES = 50
+
+
+def find_feasible(problem: Problem, control: Control) -> Items:
+    """`problem.start` if it is feasible, or else a set with much of it."""
+    start = problem.include[:0] if problem.start is None else problem.start
+    if problem.is_feasible(whole := np.concatenate((problem.include, start))):
+        return whole
+    if (
+        found := by_taking(
+            problem, start, problem.items[np.argsort(problem.costs[problem.items], kind="stable")]
+        )
+    ) is not None:
+        return found
+    rows = rows_of(
+        problem,
+        representatives(problem, np.setdiff1d(np.arange(problem.n), [*problem.include, *problem.exclude])),
+    )
+    seconds, trial = _FIRST_SECONDS, rows
+    for _ in range(_NEAR_MISSES):
+        status, items = (
+            (IMPOSSIBLE, start)
+            if problem.limits.is_completable
+            else solve(trial, None, min(seconds, control.seconds_left()))
+        )
+        if status == IMPOSSIBLE:
+            raise explain(problem, rows, control.seconds_left())
+        if status == SOLVED:
+            if problem.is_feasible(found := np.concatenate((problem.include, items))):
+                return found
+            trial = _without_supersets(
+                trial, items
+            )  # It is over a budget by less than the solver's tolerance.
+        elif control.stopped():
+            break
+        seconds *= 3
+    if control.reason == "interrupted":
+        raise KeyboardInterrupt
+    raise TimeoutError(
+        "no set that meets all the limits was found in time, though one may exist; raise time_limit"
+    )
+
+
+def by_taking(problem: Problem, wanted: Items, spare: Items) -> Items | None:
+    """Each of `wanted` that fits, and then what the minimums need of `spare`. None if that is not enough."""
+    chosen = problem.root.clone()
+    _take(chosen, np.array(wanted), np.array(spare))
+    return None if chosen.is_short() else chosen.items().copy()
+
+
+def best_by_scores(problem: Problem, control: Control, scores: Floats, pool: Items) -> Items | None:
+    """A feasible set with a high sum of `scores`, which are by item, from `pool` and a set that is known to fit."""
+    items = np.union1d(pool, problem.optional(problem.fallback))
+    status, chosen = solve(
+        rows_of(problem, items), scores[items], control.seconds_left(), nodes=_NODES, gap=5e-4
+    )
+    found = np.concatenate((problem.include, chosen))
+    return found if status == SOLVED and problem.is_feasible(found) else None
+
+
+def _without_supersets(rows: Rows, items: Items) -> Rows:
+    row = sparse.csr_array(np.isin(rows.items, items)[None].astype(np.float64))
+    matrix, room = sparse.vstack([rows.matrix, row], format="csr"), np.append(rows.room, len(items) - 1)
+    return Rows(rows.items, matrix, room, [*rows.limits, Limit("", 0, False)])
+
+
+@kernel
+def _take(chosen: Selection, wanted: Items, spare: Items) -> None:
+    for item in wanted:
+        if chosen.fits(item):
+            chosen.take(item)
+    for item in spare:
+        if chosen.helps(item) and chosen.fits(item):
+            chosen.take(item)
+    for item in spare:
+        if chosen.is_short() and chosen.fits(item):
+            chosen.take(item)

@@ -1,0 +1,119 @@
+"""The limits as an integer program, for where minimums make it hard to find any set that fits."""
+
+import math
+from typing import Any, NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from submax.core.checks import Floats, Items
+from submax.search.problem import Problem
+
+_BUDGET_SCALE = 1e3  # The solver's tolerance is then a billionth of a budget.
+SOLVED, IMPOSSIBLE, UNKNOWN = range(3)
+
+
+class Limit(NamedTuple):
+    """One row, as a user would name it."""
+
+    name: str
+    amount: float
+    is_minimum: bool
+    unit: float = 1.0  # How much of the row is one of the user's units.
+    is_budget: bool = False
+
+
+class Rows(NamedTuple):
+    """matrix @ x ≤ room, over some items beside the included ones. A minimum has negative entries."""
+
+    items: Items
+    matrix: Any
+    room: Floats
+    limits: list[Limit]
+
+    def only(self, rows: Items) -> "Rows":
+        return Rows(self.items, self.matrix[rows], self.room[rows], [self.limits[row] for row in rows])
+
+
+def rows_of(problem: Problem, items: Items) -> Rows:
+    limits, everything = problem.limits, np.concatenate((items, problem.include))
+    ones, blocks, named = sparse.csr_array(np.ones((1, len(everything)))), [], []
+    if limits.size < problem.n:
+        blocks.append(ones)
+        named.append(Limit("the size limit", limits.size, False))
+    if limits.least:
+        blocks.append(-ones)
+        named.append(Limit("the least size", limits.least, True))
+    for number, knapsack in enumerate(limits.knapsacks, 1):
+        unit = _BUDGET_SCALE / (knapsack.budget or float(knapsack.costs[knapsack.costs > 0].min(initial=1.0)))
+        blocks.append(sparse.csr_array(np.minimum(knapsack.costs[everything] * unit, 1e12)[None]))
+        name = "the budget" if len(limits.knapsacks) == 1 else f"budget {number}"
+        named.append(Limit(name, knapsack.budget, False, unit, True))
+    for quotas in limits.quotas:
+        blocks.append(quotas.members[everything].T)
+        named += [
+            Limit(f"the limit of {x!r}", most, False)
+            for x, most in zip(quotas.labels, quotas.limits.tolist(), strict=True)
+        ]
+    if limits.demand is not None:
+        blocks.append(-limits.demand[everything].T)
+        pairs = zip(limits.needed_labels, limits.needs.tolist(), strict=True)
+        named += [Limit(f"the minimum of {label!r}", need, True) for label, need in pairs]
+    matrix = sparse.vstack(blocks, format="csc").astype(np.float64)
+    room = np.array([limit.amount * limit.unit * (-1 if limit.is_minimum else 1) for limit in named])
+    return Rows(items, matrix[:, : len(items)].tocsr(), room - matrix[:, len(items) :].sum(axis=1), named)
+
+
+def solve(
+    rows: Rows, scores: Floats | None, seconds: float, *, nodes: int | None = None, gap: float = 1e-4
+) -> tuple[int, Items]:
+    """A set that fits, with a high sum of `scores` if there are any. The solver's tolerance errs toward fitting."""
+    if len(rows.items) == 0:
+        return (SOLVED if (rows.room >= -1e-9).all() else IMPOSSIBLE), rows.items
+    costs = np.zeros(len(rows.items)) if scores is None else -scores * (1e3 / (np.abs(scores).max() or 1.0))
+    status, x = minimize(
+        costs, rows.matrix, rows.room, np.ones(len(costs)), np.ones(len(costs)), seconds, nodes, gap
+    )
+    return status, rows.items[x > 0.5] if status == SOLVED else rows.items[:0]
+
+
+def minimize(
+    costs: Floats,
+    matrix: Any,
+    room: Floats,
+    highest: Floats,
+    is_whole: Any,
+    seconds: float,
+    nodes: int | None,
+    gap: float,
+) -> tuple[int, Floats]:
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    # Presolve spends seconds on looking for like columns among few rows, and finds little.
+    options: dict[str, Any] = {"mip_rel_gap": gap, "presolve": len(costs) < 300}
+    options |= {"time_limit": max(seconds, 0.0)} if math.isfinite(seconds) else {}
+    options |= {"node_limit": nodes} if nodes is not None else {}
+    constraints = [LinearConstraint(matrix, -np.inf, room)] if len(room) else []
+    found = milp(
+        costs, constraints=constraints, integrality=is_whole, bounds=Bounds(0, highest), options=options
+    )
+    if found.x is not None:
+        return SOLVED, found.x
+    return (IMPOSSIBLE if found.status == 2 else UNKNOWN), np.empty(0)
+
+
+def representatives(problem: Problem, items: Items) -> Items:
+    """Enough of `items` to tell whether any set fits: of those with the same labels, only the cheapest few."""
+    limits = problem.limits
+    if len(limits.knapsacks) > 1:
+        return items
+    labels = [quotas.members for quotas in limits.quotas] + ([] if limits.demand is None else [limits.demand])
+    patterns, rng = np.zeros(len(items), np.uint64), np.random.default_rng(0)
+    for members in labels:
+        patterns += members[items].astype(np.uint64) @ rng.integers(
+            2**63, size=members.shape[1], dtype=np.uint64
+        )
+    costs = limits.knapsacks[0].costs[items] if limits.knapsacks else np.zeros(len(items))
+    order = np.lexsort((costs, patterns))
+    ranks = np.arange(len(items)) - np.searchsorted(patterns[order], patterns[order])
+    return np.sort(items[order[ranks < max(limits.least, limits.needs.max(initial=0))]])
