@@ -22,6 +22,7 @@ bench-data: .venv/installed-bench
 	$(BIN)/python benchmarks/paper_forms.py "$(DATA)"
 	$(BIN)/python benchmarks/certificates.py "$(DATA)"
 	$(BIN)/python benchmarks/large.py "$(DATA)"
+	$(BIN)/python benchmarks/minimums.py "$(DATA)"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

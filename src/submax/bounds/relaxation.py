@@ -61,6 +61,10 @@ class Relaxation:
             if not self._step(value):
                 return
 
+    def loosen(self) -> None:
+        """Take long steps again, which gets a search that has stalled going."""
+        self._length = max(self._length, _FIRST_LENGTH)
+
     def is_close(self, value: float) -> bool:
         return math.isfinite(self.bound) and relative_gap(value, self.bound) <= self._control.gap
 

@@ -54,7 +54,9 @@ class CoverSolver:
             if self._is_done() or (cycle and not self._control.has_time_limit):
                 return
             self._stage("bounding")
-            afresh = cycle.bit_count() == 1 if problem.is_compiled else self.best is not bounded
+            if (relaxation := self.certificate.relaxation) is not None:
+                relaxation.loosen()
+            afresh = not problem.is_compiled and self.best is not bounded
             self.certificate.tighten(bounded := self.best, 0.5, afresh=afresh)
             if problem.is_compiled:
                 self._round()
