@@ -118,7 +118,7 @@ def test_two_currencies_are_refused(load):
         ("a,b\nПривет,1\n".encode("cp1251"), "line 2.*cp1251 gives 'Привет'"),
         ("a,b\nCafé,1\nCaf".encode() + b"\xe9,2\n", "line 3.*not UTF-8"),
         (b"PK\x03\x04", "zip archive"),
-        (gzip.compress(CLEAN.encode())[:-12], "damaged gzip"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-12], "damaged gzip"),
     ],
 )
 def test_refusals(load, content, message):
