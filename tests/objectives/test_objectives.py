@@ -68,7 +68,9 @@ def test_bad_items_are_named(build):
 def test_an_objective_that_has_run_can_be_sent_to_another_process():
     objective, formula = OBJECTIVES["graph_cut-dense"](np.random.default_rng(0), 6)
     trunk(objective)
-    copy = pickle.loads(pickle.dumps(objective))
+    stored = pickle.dumps(objective)
+    assert b"Link" not in stored  # It holds addresses, whose use elsewhere would crash only at times.
+    copy = pickle.loads(stored)
     del objective
     assert copy.prefix_values([3, 1])[-1] == pytest.approx(formula([1, 3]))
 

@@ -63,7 +63,7 @@ def test_the_check_of_signatures_can_fail(changed, is_compatible):
 @pytest.mark.parametrize(
     "change",
     [
-        lambda patch: patch.delattr(sm.Result, "save"),
+        lambda patch: patch.delattr(sm.Result.__base__, "save"),
         lambda patch: patch.setattr(sm.Result, "save", property(len)),
         lambda patch: patch.setattr(sm.Result, "save", lambda self, file: None),
         lambda patch: patch.setattr(sm.Result, "load", lambda self, path: None),

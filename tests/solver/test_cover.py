@@ -101,6 +101,7 @@ def test_share_is_of_all_the_items_and_what_is_out_of_reach_is_an_error():
         ({"share": 0.5}, "give target"),
         ({"target": math.nan}, "target must be"),
         ({"costs": [1, -1]}, r"costs\[1\]"),
+        ({"costs": [1e308, 1e308]}, "more than a float"),
         ({"costs": [1]}, "costs has 1 entries"),
     ],
 )

@@ -218,10 +218,42 @@ def test_limits_that_clash_are_named_with_a_change_that_would_do(limits, message
         sm.maximize(sm.Modular(np.ones(8)), limits)
 
 
-def test_a_budget_that_is_missed_by_less_than_a_solvers_tolerance_is_missed():
-    limits = sm.Cardinality(2, at_least=2) & sm.Knapsack([0.5, 0.5 + 1e-10, 0.7], 1)
+@pytest.mark.parametrize(
+    ("limits", "n"),
+    [
+        (sm.Cardinality(2, at_least=2) & sm.Knapsack([0.5, 0.5 + 1e-10, 0.7], 1), 3),
+        (sm.Cardinality(3, at_least=3) & sm.Knapsack([0.3333333334] * 12, 1) & sm.Knapsack([1] * 12, 5), 12),
+        (
+            sm.Cardinality(4, at_least=4)
+            & sm.Knapsack(np.float32([0.3, 0.3, 0.1, 0.1, 0.1, 0.1]), 0.6)
+            & sm.Quotas([[1, 2], [0], [0, 1], [2], [2], [1]], {0: 3, 1: 2, 2: 1}, at_least={0: 2}),
+            6,
+        ),
+    ],
+)
+def test_a_budget_that_is_missed_by_less_than_a_solvers_tolerance_is_missed(limits, n):
+    assert not any(map(limits.is_feasible, subsets(n)))
     with pytest.raises(sm.InfeasibleError):
-        sm.maximize(sm.Modular([1, 1, 1]), limits)
+        sm.maximize(sm.Modular(np.ones(n)), limits)
+
+
+def test_a_suggested_budget_does_do_however_small_the_given_one():
+    with pytest.raises(sm.InfeasibleError, match=r"raise the budget to 2$|lower the least size to 0$"):
+        sm.maximize(sm.Modular([1, 1]), sm.Cardinality(2, at_least=2) & sm.Knapsack([1, 1], 1e-10))
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "greedy", "parssp"])
+def test_a_minimum_is_not_given_up_where_the_objective_is_undefined(algorithm):
+    twins = sm.LogDeterminant([[9, 0, 6], [0, 1, 0], [6, 0, 4]], ridge=0)
+    limits = sm.Cardinality(2) & sm.Quotas(list("aab"), at_least=1)
+    if algorithm == "auto":
+        assert sorted(sm.maximize(twins, limits).selected) == [1, 2]
+    with pytest.raises(ValueError, match="larger ridge"):
+        sm.maximize(sm.LogDeterminant(np.ones((3, 3)), ridge=0), limits, algorithm=algorithm)
+
+
+def test_an_item_whose_loss_rounds_to_nothing_is_not_idle():
+    assert sm.maximize(sm.LogDeterminant([[5e-17]]), sm.Cardinality(1)).value > 0
 
 
 def test_the_selector_takes_minimums():

@@ -22,7 +22,9 @@ def explain(problem: Problem, rows: Rows, seconds: float) -> InfeasibleError:
         name for name, items in (("include", problem.include), ("exclude", problem.exclude)) if len(items)
     ]
     given = f" (given {' and '.join(fixed)})" if fixed else ""
-    return InfeasibleError(f"no selection meets all the limits{given}: {clash}{_least_change(rows, seconds)}")
+    return InfeasibleError(
+        f"no selection meets all the limits{given}: {clash}{_least_change(problem, rows, seconds)}"
+    )
 
 
 def _by_counting(problem: Problem, rows: Rows) -> str | None:
@@ -67,12 +69,12 @@ def _described(clash: Rows) -> str:
     return _listed([f"{limit.name} ({limit.amount:,.10g})" for limit in limits]) + " cannot hold together"
 
 
-def _least_change(rows: Rows, seconds: float) -> str:
+def _least_change(problem: Problem, rows: Rows, seconds: float) -> str:
     """A budget counts as moved by one step when it moves by the cost of a typical item."""
     count, items = len(rows.room), len(rows.items)
     steps = np.ones(count)
     for row, limit in enumerate(rows.limits):
-        if limit.is_budget and len(costs := rows.matrix[[row]].data):
+        if limit.costs is not None and len(costs := rows.matrix[[row]].data):
             steps[row] = np.median(costs)
     status, x = minimize(
         np.concatenate((np.zeros(items), 1 / steps)),
@@ -87,19 +89,20 @@ def _least_change(rows: Rows, seconds: float) -> str:
     if status != SOLVED:
         return ""
     excess = rows.matrix @ np.rint(x[:items]) - rows.room
-    changes = [_change(rows.limits[row], excess[row]) for row in np.flatnonzero(excess > 1e-9)]
+    chosen = np.concatenate((problem.include, rows.items[x[:items] > 0.5]))
+    changes = [_change(rows.limits[row], excess[row], chosen) for row in np.flatnonzero(excess > 1e-9)]
     return f". It would do to {_listed(changes)}" if changes else ""
 
 
-def _change(limit: Limit, excess: float) -> str:
+def _change(limit: Limit, excess: float, chosen: Items) -> str:
     if limit.is_minimum:
         return f"lower {limit.name} to {limit.amount - excess:,.0f}"
-    amount = limit.amount + excess / limit.unit
-    if limit.is_budget and float(f"{amount:.6g}") < amount * (1 - 1e-13):  # Rounded up, so that it does do.
+    if limit.costs is None:
+        return f"raise {limit.name} to {limit.amount + excess:,.0f}"
+    amount = float(limit.costs[chosen].sum())
+    if float(f"{amount:.6g}") < amount * (1 - 1e-13):  # Rounded up, so that it does do.
         amount *= 1 + 1e-5
-    return (
-        f"raise {limit.name} to {amount:,.6g}" if limit.is_budget else f"raise {limit.name} to {amount:,.0f}"
-    )
+    return f"raise {limit.name} to {amount:,.6g}"
 
 
 def _listed(names: list[str]) -> str:

@@ -134,6 +134,8 @@ def cover(
         )
     if costs is not None:
         problem.costs = as_vector(costs, "costs", length=problem.n)
+        if float(problem.costs.max(initial=0.0)) * problem.n == math.inf:
+            raise ValueError("the costs add up to more than a float can hold; scale them down")
     share = as_number(share, "share", most=1.0)
     if target is not None:
         if share != 1:

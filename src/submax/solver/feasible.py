@@ -43,16 +43,21 @@ def find_feasible(problem: Problem, control: Control) -> Items:
         if status == SOLVED:
             if problem.is_feasible(found := np.concatenate((problem.include, items))):
                 return found
-            trial = _without_supersets(
-                trial, items
+            trial = _without_dearer(
+                problem, trial, items
             )  # It is over a budget by less than the solver's tolerance.
         elif control.stopped():
             break
         seconds *= 3
     if control.reason == "interrupted":
         raise KeyboardInterrupt
-    raise TimeoutError(
-        "no set that meets all the limits was found in time, though one may exist; raise time_limit"
+    if control.stopped():
+        raise TimeoutError(
+            "no set that meets all the limits was found in time, though one may exist; raise time_limit"
+        )
+    raise ValueError(
+        "it could not be decided whether any set meets all the limits, as many miss a budget by less than "
+        "a billionth of it; raise the budget a little"
     )
 
 
@@ -73,8 +78,12 @@ def best_by_scores(problem: Problem, control: Control, scores: Floats, pool: Ite
     return found if status == SOLVED and problem.is_feasible(found) else None
 
 
-def _without_supersets(rows: Rows, items: Items) -> Rows:
-    row = sparse.csr_array(np.isin(rows.items, items)[None].astype(np.float64))
+def _without_dearer(problem: Problem, rows: Rows, items: Items) -> Rows:
+    """`items` are over a budget, and so are any as many from among them and those that cost more than each."""
+    among, whole = np.isin(rows.items, items), np.concatenate((problem.include, items))
+    for knapsack in [own for own in problem.limits.knapsacks if not own.allows(whole)][:1]:
+        among |= knapsack.costs[rows.items] >= knapsack.costs[items].max(initial=0.0)
+    row = sparse.csr_array(among[None].astype(np.float64))
     matrix, room = sparse.vstack([rows.matrix, row], format="csr"), np.append(rows.room, len(items) - 1)
     return Rows(rows.items, matrix, room, [*rows.limits, Limit("", 0, False)])
 

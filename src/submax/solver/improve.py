@@ -20,6 +20,7 @@ from submax.solver.exchanges import Effort, exchange
 from submax.solver.feasible import best_by_scores, by_taking
 from submax.solver.swaps import swap_descent
 
+_UNDEFINED_PENALTY = 1e9
 _NOISE = 1e-14  # A loss below this share of what the item is worth alone is rounding.
 
 
@@ -27,7 +28,10 @@ def settled(branch: Branch, items: Items) -> Candidate:
     """`items` with the value that the result would report, free of the drift of incremental updates."""
     problem = branch.problem
     if problem.is_compiled:
-        items, (value, _) = problem.settle(items)
+        kept, (value, _) = problem.settle(items)
+        if len(kept) < len(items) and not problem.is_feasible(kept):  # A minimum needs what has no value.
+            return Candidate(items, value - _UNDEFINED_PENALTY)
+        items = kept
     else:
         value = branch.oracle.value(problem.select(items))
     branch.control.report(value=value)
@@ -56,7 +60,11 @@ def without_idle_items(branch: Branch, best: Candidate) -> Candidate:
     for place in doubtful:  # Of two that stand in for each other, one must stay.
         if chosen.can_leave(members[place]) and oracle.gain(chosen, members[place]) <= noise[place]:
             chosen.remove(members[place])
-    return settled(branch, chosen.items().copy()) if len(doubtful) else best
+    if len(doubtful) == 0:
+        return best
+    lean = settled(branch, chosen.items().copy())
+    # A tiny loss may have been rounded to 0.
+    return best if lean.value < best.value - 1e-10 * abs(best.value) else lean
 
 
 def round_relaxation(branch: Branch, certificate: Certificate) -> list[Candidate]:

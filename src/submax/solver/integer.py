@@ -1,6 +1,7 @@
 """The limits as an integer program, for where minimums make it hard to find any set that fits."""
 
 import math
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -11,6 +12,7 @@ from submax.search.problem import Problem
 
 _BUDGET_SCALE = 1e3  # The solver's tolerance is then a billionth of a budget.
 SOLVED, IMPOSSIBLE, UNKNOWN = range(3)
+_INFEASIBLE, _FAILED = 2, 4  # SciPy's statuses.
 
 
 class Limit(NamedTuple):
@@ -20,7 +22,7 @@ class Limit(NamedTuple):
     amount: float
     is_minimum: bool
     unit: float = 1.0  # How much of the row is one of the user's units.
-    is_budget: bool = False
+    costs: Floats | None = None  # Of a budget, by item. Those in the row may be clipped.
 
 
 class Rows(NamedTuple):
@@ -48,7 +50,7 @@ def rows_of(problem: Problem, items: Items) -> Rows:
         unit = _BUDGET_SCALE / (knapsack.budget or float(knapsack.costs[knapsack.costs > 0].min(initial=1.0)))
         blocks.append(sparse.csr_array(np.minimum(knapsack.costs[everything] * unit, 1e12)[None]))
         name = "the budget" if len(limits.knapsacks) == 1 else f"budget {number}"
-        named.append(Limit(name, knapsack.budget, False, unit, True))
+        named.append(Limit(name, knapsack.budget, False, unit, knapsack.costs))
     for quotas in limits.quotas:
         blocks.append(quotas.members[everything].T)
         named += [
@@ -94,12 +96,13 @@ def minimize(
     options |= {"time_limit": max(seconds, 0.0)} if math.isfinite(seconds) else {}
     options |= {"node_limit": nodes} if nodes is not None else {}
     constraints = [LinearConstraint(matrix, -np.inf, room)] if len(room) else []
-    found = milp(
-        costs, constraints=constraints, integrality=is_whole, bounds=Bounds(0, highest), options=options
-    )
+    run = partial(milp, costs, constraints=constraints, integrality=is_whole, bounds=Bounds(0, highest))
+    found = run(options=dict(options))
+    if found.x is None and found.status == _FAILED and options["presolve"]:  # As on a budget all but met.
+        found = run(options=options | {"presolve": False})
     if found.x is not None:
         return SOLVED, found.x
-    return (IMPOSSIBLE if found.status == 2 else UNKNOWN), np.empty(0)
+    return (IMPOSSIBLE if found.status == _INFEASIBLE else UNKNOWN), np.empty(0)
 
 
 def representatives(problem: Problem, items: Items) -> Items:

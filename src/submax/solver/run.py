@@ -14,6 +14,7 @@ from submax.bounds.certificate import Certificate
 from submax.bounds.verdict import review, standing_guarantee
 from submax.core.checks import Items
 from submax.core.machine import threads_limited_to
+from submax.core.rounding import Measure
 from submax.evaluation.ledger import Ledger
 from submax.evaluation.resources import Resources
 from submax.evaluation.set_by_set import SetBySet
@@ -198,7 +199,7 @@ class Run:
         items = self._selected()
         if self._ledger is None:
             assert self._branch is not None and isinstance(self._branch.oracle, CompiledOracle)
-            items, measure = problem.settle(items)
+            items, measure = self._settled(items)
             highest, (rounds, queries) = measure.value, self._branch.oracle.spent()
         else:
             measure = self._ledger.measure(items)
@@ -231,6 +232,18 @@ class Run:
             is_cost=measure.value <= 0
             and any(term.is_cost for _, term in built_in_terms_of(problem.objective)),
             note="; ".join(self._notes) or None,
+        )
+
+    def _settled(self, items: Items) -> tuple[Items, Measure]:
+        """Settling drops the items that leave the objective undefined, which a minimum may need."""
+        problem = self._problem
+        for option in (items, problem.fallback):
+            kept, measure = problem.settle(option)
+            if len(kept) == len(option) or problem.is_feasible(kept):
+                return kept, measure
+        raise ValueError(
+            f"no set was found that meets the minimums and on which {problem.objective!r} is defined; "
+            "give the log-determinant a larger ridge"
         )
 
     def _baseline(self, queries: int) -> float | None:

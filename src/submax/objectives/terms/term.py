@@ -117,6 +117,10 @@ class Term(ABC):
         values[0] = self.empty_value
         return values
 
+    def __getstate__(self) -> dict[str, Any]:
+        # Addresses mean nothing in another process.
+        return {name: value for name, value in vars(self).items() if name != "_link"}
+
 
 Terms: TypeAlias = Sequence[tuple[float, Term]]
 
