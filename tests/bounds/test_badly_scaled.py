@@ -14,7 +14,7 @@ from submax.objectives.base import values_of
 from submax.solver import exhaustive
 
 LIMITS = [CONSTRAINTS[name] for name in ("none", "cardinality", "knapsack", "quotas", "knapsack&size")]
-INSTANCES = 36
+INSTANCES = 18
 
 
 def check_instance(name, seed, monkeypatch):

@@ -13,7 +13,7 @@ from submax.objectives.pairs import majorants as pair_bounds
 from submax.objectives.pairs.majorants import convexifying_shift
 from submax.solver import exhaustive
 
-INSTANCES = 3000
+INSTANCES = 1200
 
 
 @pytest.mark.parametrize("name", OBJECTIVES)

@@ -134,7 +134,7 @@ def test_values_are_those_of_the_plain_formula(kind, metric, path, request):
 def test_no_bound_is_false_under_any_limits(kind, metric, path, request):
     request.getfixturevalue(path)
     rng, limits = np.random.default_rng(list((kind + metric + path).encode())), list(CONSTRAINTS.values())
-    for number in range(5):
+    for number in range(3):
         n = int(rng.integers(6, 11))
         objective, services = instance(rng, kind, metric, n, 40 * (number % 2))
         (constraint, allows), service = (

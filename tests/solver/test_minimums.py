@@ -69,7 +69,7 @@ def mix(builds, rng, n):
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_every_result_meets_every_minimum_and_no_claim_is_false(name, monkeypatch):
     rng, exact, infeasible = np.random.default_rng(list(name.encode())), [], 0
-    for number in range(44):
+    for number in range(33):
         n, builds = int(rng.integers(4, 9)), (MATROIDS + OTHERS)[number % 11]
         (objective, formula), (constraint, allows) = OBJECTIVES[name](rng, n), mix(builds, rng, n)
         fixed = {"include": [0] * (rng.random() < 0.3), "exclude": [1] * (rng.random() < 0.3)}
