@@ -142,17 +142,28 @@ class CoverSolver:
         goal, costs = self._goal, self._problem.costs
         low = goal.cost_of(self._problem.include)  # The highest budget that has failed.
         first = low + 8 * float(np.median(costs[costs > 0])) if costs.any() else 0.0
+        failed, has_reached = None, False  # That budget and what it bought; whether any has sufficed.
         while not self._is_done():
             low, high = max(low, -self.certificate.bound - goal.unit), -self.best.value
             if high - low <= max(1.5 * goal.unit, _BRACKET * high):
                 return
             budget = min(max(4 * low, first), (low + high) / 2)
+            if failed is not None and has_reached:  # Value grows about as the logarithm of the budget.
+                guess = failed[0] * (high / failed[0]) ** (
+                    (goal.level - failed[1]) / (self.reached - failed[1])
+                )
+                step = max(goal.unit, (high - low) / 10)
+                budget = max(min(guess, high - step), low + step)
+                budget = min(budget, high - goal.unit)
             budget = goal.unit * math.floor(budget / goal.unit + 1e-9) if goal.unit else budget
             self._stage(f"trying a budget of {budget:.7g}")
             items = try_budget(self._branch, goal, self.certificate, budget, None)
             if self._control.stopped():  # A value takes a pass.
                 return
-            self._offer(items, self._value(items))
+            self._offer(items, value := self._value(items))
+            has_reached |= value >= goal.level
+            if value < goal.level and budget > 0:
+                failed = budget, value
             if -self.best.value >= high:
                 low = max(budget, low + goal.unit)
 
