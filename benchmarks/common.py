@@ -18,6 +18,16 @@ def data_folder(description):
     return parser.parse_args().data
 
 
+def chosen_tables(description, data_help, *tables):
+    """The folder of data, and those of `tables` that the command line asks for."""
+    by_name = {table.__name__: table for table in tables}
+    parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("data", type=Path, help=data_help)
+    parser.add_argument("--only", nargs="+", choices=by_name, default=by_name)
+    options = parser.parse_args()
+    return options.data, [by_name[name] for name in options.only]
+
+
 def describe_machine():
     names = Path("/proc/cpuinfo").read_text().splitlines() if Path("/proc/cpuinfo").exists() else []
     processor = next(

@@ -5,7 +5,6 @@
 Every selection is scored on all the rows by scikit-learn, apart from submax's own code.
 """
 
-import argparse
 import resource
 import sys
 import tempfile
@@ -20,7 +19,7 @@ from sklearn.metrics import pairwise_distances, pairwise_distances_argmin_min
 from sklearn.preprocessing import normalize
 
 import submax as sm
-from common import clustered, describe_machine, heading, row, timed
+from common import chosen_tables, clustered, describe_machine, heading, row, timed
 
 
 def apart(task, *arguments):
@@ -193,12 +192,9 @@ def small(data, folder):
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (diamonds, tenth, growth, million, mapped, small)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("data", type=Path, help="a folder with diamonds/diamonds.csv")
-    parser.add_argument("--only", nargs="+", choices=tables, default=tables)
-    options = parser.parse_args()
+    needed = "a folder with diamonds/diamonds.csv"
+    data, tables = chosen_tables(__doc__, needed, diamonds, tenth, growth, million, mapped, small)
     describe_machine()
-    for name in options.only:
+    for table in tables:
         with tempfile.TemporaryDirectory() as scratch:
-            tables[name](options.data, scratch)
+            table(data, scratch)

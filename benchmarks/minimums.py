@@ -3,17 +3,15 @@
 python benchmarks/minimums.py DATA [--only panels disjoint covers suite]
 """
 
-import argparse
 import heapq
 import resource
-from pathlib import Path
 
 import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import submax as sm
-from common import clustered, describe_machine, heading, row, timed, warm
+from common import chosen_tables, clustered, describe_machine, heading, row, timed, warm
 
 
 def highs(costs, rows):
@@ -181,11 +179,8 @@ def suite(data):
 
 
 if __name__ == "__main__":
-    tables = {table.__name__: table for table in (suite, covers, panels, disjoint)}
-    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("data", type=Path, help="a folder with setcover/, as docs/minimums.md describes")
-    parser.add_argument("--only", nargs="+", choices=tables, default=tables)
-    options = parser.parse_args()
+    needed = "a folder with setcover/, as docs/minimums.md describes"
+    data, tables = chosen_tables(__doc__, needed, suite, covers, panels, disjoint)
     describe_machine()
-    for name in options.only:
-        tables[name](options.data)
+    for table in tables:
+        table(data)

@@ -20,12 +20,11 @@ from submax.objectives.base import BuiltIn, built_in_terms_of
 from submax.objectives.terms.term import StandIn, Survey, Term
 from submax.search.branch import Branch
 from submax.search.control import Stopped, relative_gap
-from submax.search.oracle import CompiledOracle
 from submax.search.outcome import Candidate, Outcome, best_of
 from submax.solver.auto import Solver
 from submax.solver.candidates import distinct, filled, first_candidates, next_candidates
 from submax.solver.improve import in_greedy_order, without_idle_items
-from submax.solver.launch import first_round, launch
+from submax.solver.launch import count_step, first_round, launch
 
 # Work is in a survey's nanoseconds of one core.
 _CHEAP_PASS = 6e9  # Up to this, or twice a round's work, every round prices all the items exactly.
@@ -176,7 +175,7 @@ class Guided:
                 solver.bound(afresh=False)
             found.append(without_idle_items(branch, solver.best))
         relaxation = solver.certificate.some_relaxation(solver.best) if prices or is_whole else None
-        self._count(branch)
+        count_step(self._branch, branch)
         # A stand-in may flatter a set that lies far from the one that it was built around.
         distinct_sets = {np.sort(candidate.items).tobytes(): candidate.items for candidate in found}
         current = best_of([self._offer(items) for items in distinct_sets.values()])
@@ -297,12 +296,6 @@ class Guided:
         branch = launch(problem, None, control, int(self._branch.rng.integers(2**63)), self._branch.workers)
         first_round(branch)
         return branch
-
-    def _count(self, step: Branch) -> None:
-        assert isinstance(step.oracle, CompiledOracle) and isinstance(self._branch.oracle, CompiledOracle)
-        rounds, queries = step.oracle.spent()
-        self._branch.oracle.charge(queries)
-        self._branch.oracle.end_rounds(rounds)
 
     def _size_up(self, typical: Items) -> None:
         for survey in self._surveys.values():

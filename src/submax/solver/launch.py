@@ -6,7 +6,7 @@ from submax.evaluation.ledger import Ledger
 from submax.evaluation.lockstep import LockstepOracle
 from submax.search.branch import Branch
 from submax.search.control import Control, Stopped
-from submax.search.oracle import Oracle, new_oracle
+from submax.search.oracle import CompiledOracle, Oracle, new_oracle
 from submax.search.problem import Problem
 
 
@@ -30,6 +30,14 @@ def launch(
     threads = 1 if problem.calls_user_code else workers
     width = 1 if ledger is None else ledger.affordable_width()
     return Branch(problem, oracle, np.random.SeedSequence(seed), control, threads, width)
+
+
+def count_step(trunk: Branch, step: Branch) -> None:
+    """Add to a run's rounds and queries those of a step that was launched on a built-in objective."""
+    assert isinstance(trunk.oracle, CompiledOracle) and isinstance(step.oracle, CompiledOracle)
+    rounds, queries = step.oracle.spent()
+    trunk.oracle.charge(queries)
+    trunk.oracle.end_rounds(rounds)
 
 
 def first_round(branch: Branch) -> None:

@@ -4,12 +4,11 @@ from submax.bounds.cheapest import CostCertificate, Goal
 from submax.constraints import Cardinality, Knapsack
 from submax.core.checks import Items
 from submax.search.branch import Branch
-from submax.search.oracle import CompiledOracle
 from submax.search.problem import Problem
 from submax.solver.auto import Solver
 from submax.solver.feasible import find_feasible
 from submax.solver.guided import Guided
-from submax.solver.launch import first_round, launch
+from submax.solver.launch import count_step, first_round, launch
 
 
 def try_budget(
@@ -27,10 +26,7 @@ def try_budget(
     try:
         items = _solve(branch, whole, goal, certificate, budget)
     finally:
-        assert isinstance(branch.oracle, CompiledOracle) and isinstance(trunk.oracle, CompiledOracle)
-        rounds, queries = branch.oracle.spent()
-        trunk.oracle.charge(queries)
-        trunk.oracle.end_rounds(rounds)
+        count_step(trunk, branch)
     if problem.claims.bound < goal.level:
         certificate.prove_at_least(budget + goal.unit / 2)
     return items
