@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from submax.core.checks import Floats, Items
-from submax.core.jit import kernel
+from submax.core.jit import kernel, lean
 
 A = TypeVar("A", bound=NDArray[Any])
 
@@ -32,7 +32,7 @@ def mask_of(items: Items, n: int) -> NDArray[np.bool_]:
     return mask
 
 
-@kernel
+@lean
 def copy_into(target: NDArray[Any], source: NDArray[Any]) -> None:
     for i in range(len(source)):
         target[i] = source[i]
@@ -45,7 +45,7 @@ def shuffle(items: Items, rng: np.random.Generator) -> None:
         items[i], items[j] = items[j], items[i]
 
 
-@kernel
+@lean
 def sift_down(keys: Floats, items: Items, size: int, slot: int) -> None:
     """Restore a max-heap of `size` entries after the key at `slot` fell. The lower item wins a tie."""
     key, item = keys[slot], items[slot]
@@ -60,18 +60,18 @@ def sift_down(keys: Floats, items: Items, size: int, slot: int) -> None:
     keys[slot], items[slot] = key, item
 
 
-@kernel
+@lean
 def _before(key: float, item: int, other_key: float, other_item: int) -> bool:
     return key > other_key or (key == other_key and item < other_item)
 
 
-@kernel
+@lean
 def heapify(keys: Floats, items: Items, size: int) -> None:
     for slot in range(size // 2 - 1, -1, -1):
         sift_down(keys, items, size, slot)
 
 
-@kernel
+@lean
 def heap_pop(keys: Floats, items: Items, size: int) -> int:
     """Move the top entry to just past the end of the heap, and return the new size."""
     size -= 1
@@ -81,7 +81,7 @@ def heap_pop(keys: Floats, items: Items, size: int) -> int:
     return size
 
 
-@kernel
+@lean
 def heap_push(keys: Floats, items: Items, size: int, key: float, item: int) -> int:
     """Add an entry, and return the new size."""
     slot = size

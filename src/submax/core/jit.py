@@ -9,6 +9,7 @@ from numba.core import event
 
 from submax.core.forks import guard_forks
 from submax.core.kernel_cache.hook import attach, cached_cfunc
+from submax.core.pipeline import Kernel
 
 if numba.config.DISABLE_JIT:
     raise ImportError(
@@ -34,6 +35,11 @@ def vectorised(function: F) -> F:
     return _on_first_call(function, VECTORISED)
 
 
+def lean(function: F) -> F:
+    """A kernel that counts no references. It allocates nothing, and calls nothing that returns an array."""
+    return _on_first_call(function, {**OPTIONS, "_nrt": False})
+
+
 def inlined(function: F) -> F:
     """A vectorised kernel for innermost loops: it allocates nothing, counts no references, and is never a call."""
     return _on_first_call(function, {**VECTORISED, "forceinline": True, "_nrt": False})
@@ -45,7 +51,7 @@ def c_function(function: Callable[..., Any], signature: Any) -> Any:
 
 
 def _on_first_call(function: F, options: dict[str, Any]) -> F:
-    dispatcher = numba.njit(nogil=True, **options)(function)
+    dispatcher = Kernel(function, options)
     attach(dispatcher, function, options)
     return cast(F, dispatcher)
 

@@ -4,14 +4,14 @@ import inspect
 from collections.abc import Callable
 from typing import Any, TypeVar
 
-import numba
 from llvmlite import ir
 from numba import types
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate
 from numba.experimental import structref
 from numba.extending import infer_getattr, intrinsic, lower_builtin
 
-from submax.core.jit import VECTORISED, kernel
+from submax.core.jit import VECTORISED, F, kernel, lean
+from submax.core.pipeline import draft
 
 C = TypeVar("C", bound=type)
 
@@ -27,12 +27,21 @@ def _methods(cls: type) -> dict[str, Any]:
 def record(cls: C) -> C:
     """Let kernels call the methods of a `NamedTuple`. Sums in them are vectorised."""
     for name, method in _methods(cls).items():
-        _expose(cls, name, numba.njit(no_cpython_wrapper=True, no_cfunc_wrapper=True, **VECTORISED)(method))
+        _expose(cls, name, draft(method, VECTORISED))
     return cls
 
 
+_allocating: set[Any] = set()
+
+
+def allocating(method: F) -> F:
+    """Marks a structure's method that cannot be `lean`."""
+    _allocating.add(method)
+    return method
+
+
 def struct(numba_class: Any) -> Callable[[C], C]:
-    """Compile the methods of a mutable structure. Python may call them too, but sees no fields."""
+    """Compile the methods of a mutable structure, as `lean` kernels. Python may call them too, but sees no fields."""
 
     def decorate(cls: C) -> C:
         structref.register(numba_class)
@@ -40,8 +49,8 @@ def struct(numba_class: Any) -> Callable[[C], C]:
         numba_class.python_class = cls  # Its methods are part of any kernel that takes the structure.
         _teach_methods(numba_class, lambda kind: cls)
         for name, method in _methods(cls).items():
-            setattr(cls, name, kernel(method))
-            _expose(cls, name, vars(cls)[name])
+            setattr(cls, name, (kernel if method in _allocating else lean)(method))
+            _expose(cls, name, vars(cls)[name].draft)
         return cls
 
     return decorate

@@ -5,12 +5,12 @@ from collections.abc import Callable, Sequence
 from typing import Any, Protocol, TypeVar, cast
 
 import numpy as np
-from numba import types
+from numba import typeof, types
 from numba.experimental import structref
 
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
-from submax.core.native import borrow, struct
+from submax.core.native import allocating, borrow, struct
 from submax.search.selection import SELECTION, Selection
 
 T = TypeVar("T")
@@ -83,6 +83,7 @@ class CompiledOracle(structref.StructRefProxy):
     one_item: Items
     one_answer: Floats
 
+    @allocating
     def empty(self) -> Selection:
         return self.root.clone()
 
@@ -104,6 +105,7 @@ class CompiledOracle(structref.StructRefProxy):
         self.rounds += self.queries > self.settled
         self.settled = self.queries
 
+    @allocating
     def gains(self, chosen: Selection, items: Items) -> Floats:
         out = np.empty(len(items))
         self.ask(chosen, items, out)
@@ -159,7 +161,7 @@ class _Portable:
     def __init__(self, function: Callable[..., Any]) -> None:
         functools.update_wrapper(self, function)
         self._plain, self._compiled = function, kernel(function)
-        self._numba_type_ = types.Dispatcher(self._compiled)  # What other kernels see.
+        self._numba_type_ = typeof(self._compiled)  # What other kernels see.
 
     def __call__(self, oracle: Oracle, *args: Any) -> Any:
         return (self._compiled if isinstance(oracle, CompiledOracle) else self._plain)(oracle, *args)

@@ -9,8 +9,8 @@ from numpy.typing import NDArray
 
 from submax.core.arrays import copy_into
 from submax.core.checks import Floats, Items
-from submax.core.jit import kernel
-from submax.core.native import borrow, call, struct
+from submax.core.jit import kernel, lean
+from submax.core.native import allocating, borrow, call, struct
 from submax.objectives.terms.kernels import ADD, DERIVATIVES, REMOVE, SWAPS
 
 # The columns of the table of terms.
@@ -75,6 +75,7 @@ class Selection(structref.StructRefProxy):
     stride: int  # How many gains are too quick to be worth a stop in between.
     total: float
 
+    @allocating
     def items(self) -> Items:
         """The members in the order of their addition: a view, valid until the next change."""
         return self.members[: self.count]
@@ -145,6 +146,7 @@ class Selection(structref.StructRefProxy):
         members[place] = member
         return is_independent
 
+    @allocating
     def fitting(self, items: Items) -> Items:
         """Those of `items` that fit, each on its own."""
         kept, count = np.empty(len(items), np.int64), 0
@@ -155,7 +157,7 @@ class Selection(structref.StructRefProxy):
 
     def is_feasible(self) -> bool:
         """Whether no limit is exceeded. Minimums need not be met yet."""
-        for item in self.items():
+        for item in self.members[: self.count]:
             if self.crowds(item):
                 return False
         return (
@@ -213,6 +215,7 @@ class Selection(structref.StructRefProxy):
                 self.room[self.rows[entry]] += self.amounts[entry]
                 self.lacking += self.amounts[entry] < 0 and self.room[self.rows[entry]] < 0
 
+    @allocating
     def clone(self) -> "Selection":
         shared = (self.starts, self.rows, self.amounts, self.terms, self.weights)
         numbers = (self.size_limit, self.least, self.reserves, self.is_independent, self.stride, self.lacking)
@@ -223,11 +226,11 @@ class Selection(structref.StructRefProxy):
     def copy_from(self, other: "Selection") -> None:
         if self.capacity < other.count:
             self.reserve(other.capacity)
-        for item in self.items():
+        for item in self.members[: self.count]:
             self.mask[item] = False
-        for item in other.items():
+        for item in other.members[: other.count]:
             self.mask[item] = True
-        copy_into(self.members, other.items())
+        copy_into(self.members, other.members[: other.count])
         copy_into(self.room, other.room)
         self.count, self.total, self.lacking = other.count, other.total, other.lacking
         self.load_state(other.state, other.capacity)
@@ -258,6 +261,7 @@ class Selection(structref.StructRefProxy):
             state_at += 8 * size
         return total
 
+    @allocating
     def reserve(self, capacity: int) -> None:
         """Make space in the state for `capacity` members."""
         old_state, old_capacity = self.state, self.capacity
@@ -276,7 +280,7 @@ class Selection(structref.StructRefProxy):
             )
 
 
-@kernel
+@lean
 def _state_size(terms: Items, capacity: int) -> int:
     size = 0
     for term in range(len(terms)):

@@ -1,0 +1,100 @@
+"""A shorter way through Numba's compiler, which takes a third off a first call.
+
+Numba wraps every function for Python, optimises it twice and makes machine code of it. But a kernel that another
+one calls is needed only as a *draft*: LLVM's IR, to be linked into its callers and optimised there. This leans on
+Numba's internals, and steps aside if they change.
+"""
+
+import functools
+from typing import Any
+
+import llvmlite.binding as llvm
+import numba
+from numba.core import codegen
+from numba.core.compiler import Compiler
+from numba.core.registry import CPUDispatcher
+from numba.core.runtime.context import NRTContext
+from numba.extending import typeof_impl
+
+_Library: Any = getattr(codegen, "JITCodeLibrary", object)
+_STEPS = (
+    "_optimize_functions",
+    "_optimize_final_module",
+    "_finalize_final_module",
+    "_finalize_dynamic_globals",
+)
+_IS_AS_KNOWN = all(hasattr(_Library, step) for step in _STEPS)
+_CAN_TIDY = hasattr(getattr(llvm, "ModulePassManager", None), "add_sroa_pass") and hasattr(
+    getattr(codegen, "CPUCodegen", None), "_pass_builder"
+)
+
+
+class _Whole(_Library):
+    def _optimize_functions(self, module: Any) -> None:
+        """Only tidy up: the optimisation of the linked module repeats all the rest."""
+        if not _CAN_TIDY:
+            return super()._optimize_functions(module)
+        module.data_layout = self._codegen._data_layout
+        passes = llvm.create_new_module_pass_manager()
+        passes.add_sroa_pass()
+        passes.add_simplify_cfg_pass()
+        passes.add_instruction_combine_pass()
+        passes.add_refprune_pass()
+        passes.run(module, self._codegen._pass_builder(opt=0))
+
+
+class _Draft(_Whole):
+    def _optimize_final_module(self) -> None:
+        pass
+
+    def _finalize_final_module(self) -> None:
+        self._finalize_dynamic_globals()
+        self._finalized = True
+
+
+class _WholeCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        if _IS_AS_KNOWN:
+            self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
+            self.state.library.enable_object_caching()
+        return super().compile_extra(function)
+
+
+class _DraftCompiler(Compiler):
+    def compile_extra(self, function: Any) -> Any:
+        if _IS_AS_KNOWN:
+            context = self.state.targetctx  # A copy, for this function alone.
+            self.state.library = _Draft(context.codegen(), function.__qualname__)
+            # Numba tells functions apart by their entry points, which must be built-in methods.
+            context.get_executable = lambda library, *_: library.__sizeof__
+            if not context.enable_nrt:  # Reaching a structure's fields counts nothing, but is refused with the rest.
+                context.nrt = NRTContext(context, True)
+        return super().compile_extra(function)
+
+
+def draft(function: Any, options: dict[str, Any]) -> Any:
+    """`function`, for calls from compiled code only."""
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _DraftCompiler}
+    return numba.njit(**bare, **options | ({} if _IS_AS_KNOWN else {"_nrt": True}))(function)
+
+
+class Kernel(CPUDispatcher):
+    """Python calls it without the GIL, and compiled code sees its draft."""
+
+    def __init__(self, function: Any, options: dict[str, Any]) -> None:
+        self._options = options
+        own = {"nopython": True, "nogil": True, "no_cfunc_wrapper": True, "_nrt": True, "forceinline": False}
+        super().__init__(function, locals={}, targetoptions=options | own, pipeline_class=_WholeCompiler)
+
+    @functools.cached_property
+    def draft(self) -> Any:
+        return draft(self.py_func, self._options)
+
+    @property
+    def _numba_type_(self) -> Any:
+        return numba.types.Dispatcher(self.draft)
+
+
+@typeof_impl.register(Kernel)
+def _type_of_kernel(kernel: Kernel, context: Any) -> Any:
+    return kernel._numba_type_
