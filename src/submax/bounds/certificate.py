@@ -3,10 +3,14 @@
 import math
 from fractions import Fraction
 
+import numpy as np
+
 from submax.bounds.gains import GainRounding
 from submax.bounds.polytope import Polytope
 from submax.bounds.tightening import Tightening
+from submax.core.checks import Items
 from submax.objectives.base import built_in_terms_of, measure_of, precise_value_of
+from submax.objectives.terms.term import UndefinedError
 from submax.search.branch import Branch
 from submax.search.problem import Problem
 
@@ -56,6 +60,19 @@ class Certificate(Tightening):
             bound = float(math.floor(bound))
         self._branch.problem.claims.prove(bound, if_monotone=self._assumes_monotone)
         self._branch.control.report(bound=self.bound)
+
+    @property
+    def _unit(self) -> float:
+        return float(self._is_whole)
+
+    def _worth(self, items: Items) -> float:
+        problem = self._branch.problem
+        if not problem.is_feasible(items):
+            return -math.inf
+        try:
+            return sum(measure_of(problem.objective, np.sort(items)))
+        except UndefinedError:
+            return -math.inf
 
     @property
     def bound(self) -> float:

@@ -5,53 +5,60 @@ import math
 import numpy as np
 
 from submax.bounds.gains import GainRounding
+from submax.bounds.one_row import fill
 from submax.bounds.region import Vertex
 from submax.bounds.tightening import Tightening
 from submax.core.checks import Floats, Items
 from submax.core.matrices import is_whole
 from submax.core.rounding import ROUNDOFF
+from submax.objectives.base import measure_of
+from submax.objectives.terms.majorant import Box
 from submax.search.branch import Branch
 from submax.search.problem import Problem
 
 
 class Goal:
-    """The sets worth at least `level`, and their costs.
-
-    If f ≤ a + g·x, each of them has g·x ≥ level − a. So at any price ρ ≥ 0 of a unit of value, it costs at least
-    ρ·(level − a) − Σ max(0, ρ·g − c). A sort suggests ρ; the bound is always this sum.
-    """
+    """The sets worth at least `level`, and their costs."""
 
     def __init__(self, problem: Problem, level: float) -> None:
         self._problem, self.level = problem, level
-        self.cost = 300.0 * problem.n
         self.unit = _common_unit(problem.costs)  # Every set's cost is a multiple of it, unless it is 0.
 
     def cost_of(self, items: Items) -> float:
         return math.fsum(self._problem.costs[items].tolist())
 
+    def covers(self) -> "Covers":
+        """For a problem that has been prepared."""
+        return Covers(self._problem, self.level, Box(self._problem.include, self._problem.items))
+
+
+class Covers:
+    """Those within a box.
+
+    If f ≤ a + g·x, each of them has g·x ≥ level − a. So at any price ρ > 0 of a unit of value, it costs at least
+    ρ·(level − a) − Σ max(0, ρ·g − c). Greedy suggests ρ; the bound is always this sum.
+    """
+
+    def __init__(self, problem: Problem, level: float, box: Box) -> None:
+        self._problem, self._level, self.box = problem, level, box
+        self._costs, self._paid = problem.costs[box.free], math.fsum(problem.costs[box.taken].tolist())
+        self._doubt = 64 * ROUNDOFF * float(self._costs.max(initial=0.0))
+        self.cost, self.highest = 300.0 * len(box.free), -self._paid
+
+    def within(self, box: Box) -> "Covers | None":
+        value, error = measure_of(self._problem.objective, np.sort(np.concatenate(box)))
+        return Covers(self._problem, self._level, box) if value + 2 * error >= self._level else None
+
     def vertex(self, constant: float, slopes: Floats) -> Vertex:
-        problem = self._problem
-        costs, x, paid = problem.costs[problem.items], np.zeros(len(slopes)), self.cost_of(problem.include)
-        need = self.level - constant
-        need -= problem.claims.margin + 2 * ROUNDOFF * abs(need)
-        with np.errstate(all="ignore"):
-            prices = costs / slopes
-            order = np.flatnonzero((slopes > 0) & (prices < 1e290))
-            if len(order) == 0:
-                return Vertex(-paid, x, -costs)
-            order = order[np.argsort(prices[order], kind="stable")]
-            reached = np.cumsum(slopes[order])
-            last = min(int(reached.searchsorted(need)), len(order) - 1)
-            x[order[:last]] = 1
-            x[order[last]] = np.clip(1 - (reached[last] - need) / slopes[order[last]], 0, 1)
-            # Where free items seem to do, the price of the first other one still shows a way down.
-            price = float(prices[order[last:]][(prices[order[last:]] > 0).argmax()])
-            worth = price * slopes
-            reduced = worth - costs
-            counted = reduced > -8 * ROUNDOFF * costs
-            least = paid + price * need - np.maximum(reduced[counted], 0).sum()
-            least -= 128 * ROUNDOFF * (paid + price * abs(need) + worth[counted].sum())
-        return Vertex(-float(least) if math.isfinite(least) else 0.0, x, reduced, price or 1.0)
+        need = self._level - constant
+        need -= self._problem.claims.margin + 2 * ROUNDOFF * abs(need)
+        worth, surplus, x, reduced = fill(slopes, self._costs, slopes, need, True)  # Of a unit of cost: 1/ρ.
+        if worth > 1e-290:
+            least = self._paid + (need - surplus) / worth
+            least -= 8 * ROUNDOFF * (self._paid + (abs(need) + surplus) / worth)
+            if math.isfinite(least):
+                return Vertex(-least, x, reduced / worth, self._doubt, 1 / worth)
+        return Vertex(-self._paid, x, -self._costs, self._doubt)
 
     def tightest(self, constant: float, slopes: Floats) -> float:
         return self.vertex(constant, slopes).bound
@@ -63,7 +70,7 @@ class CostCertificate(Tightening):
     _asks_last_gains = True  # They show which items nothing can replace.
 
     def __init__(self, branch: Branch, goal: Goal) -> None:
-        super().__init__(branch, goal)
+        super().__init__(branch, goal.covers())
         self._goal, self._margin = goal, branch.problem.claims.margin
         self._least = goal.cost_of(branch.problem.include)
 
@@ -73,7 +80,7 @@ class CostCertificate(Tightening):
 
     def prove_from_first_gains(self) -> None:
         if (rounding := GainRounding(self._branch.problem)).is_bounded:
-            self._prove(self._goal.tightest(rounding.above(0.0), rounding.first_gains()))
+            self._prove(self._region.tightest(rounding.above(0.0), rounding.first_gains()))
 
     def prove_at_least(self, cost: float) -> None:
         self._prove(-cost)
@@ -86,16 +93,24 @@ class CostCertificate(Tightening):
             self.prove_from_first_gains()
             for relaxation in self._relaxations:
                 if math.isfinite(relaxation.bound):
-                    relaxation.bound = self._goal.tightest(
+                    relaxation.bound = self._region.tightest(
                         relaxation.constant, relaxation.slopes[problem.items]
                     )
                     self._prove(relaxation.bound)
 
     def _prove(self, bound: float) -> None:
         least, unit = -bound, self._goal.unit
-        if unit and least > 0:
+        if unit and 0 < least < math.inf:
             least = unit * math.ceil(least / unit * (1 - 4 * ROUNDOFF))
         self._least = max(self._least, least)
+
+    @property
+    def _unit(self) -> float:
+        return self._goal.unit
+
+    def _worth(self, items: Items) -> float:
+        is_cover = self._branch.problem.objective.value(items) >= self._goal.level
+        return -self._goal.cost_of(items) if is_cover else -math.inf
 
 
 def _common_unit(costs: Floats) -> float:

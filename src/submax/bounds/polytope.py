@@ -1,92 +1,123 @@
 """The most that a linear function can reach on the feasible sets, bounded by a linear program."""
 
+import copy
 import math
+from typing import Any
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from submax.bounds.one_row import fill
 from submax.bounds.program import Program, new_program
 from submax.bounds.region import Vertex
 from submax.core.checks import Floats, Items
 from submax.core.groups import best_by_group
 from submax.core.rounding import ROUNDOFF
+from submax.objectives.terms.majorant import Box
 from submax.search.control import Control
 from submax.search.problem import Problem
 
+_SHORTFALL = 1e3  # What missing a minimum costs the simplex method, in units of the most that a set can gain.
+
 
 class Polytope:
-    """The relaxation {0 ≤ x ≤ 1, usage.T @ x ≤ room} of what is left of the constraint.
+    """The relaxation {0 ≤ x ≤ 1, usage.T @ x ≤ room} of what a box leaves of the constraint.
 
     For any prices y ≥ 0, g·x ≤ y·room + Σ max(0, g − usage @ y). Solvers only suggest y; the bound is always
     this sum, so it does not depend on their tolerances.
     """
 
-    def __init__(self, problem: Problem, control: Control) -> None:
-        limits, items = problem.limits, problem.items
-        self._problem, self._control = problem, control
-        self._size = problem.r
-        self._maximal: list[
-            tuple[Items, NDArray[np.bool_]]
-        ] = []  # Independent sets, and among which candidates.
-        if limits.systems:  # No independent set is more than k times as large as a maximal one.
-            self._size = min(self._size, int(self._system_maximum(np.ones(len(items)))))
-            problem.claims.most_items = min(problem.claims.most_items, self._size)
-        room = limits.capacities - limits.usage[problem.include].sum(axis=0)
-        # Rows are scaled to a capacity of 1. A row without room is used by no candidate.
-        usage = limits.usage[items] @ sparse.diags_array(1 / np.maximum(room, 1)) if len(room) else None
-        count = sparse.csr_array(np.full((len(items), 1), 1 / max(self._size, 1)))
-        self._usage = count if usage is None else sparse.hstack([count, usage], format="csr")
-        self._costs = problem.costs[items] if limits.is_knapsack and limits.knapsacks else None
-        self._room = np.ones(self._usage.shape[1])
-        self._is_by_groups = limits.has_minimums and limits.is_completable and not len(room)
-        if limits.has_minimums:
-            self._add_minimums()
-        self._prices = np.zeros(self._usage.shape[1])
-        self._program: Program | None = None
-        is_sorted = len(self._prices) == 1 or self._is_by_groups or self._costs is not None
-        self.cost = 300.0 * len(items) + (0 if is_sorted else 30_000.0 * self._size)  # Of one solve, roughly.
+    highest = math.inf
 
-    def _add_minimums(self) -> None:
-        """Each is a row with negative entries and a room of −1, or of 0 if the included items meet it."""
-        problem, limits = self._problem, self._problem.limits
-        demand, lacks = (
-            sparse.csr_array(np.ones((len(problem.items), 1))),
-            np.array([limits.least - len(problem.include)]),
-        )
+    def __init__(self, problem: Problem, control: Control) -> None:
+        self._problem, self._control = problem, control
+        self.box, self._size = Box(problem.include, problem.items), problem.r
+        # Independent sets, and among which candidates.
+        self._maximal: list[tuple[Items, NDArray[np.bool_]]] = []
+        if problem.limits.systems:  # No independent set is more than k times as large as a maximal one.
+            self._size = min(self._size, int(self._system_maximum(np.ones(len(problem.items)))))
+            problem.claims.most_items = min(problem.claims.most_items, self._size)
+        self._prepare()
+
+    def within(self, box: Box) -> "Polytope | None":
+        part = copy.copy(self)
+        part.box, part._size = box, min(self._size + len(self.box.taken) - len(box.taken), len(box.free))
+        return part if part._size >= 0 and part._prepare() else None
+
+    def _prepare(self) -> bool:
+        """Says whether the minimums may still be met."""
+        limits, (taken, free) = self._problem.limits, self.box
+        self._program: Program | None = None
+        self._usage: Any = None
+        self._one_row: tuple[Floats, float] | None = None
+        self._is_by_groups = limits.has_minimums and limits.is_completable and not len(limits.capacities)
+        if limits.is_knapsack and limits.knapsacks:
+            units = limits.knapsacks[0].units
+            room = limits.knapsacks[0].capacity - int(units[taken].sum())
+            self._one_row = units[free] / max(room, 1), 1.0
+        elif not (len(limits.capacities) or limits.has_minimums):
+            self._one_row = np.ones(len(free)), float(self._size)
+        is_sorted = self._is_by_groups or self._one_row is not None
+        self.cost = 300.0 * len(free) + (0 if is_sorted else 30_000.0 * self._size)  # Of one solve, roughly.
+        return self._one_row is not None or self._write_rows()
+
+    def _write_rows(self) -> bool:
+        """Each is scaled to a capacity of 1. A row without room is used by no free item."""
+        limits, (taken, free) = self._problem.limits, self.box
+        self._usage = sparse.csr_array(np.full((len(free), 1), 1 / max(self._size, 1)))
+        if len(limits.capacities):
+            room = limits.capacities - limits.usage[taken].sum(axis=0)
+            usage = limits.usage[free] @ sparse.diags_array(1 / np.maximum(room, 1))
+            self._usage = sparse.hstack([self._usage, usage], format="csr")
+        self._room = np.ones(self._usage.shape[1])
+        can_be_met = not limits.has_minimums or self._add_minimums()
+        self._prices = np.zeros(self._usage.shape[1])
+        return can_be_met
+
+    def _add_minimums(self) -> bool:
+        """Each is a row with negative entries and a room of −1, or of 0 if the taken items meet it."""
+        limits, (taken, free) = self._problem.limits, self.box
+        demand, lacks = sparse.csr_array(np.ones((len(free), 1))), np.array([limits.least - len(taken)])
         if limits.demand is not None:
-            labels = limits.demand[problem.items]
+            labels = limits.demand[free]
             demand = sparse.hstack([demand, labels], format="csr")
-            lacks = np.concatenate((lacks, limits.needs - limits.demand[problem.include].sum(axis=0)))
-            self._homes = np.full(len(problem.items), -1)
-            self._homes[np.diff(labels.indptr) > 0] = labels.indices[
-                labels.indptr[:-1][np.diff(labels.indptr) > 0]
-            ]
+            lacks = np.concatenate((lacks, limits.needs - limits.demand[taken].sum(axis=0)))
+            is_labelled = np.diff(labels.indptr) > 0
+            self._homes = np.full(len(free), -1)
+            self._homes[is_labelled] = labels.indices[labels.indptr[:-1][is_labelled]]
         self._lacks = np.maximum(lacks, 0)
         rows = demand @ sparse.diags_array(-1 / np.maximum(lacks, 1))
         self._usage = sparse.hstack([self._usage, rows], format="csr")
         self._magnitudes = abs(self._usage)
         self._room = np.concatenate((self._room, -np.sign(self._lacks)))
+        fewest = max(self._lacks.max(), self._lacks[1:].sum() * limits.needs_are_disjoint)
+        return bool(fewest <= self._size and (lacks <= demand.sum(axis=0)).all())
 
     def vertex(self, constant: float, slopes: Floats) -> Vertex:
-        vertex = self.solve(slopes)
-        return vertex._replace(bound=_rounded_up(constant + vertex.bound))
+        bound, *rest = self.solve(slopes)
+        return Vertex(_rounded_up(constant + bound), *rest)
 
     def tightest(self, constant: float, slopes: Floats) -> float:
         return _rounded_up(constant + self.maximum(slopes))
 
     def maximum(self, slopes: Floats) -> float:
-        """An upper bound on the sum of `slopes` over a feasible set of candidates."""
+        """An upper bound on the sum of `slopes` over a feasible set of free items."""
         bound = self.solve(slopes).bound
-        if self._problem.limits.systems:
+        if self._problem.limits.systems and self.box.free is self._problem.items:
             bound = min(bound, self._system_maximum(slopes) * (1 + 4 * ROUNDOFF))
         return bound
 
     def solve(self, slopes: Floats) -> Vertex:
         """`maximum` for the linear rows alone, with the point that reaches it."""
-        x = self._by_groups(slopes) if self._is_by_groups else self._by_sorting(slopes)
-        if x is None:
-            x = self._by_simplex(slopes)
+        if self._usage is None and self._one_row is not None:
+            costs, room = self._one_row
+            price, surplus, x, reduced = fill(slopes, costs, costs, room, False)
+            if not self._problem.limits.knapsacks or x.sum() <= self._size + 1e-6:
+                doubt = 64 * ROUNDOFF * price * max(room, 1.0)
+                return Vertex(_rounded_up(price * room + surplus + doubt), x, reduced, doubt)
+            self._write_rows()  # The size matters as well.
+        x = self._by_groups(slopes) if self._is_by_groups else self._by_simplex(slopes)
         charges = self._usage @ self._prices
         reduced = slopes - charges
         # The margin covers the rounding of the scaled rows, of the charges and of the sums.
@@ -94,12 +125,11 @@ class Polytope:
         if self._problem.limits.has_minimums:
             charges = self._magnitudes @ self._prices
         counted = np.flatnonzero(reduced > -margin * charges)
-        surplus, magnitude = (
-            np.maximum(reduced[counted], 0).sum(),
-            self._prices.sum() + charges[counted].sum(),
+        surplus, prices = np.maximum(reduced[counted], 0).sum(), self._prices.sum()
+        bound = (
+            (self._prices * self._room).sum() + surplus + margin * (surplus + prices + charges[counted].sum())
         )
-        bound = (self._prices * self._room).sum() + surplus
-        return Vertex(float(bound + margin * (surplus + magnitude)), x, reduced)
+        return Vertex(float(bound), x, reduced, float(margin * charges.max(initial=0.0)))
 
     def _by_groups(self, slopes: Floats) -> Floats:
         """Solve for a size and minimums on disjoint groups: each group's best, then the best of the rest."""
@@ -125,29 +155,6 @@ class Polytope:
         self._prices[2:] = np.maximum(level - weakest, 0) * lacks
         return x
 
-    def _by_sorting(self, slopes: Floats) -> Floats | None:
-        """Solve for a single row. None if the others matter."""
-        if len(self._prices) == 1:
-            row, costs = 0, np.full(len(slopes), 1 / max(self._size, 1))
-        elif self._costs is not None and self._program is None:
-            row, costs = 1, self._costs
-        else:
-            return None
-        with np.errstate(over="ignore"):
-            densities = slopes / np.maximum(costs, 1e-30)
-        top = _largest(densities, self._size + 1)
-        top = top[np.argsort(-densities[top], kind="stable")]
-        top = top[slopes[top] > 0]
-        spent = np.cumsum(costs[top])
-        whole = int(spent.searchsorted(1 + 1e-12, "right"))
-        x = np.zeros(len(slopes))
-        x[top[:whole]] = 1
-        self._prices[:] = 0
-        if whole < len(top):
-            x[top[whole]] = max(0.0, 1 - (spent[whole] - 1) / costs[top[whole]])
-            self._prices[row] = densities[top[whole]]
-        return x if row == 0 or x.sum() <= self._size + 1e-6 else None
-
     def _by_simplex(self, slopes: Floats) -> Floats:
         """Solve on a working set of items, and add those that the prices show to be missing."""
         x, scale, batch = np.zeros(len(slopes)), float(slopes.max(initial=0.0)), 2 * self._size + 50
@@ -159,9 +166,10 @@ class Polytope:
             return x
         if self._program is None or len(self._program.items) > 4 * batch:
             self._program = new_program(self._room)
-            if has_minimums:  # With these the program has a solution.
-                seeds = self._problem.optional(self._problem.fallback)
-                self._program.extend(self._problem.items.searchsorted(seeds), self._usage)
+            if has_minimums:
+                self._program.allow_shortfalls(_SHORTFALL * (self._size + 1))
+                seeds = np.flatnonzero(np.isin(self.box.free, self._problem.fallback))
+                self._program.extend(seeds, self._usage)
         program = self._program
         for attempt in range(50):
             reduced = slopes - self._usage @ self._prices

@@ -14,6 +14,13 @@ class Program(ABC):
     def __init__(self, room: Floats) -> None:
         self._room, self._rows = room, len(room)
         self.items: Items = np.empty(0, np.int64)
+        self._penalties: Floats = np.empty(0)
+
+    def allow_shortfalls(self, penalty: float) -> None:
+        """Before any item, let rows with a negative room be missed at a price, so that there is always a solution."""
+        if len(short := np.flatnonzero(self._room < 0)):
+            self._add_columns(sparse.diags_array(self._room, format="csr")[short])
+            self._penalties = np.full(len(short), penalty)
 
     def extend(self, items: Items, usage: Any) -> None:
         if len(items):
@@ -22,12 +29,11 @@ class Program(ABC):
 
     def solve(self, slopes: Floats, seconds: float) -> tuple[Floats, Floats]:
         """A fractional set, and prices. If the solver fails these are poor, but still usable."""
-        x, duals = (
-            np.array(part, np.float64, ndmin=1) for part in self._minimize(-slopes, max(seconds, 0.0))
-        )
-        if len(x) != len(slopes) or len(duals) != self._rows or not np.isfinite(x.sum() + duals.sum()):
+        costs = np.concatenate((self._penalties, -slopes))
+        x, duals = (np.array(part, np.float64, ndmin=1) for part in self._minimize(costs, max(seconds, 0.0)))
+        if len(x) != len(costs) or len(duals) != self._rows or not np.isfinite(x.sum() + duals.sum()):
             return np.zeros(len(slopes)), np.zeros(self._rows)
-        return np.clip(x, 0, 1), np.maximum(-duals, 0)
+        return np.clip(x[len(self._penalties) :], 0, 1), np.maximum(-duals, 0)
 
     @abstractmethod
     def _add_columns(self, block: Any) -> None: ...

@@ -2,6 +2,7 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Callable
 from contextlib import nullcontext
 
 import numpy as np
@@ -9,8 +10,12 @@ import numpy as np
 from submax.bounds.queries import query_majorants
 from submax.bounds.region import Region
 from submax.bounds.relaxation import Relaxation
+from submax.bounds.tree import Tree
+from submax.core.arrays import mask_of
 from submax.core.blas import serial_blas
+from submax.core.checks import Items
 from submax.objectives.terms.majorant import Focus
+from submax.objectives.terms.term import Terms
 from submax.search.branch import Branch
 from submax.search.control import relative_gap
 from submax.search.outcome import Candidate
@@ -28,7 +33,9 @@ class Tightening(ABC):
     def __init__(self, branch: Branch, region: Region) -> None:
         self._branch, self._region = branch, region
         self._relaxations: list[Relaxation] = []
-        self._is_whole = self._assumes_monotone = False
+        self._near: Terms | None = None
+        self.tree: Tree | None = None
+        self._is_whole = self._assumes_monotone = self._is_root_new = False
 
     @property
     @abstractmethod
@@ -36,6 +43,22 @@ class Tightening(ABC):
 
     @abstractmethod
     def _prove(self, bound: float) -> None: ...
+
+    @property
+    @abstractmethod
+    def _unit(self) -> float:
+        """Every answer's value is a multiple of it, unless it is 0."""
+
+    @abstractmethod
+    def _worth(self, items: Items) -> float:
+        """No less than what `items` are worth under a built-in objective, and −∞ if they are no answer."""
+
+    def enough(self, value: float) -> float:
+        """Any lower bound proves the gap that the user asked for, beside an answer of this value."""
+        allowed, unit = value + 0.999 * self._branch.control.gap * abs(value), self._unit
+        if unit and abs(allowed) < 1e9 * unit:
+            return unit * (math.floor(allowed / unit + 1e-6) + 1 - 1e-5)
+        return math.nextafter(allowed, math.inf)
 
     @property
     def relaxation(self) -> Relaxation | None:
@@ -54,6 +77,33 @@ class Tightening(ABC):
             with serial_blas() if self._branch.problem.is_compiled else nullcontext():
                 self._tighten(best, effort, afresh)
 
+    def branch(self, best: Candidate, is_over: Callable[[], bool]) -> Items | None:
+        """Lower the bound by the tree, for a built-in objective. Returns a better answer if it meets one."""
+        root = self.relaxation
+        if root is None or not math.isfinite(root.bound) or self.suffices(best):
+            return None
+        if self.tree is None or (self._is_root_new and root.bound < self.tree.bound):
+            self.tree = Tree(self._branch, root, self._worth, self.enough)
+        tree, self._is_root_new = self.tree, False
+        with serial_blas():
+            tree.grow(best.value, is_over)
+        self._prove(tree.bound)
+        found, tree.found = tree.found, None
+        return found
+
+    def near_terms(self, best: Candidate) -> Terms:
+        """A built-in objective's terms, or quicker ones above them that were equal near an earlier `best`."""
+        if self._near is None:
+            problem, control = self._branch.problem, self._branch.control
+            items = np.concatenate((problem.include, problem.items))
+            focus = Focus(
+                best.items, items, len(items), control.seconds_left(), self._branch.workers, control.stopped
+            )
+            self._near = [
+                (weight, term.near(focus) or term) for weight, term in problem.terms or () if weight > 0
+            ]
+        return self._near
+
     def some_relaxation(self, best: Candidate) -> Relaxation | None:
         """`relaxation`, which is begun now if the bound has needed none."""
         if self.relaxation is None and not self._branch.control.stopped():
@@ -62,20 +112,23 @@ class Tightening(ABC):
         return self.relaxation
 
     def _tighten(self, best: Candidate, effort: float, afresh: bool) -> None:
+        if afresh:
+            self._near = None
         if self.relaxation is None or afresh:
-            self._relaxations = self._relax(best)
+            self._relaxations, self._is_root_new = self._relax(best), True
             if len(self._relaxations) > 1:  # A short race decides which to go on with.
                 for runner in self._relaxations:
-                    runner.improve(25, best.value)
-                    if runner.is_close(best.value):
+                    runner.improve(25, best.value, self.enough(best.value), self._prove)
+                    if runner.bound < self.enough(best.value):
                         break
         if (relaxation := self.relaxation) is not None:
             steps = min(max(_WORK / relaxation.cost, _STEPS[0]), _STEPS[1])
-            relaxation.improve(math.ceil(effort * steps), best.value)
+            relaxation.improve(math.ceil(effort * steps), best.value, self.enough(best.value), self._prove)
             self._prove(relaxation.finish())
 
     def _relax(self, best: Candidate) -> list[Relaxation]:
         branch, problem = self._branch, self._branch.problem
+        x = mask_of(best.items, problem.n).astype(np.float64)
         if problem.terms is None:
             mixture = query_majorants(branch, best.items, asks_last_gains=self._asks_last_gains)
             if mixture is None:
@@ -84,13 +137,10 @@ class Tightening(ABC):
             mixture.start_at_lowest(
                 lambda constant, slopes: self._region.tightest(constant, slopes[problem.items])
             )
-            return [
-                Relaxation(problem, self._region, [(1.0, mixture)], best.items, branch.control, self._prove)
-            ]
-        terms = [(weight, term) for weight, term in problem.terms if weight > 0]
-        self._is_whole = all(weight.is_integer() and term.is_whole() for weight, term in terms)
+            return [Relaxation(self._region, [(1.0, mixture)], x, branch.control)]
+        terms, focus, choices = self.near_terms(best), self._focus(best), []
+        self._is_whole = problem.has_whole_values
         self._prove(self.bound)
-        focus, choices = self._focus(best), []
         for weight, term in terms:
             if branch.control.stopped():
                 return []
@@ -100,10 +150,7 @@ class Tightening(ABC):
             [ways[min(i, len(ways) - 1)] for ways in choices]
             for i in range(max(map(len, choices), default=0))
         ]
-        return [
-            Relaxation(problem, self._region, variant, best.items, branch.control, self._prove)
-            for variant in variants
-        ]
+        return [Relaxation(self._region, variant, x.copy(), branch.control) for variant in variants]
 
     def _focus(self, best: Candidate) -> Focus:
         branch, problem = self._branch.off_the_books(), self._branch.problem

@@ -189,7 +189,7 @@ def off_diagonal_sum(matrix: Matrix, items: Items, counted: NDArray[np.bool_]) -
 def is_whole(values: NDArray[Any]) -> bool:
     """Whether all entries are whole numbers."""
     flat = values.reshape(-1)
-    blocks = (flat[start : start + 2**14] for start in range(0, len(flat), 2**14))
+    blocks = (flat[start : start + 2**15] for start in range(0, len(flat), 2**15))
     return all((block == np.rint(block)).all() for block in blocks)
 
 

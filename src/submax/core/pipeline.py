@@ -16,23 +16,27 @@ from numba.core.registry import CPUDispatcher
 from numba.core.runtime.context import NRTContext
 from numba.extending import typeof_impl
 
-_Library: Any = getattr(codegen, "JITCodeLibrary", object)
+_NumbasLibrary: Any = getattr(codegen, "JITCodeLibrary", object)
 _STEPS = (
     "_optimize_functions",
     "_optimize_final_module",
     "_finalize_final_module",
     "_finalize_dynamic_globals",
 )
-_IS_AS_KNOWN = all(hasattr(_Library, step) for step in _STEPS)
+_IS_AS_KNOWN = all(hasattr(_NumbasLibrary, step) for step in _STEPS)
 _CAN_TIDY = hasattr(getattr(llvm, "ModulePassManager", None), "add_sroa_pass") and hasattr(
     getattr(codegen, "CPUCodegen", None), "_pass_builder"
 )
 
 
-class _Whole(_Library):
+class _Library(_NumbasLibrary):
+    is_draft = False
+    # Loops that may be reordered vectorise reliably only if optimised before they are inlined.
+    has_sums = False
+
     def _optimize_functions(self, module: Any) -> None:
         """Only tidy up: the optimisation of the linked module repeats all the rest."""
-        if not _CAN_TIDY:
+        if self.has_sums or not _CAN_TIDY:
             return super()._optimize_functions(module)
         module.data_layout = self._codegen._data_layout
         passes = llvm.create_new_module_pass_manager()
@@ -42,39 +46,37 @@ class _Whole(_Library):
         passes.add_refprune_pass()
         passes.run(module, self._codegen._pass_builder(opt=0))
 
-
-class _Draft(_Whole):
     def _optimize_final_module(self) -> None:
-        pass
+        if self.has_sums or not self.is_draft:
+            super()._optimize_final_module()
 
     def _finalize_final_module(self) -> None:
+        if not self.is_draft:
+            return super()._finalize_final_module()
         self._finalize_dynamic_globals()
         self._finalized = True
 
 
-class _WholeCompiler(Compiler):
+class _Compiler(Compiler):
     def compile_extra(self, function: Any) -> Any:
         if _IS_AS_KNOWN:
-            self.state.library = _Whole(self.state.targetctx.codegen(), function.__qualname__)
-            self.state.library.enable_object_caching()
-        return super().compile_extra(function)
-
-
-class _DraftCompiler(Compiler):
-    def compile_extra(self, function: Any) -> Any:
-        if _IS_AS_KNOWN:
-            context = self.state.targetctx  # A copy, for this function alone.
-            self.state.library = _Draft(context.codegen(), function.__qualname__)
+            # The context is a copy, for this function.
+            context, flags = self.state.targetctx, self.state.flags
+            self.state.library = library = _Library(context.codegen(), function.__qualname__)
+            library.is_draft, library.has_sums = flags.no_cpython_wrapper, bool(flags.fastmath)
+            library.enable_object_caching()
             # Numba tells functions apart by their entry points, which must be built-in methods.
-            context.get_executable = lambda library, *_: library.__sizeof__
-            if not context.enable_nrt:  # Reaching a structure's fields counts nothing, but is refused with the rest.
+            if library.is_draft:
+                context.get_executable = lambda *_: library.__sizeof__
+            # Reaching a structure's fields counts nothing, but is refused with the rest.
+            if not context.enable_nrt:
                 context.nrt = NRTContext(context, True)
         return super().compile_extra(function)
 
 
 def draft(function: Any, options: dict[str, Any]) -> Any:
     """`function`, for calls from compiled code only."""
-    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _DraftCompiler}
+    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _Compiler}
     return numba.njit(**bare, **options | ({} if _IS_AS_KNOWN else {"_nrt": True}))(function)
 
 
@@ -84,7 +86,7 @@ class Kernel(CPUDispatcher):
     def __init__(self, function: Any, options: dict[str, Any]) -> None:
         self._options = options
         own = {"nopython": True, "nogil": True, "no_cfunc_wrapper": True, "_nrt": True, "forceinline": False}
-        super().__init__(function, locals={}, targetoptions=options | own, pipeline_class=_WholeCompiler)
+        super().__init__(function, locals={}, targetoptions=options | own, pipeline_class=_Compiler)
 
     @functools.cached_property
     def draft(self) -> Any:

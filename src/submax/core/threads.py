@@ -64,5 +64,7 @@ def in_pieces(task: Callable[[int, int], T], count: int, cost: float, workers: i
 
     The pieces do not depend on `workers`, so neither does any sum over them.
     """
+    if 0 < count * max(cost, 1.0) <= _PIECE:
+        return [task(0, count)]
     pieces = runs(count, max(1, int(_PIECE / max(cost, 1.0))))
     return spread(lambda piece: task(piece.start, piece.stop), pieces, workers)

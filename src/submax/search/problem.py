@@ -92,6 +92,7 @@ class Problem:
 
     def _adopt(self, objective: Objective, among: Items | None = None) -> None:
         self._among = among
+        self._is_whole: bool | None = None
         self.objective, self.claims, self.singles = objective, Claims(objective), np.full(self.n, -np.inf)
         self.terms = terms_of(objective)
         self.is_compiled = self.terms is not None
@@ -121,6 +122,17 @@ class Problem:
     @property
     def is_monotone(self) -> bool:
         return self.claims.is_monotone
+
+    @property
+    def has_whole_values(self) -> bool:
+        """Whether that is known of a stored objective."""
+        if self._is_whole is None:
+            terms = [(weight, term) for weight, term in self.terms or () if weight > 0]
+            is_stored = self.is_compiled and not self.is_implicit
+            self._is_whole = is_stored and all(
+                weight.is_integer() and term.is_whole() for weight, term in terms
+            )
+        return self._is_whole
 
     def prepare(self, control: Control, *, follows_terms: bool = True) -> None:
         """Compile what is needed, and find the candidates. Selections may follow the constraint alone."""

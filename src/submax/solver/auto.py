@@ -1,6 +1,8 @@
 """The default algorithm: greedy, then a bound and local search in turn, with the paper's ratio as a floor."""
 
 import itertools
+from collections.abc import Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass
 from functools import partial
 
@@ -13,29 +15,31 @@ from submax.algorithms.parskp import ParSKP
 from submax.algorithms.parssp import ParSSP
 from submax.bounds.ceiling import BEST_PROMISE
 from submax.bounds.certificate import Certificate
+from submax.bounds.relaxation import Relaxation
 from submax.constraints.limits import Limits
 from submax.core.checks import Items
+from submax.objectives.terms.term import Terms
 from submax.search.branch import Branch
-from submax.search.control import relative_gap
 from submax.search.outcome import Candidate, Outcome, best_of
 from submax.search.problem import Problem
 from submax.solver.exhaustive import best_of_all, has_few_sets
 from submax.solver.improve import (
-    Search,
+    LAPS,
     in_greedy_order,
     made_feasible,
+    nearby,
     repaired,
     round_relaxation,
     settled,
     swapped,
     without_idle_items,
 )
-from submax.solver.opening import opening
+from submax.solver.launch import count_step
+from submax.solver.opening import Sampled, is_hurried, opening
+from submax.solver.searches import Search
+from submax.solver.turns import Turns
 
-_SEARCH_WORK = 1e9  # Of one search at the default effort, in the units of `Term.gain_cost`.
-_WORTHWHILE_GAP = 0.005  # Below this gap there is little to win, and searches shrink in proportion.
 _QUICK_LAP = 2e7
-_LAPS = 12  # Of a descent by swaps, at most.
 _WIDE = 8  # From this many workers on, a search's narrow rounds would take longer than all the rest.
 
 
@@ -76,20 +80,21 @@ class Solver:
 
     def __init__(self, branch: Branch, start: Items | None = None, *, is_a_step: bool = False) -> None:
         self._branch, self._problem, self._control = branch, branch.problem, branch.control
-        self._was_refuted, self._is_a_step = branch.problem.claims.is_refuted, is_a_step
-        self._swaps = any(weight and term.prices_swaps for weight, term in branch.problem.terms or ())
-        self._swaps |= (
-            branch.problem.is_compiled and branch.problem.limits.has_minimums
-        )  # Few other moves fit.
+        problem = branch.problem
+        self._was_refuted, self._is_a_step = problem.claims.is_refuted, is_a_step
+        self._swaps = any(weight and term.prices_swaps for weight, term in problem.terms or ())
+        self._is_hurried = self._swaps and start is None and is_hurried(problem, branch.control)
+        self._swaps |= problem.is_compiled and problem.limits.has_minimums  # Few other moves fit.
         self.certificate = Certificate(branch)
-        self._opening = opening(branch.problem, branch.width)
+        self._near: tuple[Terms, Branch] | None = None
+        self._opening = Sampled() if self._is_hurried else opening(problem, branch.width)
         self.first = self.best = made_feasible(
             branch, self._opening.run(branch).best.items if start is None else start
         )
-        if (given := branch.problem.start) is not None:  # It wins a tie, since users want few changes.
-            kept = [settled(branch, branch.problem.fallback), repaired(branch, given)]
+        if (given := problem.start) is not None:  # It wins a tie, since users want few changes.
+            kept = [settled(branch, problem.fallback), repaired(branch, given)]
             if self._swaps:
-                kept.append(self._swapped(branch, best_of(kept)))
+                kept.append(settled(branch, self._swapped(branch, best_of(kept).items)))
             self.best = best_of([*kept, self.best])
 
     def solve(self) -> Outcome:
@@ -101,8 +106,12 @@ class Solver:
             self._exhaust()
         self.descend()
         self.bound(afresh=False)
+        if self._is_hurried and not self._is_done():
+            self.search(0)
+            self._offer(settled(self._branch, Greedy().run(self._branch).best.items))
         secured = opened and self._secure()
         default_cycles = 1 if is_compiled or self._branch.width < _WIDE else 0
+        turns = Turns(control, self.certificate)
         for cycle in itertools.count():
             control.outcome = Outcome(self.best, secured=secured)
             if self._is_done() or (cycle >= default_cycles and not control.has_time_limit):
@@ -111,25 +120,40 @@ class Solver:
             self.search(cycle)
             if is_compiled:
                 self.bound(afresh=cycle.bit_count() == 1)  # Rebuilt ever more rarely, since that is slow.
+                if control.has_time_limit:
+                    self._branch_and_bound(turns)
             elif self.best is not before and control.has_time_limit:
                 self.bound(afresh=True)
         return Outcome(self.best, "gap" if self.certificate.suffices(self.best) else "finished", secured)
 
     def descend(self) -> None:
         """With all the items, if that is quick. Otherwise the relaxation first tells which to try."""
-        is_quick = self._is_a_step or len(self._problem.items) * self._problem.gain_cost <= _QUICK_LAP
-        if self._swaps and is_quick and not self._is_done():
+        if self._swaps and not self._is_done():
             self._control.report("swapping")
-            self._offer(self._swapped(self._branch, self.best))
+            with self._nearby() as local:
+                lap = len(self._problem.items) * local.problem.gain_cost
+                if self._is_a_step or self._is_hurried or lap <= _QUICK_LAP:
+                    self._offer(settled(self._branch, self._swapped(local, self.best.items)))
 
-    def _swapped(self, branch: Branch, start: Candidate) -> Candidate:
+    @contextmanager
+    def _nearby(self) -> Iterator[Branch]:
+        """The quickest branch on which to search around the best set. What it finds must be valued anew."""
+        terms = self.certificate.near_terms(self.best) if self._problem.is_compiled else ()
+        if self._near is None or self._near[0] is not terms:
+            self._near = terms, nearby(self._branch, terms, self._problem.items)
+        if (local := self._near[1]) is self._branch:
+            yield local
+        else:
+            yield (local := local.off_the_books())
+            count_step(self._branch, local)
+
+    def _swapped(self, branch: Branch, start: Items) -> Items:
         problem, relaxation = self._problem, self.certificate.relaxation
         pool = problem.useful()
         if relaxation is not None and not self._is_a_step:
-            pool = pool[relaxation.bound + relaxation.reduced[pool] > self.best.value]
-            pool = pool[np.argsort(-relaxation.reduced[pool], kind="stable")[: 2 * len(start.items) + 200]]
-        laps = min(_LAPS, 20_000 / max(len(pool), 1)) if problem.calls_user_code else _LAPS
-        return swapped(branch, start, branch.rng.permutation(pool), laps)
+            pool = relaxation.likeliest(pool, self.best.value, 2 * len(start) + 200)
+        laps = min(LAPS, 20_000 / max(len(pool), 1)) if problem.calls_user_code else LAPS
+        return swapped(branch, start, pool, laps)
 
     def _drop_idle_items(self) -> None:
         """At once for a user's function, which cannot be asked once the run has been stopped."""
@@ -148,13 +172,32 @@ class Solver:
 
     def bound(self, *, afresh: bool) -> None:
         self._control.report("bounding")
+        # A first rounding, while there is time for one.
+        if self._is_hurried and self.certificate.relaxation is None:
+            self.certificate.tighten(self.best, effort=0.15)
+            self._round(self.certificate.relaxation)
         self.certificate.tighten(self.best, effort=0.5, afresh=afresh)
-        if self._problem.is_compiled and not self._is_done():
-            rounded = round_relaxation(self._branch, self.certificate)
+        self._round(self.certificate.relaxation)
+
+    def _round(self, relaxation: Relaxation | None) -> None:
+        if relaxation is None or not self._problem.is_compiled or self._is_done():
+            return
+        with self._nearby() as local:
+            found = round_relaxation(local, relaxation)
             if self._swaps:
-                rounded = [best_of(rounded), self.best] if rounded and not self._is_a_step else rounded
-                rounded = self._branch.parallel([partial(self._swapped, start=start) for start in rounded])
-            self._offer(*rounded)
+                if found and not self._is_a_step:
+                    found = [best_of(settled(self._branch, items) for items in found).items, self.best.items]
+                found += local.parallel([partial(self._swapped, start=start) for start in found])
+        self._offer(*(settled(self._branch, items) for items in found))
+
+    def _branch_and_bound(self, turns: Turns) -> None:
+        turns.begin()
+        while not self._is_done() and turns.is_the_trees(self.best.value):
+            self._control.report("branching")
+            if (found := self.certificate.branch(self.best, turns.has_run_out)) is not None:
+                self._offer(settled(self._branch, found))
+            if (tree := self.certificate.tree) is not None and self._problem.limits.is_completable:
+                self._round(tree.latest)
 
     def _exhaust(self) -> None:
         items, gained = best_of_all(self._branch)
@@ -184,20 +227,7 @@ class Solver:
 
     def search(self, cycle: int) -> None:
         """Later cycles, which only a time limit brings about, try more items for longer."""
-        branch, problem = self._branch, self._problem
         self._control.report("searching")
-        size, growth = len(self.best.items), 2 ** min(cycle // 2, 4)
-        if not problem.is_compiled:  # Each query is paid for: spend about as many as there are items.
-            search = Search.around(branch, self.best, self.certificate, (size + 10) * growth)
-            self._offer(search.run(branch, max(len(problem.items), 100) * growth, 1))
-            return
-        search = Search.around(branch, self.best, self.certificate, (3 * size + 100) * growth)
-        pool = len(search.pool)
-        step = pool * (problem.gain_cost + 30) + 4 * problem.update_cost + 3000
-        gap = relative_gap(self.best.value, self.certificate.bound)
-        worth = min(max(gap / _WORTHWHILE_GAP, 0.05), 1.0) if cycle == 0 else growth
-        steps = min(max(_SEARCH_WORK * worth / step, 50), 40 * pool * growth)
-        if problem.calls_user_code:  # Each step tests the whole pool for independence, in Python.
-            steps = min(steps, growth * max(20, 20_000 / max(pool, 1)))
-        tries = max(2, branch.workers) if self._control.has_time_limit else 2
-        self._offer(search.run(branch, steps * step, tries))
+        with self._nearby() as local:
+            found = Search(local, self.best, self.certificate, cycle).run()
+        self._offer(*(settled(self._branch, items) for items in found))

@@ -16,7 +16,7 @@ from submax.bounds.relaxation import Relaxation, add_majorants
 from submax.core.checks import Floats, Items
 from submax.core.groups import best_by_group
 from submax.features.passes.watch import Watch
-from submax.objectives.base import BuiltIn, built_in_terms_of
+from submax.objectives.base import built_in_terms_of
 from submax.objectives.terms.term import StandIn, Survey, Term
 from submax.search.branch import Branch
 from submax.search.control import Stopped, relative_gap
@@ -24,7 +24,7 @@ from submax.search.outcome import Candidate, Outcome, best_of
 from submax.solver.auto import Solver
 from submax.solver.candidates import distinct, filled, first_candidates, next_candidates
 from submax.solver.improve import in_greedy_order, without_idle_items
-from submax.solver.launch import count_step, first_round, launch
+from submax.solver.launch import count_step, first_round, launch_step
 
 # Work is in a survey's nanoseconds of one core.
 _CHEAP_PASS = 6e9  # Up to this, or twice a round's work, every round prices all the items exactly.
@@ -196,7 +196,7 @@ class Guided:
                     step.stand_ins[place], relaxation.settings[place], items, self._watch
                 )
             self._spend(self._pass_work, start)
-        constant, slopes = add_majorants(problem, [weight for weight, _ in self._terms], parts)
+        constant, slopes = add_majorants(problem.include, [weight for weight, _ in self._terms], parts)
         if not (math.isfinite(constant) and np.isfinite(slopes).all()):
             return None
         if (bound := self._polytope.tightest(constant, slopes[problem.items])) <= problem.claims.bound:
@@ -290,10 +290,9 @@ class Guided:
         return found
 
     def _launch(self, replaced: dict[int, Term], candidates: Items, *, is_stoppable: bool = True) -> Branch:
-        terms = ((weight, replaced.get(place, term)) for place, (weight, term) in enumerate(self._terms))
-        problem = self._problem.narrowed(BuiltIn(*terms), candidates)
+        terms = [(weight, replaced.get(place, term)) for place, (weight, term) in enumerate(self._terms)]
         control = self._control.for_a_step(self._control.gap / 4, is_stoppable=is_stoppable)
-        branch = launch(problem, None, control, int(self._branch.rng.integers(2**63)), self._branch.workers)
+        branch = launch_step(self._branch, terms, candidates, control)
         first_round(branch)
         return branch
 

@@ -1,25 +1,25 @@
-"""Local search that a certificate guides: where to start, which items to try, and at what price."""
+"""Steps that turn one set, or a relaxation, into a better set."""
 
-from dataclasses import dataclass
 from functools import partial
 
 import numpy as np
 
 from submax.algorithms.completion import top_up
 from submax.algorithms.greedy import lazy_greedy, rankings
-from submax.bounds.certificate import Certificate
 from submax.bounds.relaxation import Relaxation
 from submax.core.arrays import mask_of
 from submax.core.checks import Floats, Items
+from submax.objectives.terms.term import Terms
 from submax.search.branch import Branch
 from submax.search.oracle import CompiledOracle
-from submax.search.outcome import Candidate, best_of
+from submax.search.outcome import Candidate
 from submax.search.selection import Selection
-from submax.solver.annealing import anneal
-from submax.solver.exchanges import Effort, exchange
 from submax.solver.feasible import best_by_scores, by_taking
-from submax.solver.swaps import swap_descent
+from submax.solver.launch import launch_step
+from submax.solver.swaps import Cooling, swap_search
 
+LAPS = 12  # Of a descent by swaps, at most.
+_COLD = 1e-3  # The warmth at which annealing by swaps ends.
 _UNDEFINED_PENALTY = 1e9
 _NOISE = 1e-14  # A loss below this share of what the item is worth alone is rounding.
 
@@ -38,14 +38,36 @@ def settled(branch: Branch, items: Items) -> Candidate:
     return Candidate(items, value)
 
 
-def swapped(branch: Branch, start: Candidate, pool: Items, laps: float) -> Candidate:
-    """`start` after the swaps with `pool` that help, found in about so many laps of it."""
-    problem, oracle = branch.problem, branch.oracle
+def nearby(branch: Branch, terms: Terms, candidates: Items) -> Branch:
+    """Where to search: `branch` itself, or a step on `terms`, if those are quicker ones. See `Term.near`."""
+    own = [term for _, term in branch.problem.terms or ()]
+    if all(term in own for _, term in terms):
+        return branch
+    step = launch_step(branch, terms, candidates, branch.control.for_a_step(0.0))
+    step.problem.singles = branch.problem.singles
+    return step
+
+
+def swapped(
+    branch: Branch, start: Items, pool: Items, laps: float, warmth: float = 0.0, charges: Floats | None = None
+) -> Items:
+    """`start` after the swaps with `pool` that help, found in about so many `laps` of it.
+
+    With `warmth`, a share of what the mean member is worth, those laps anneal, and a descent follows.
+    """
+    problem, oracle, rng = branch.problem, branch.oracle, branch.rng
     assert isinstance(oracle, CompiledOracle)
-    chosen = problem.select(start.items)
-    pool = np.concatenate((pool[~np.isin(pool, start.items)], problem.optional(start.items)))
-    swap_descent(oracle, chosen, len(problem.include), pool, problem.n, float(laps * len(pool)))
-    return best_of([start, settled(branch, chosen.items().copy())])
+    chosen, members, free = problem.select(start), problem.optional(start), np.zeros(problem.n)
+    pool = np.concatenate((rng.permutation(pool[~mask_of(start, problem.n)[pool]]), members))
+    visits, fixed = float(laps * len(pool)), len(problem.include)
+    if warmth and len(members) and (hot := warmth * float(np.abs(oracle.gains(chosen, members)).mean())) > 0:
+        cooling = Cooling(hot, hot * min(0.1, _COLD / warmth), visits)
+        swap_search(
+            oracle, chosen, fixed, rng.permutation(pool), free if charges is None else charges, cooling, rng
+        )
+        visits = float(LAPS * len(pool))
+    swap_search(oracle, chosen, fixed, pool, free, Cooling(0.0, 0.0, visits), rng)
+    return chosen.items().copy()
 
 
 def without_idle_items(branch: Branch, best: Candidate) -> Candidate:
@@ -67,27 +89,24 @@ def without_idle_items(branch: Branch, best: Candidate) -> Candidate:
     return best if lean.value < best.value - 1e-10 * abs(best.value) else lean
 
 
-def round_relaxation(branch: Branch, certificate: Certificate) -> list[Candidate]:
+def round_relaxation(branch: Branch, relaxation: Relaxation) -> list[Items]:
     """Greedy among the items that the relaxation mostly chooses, then among those it sometimes does, then all."""
-    problem, relaxation = branch.problem, certificate.relaxation
-    if relaxation is None or branch.control.stopped():
-        return []
-
+    problem = branch.problem
     if not problem.limits.is_completable:
         return _round_within_limits(branch, relaxation)
 
-    def run(levels: tuple[float, ...], branch: Branch) -> Candidate:
+    def run(levels: tuple[float, ...], branch: Branch) -> Items:
         chosen = branch.oracle.empty()
         for level in levels:
             _fill(branch, chosen, problem.items[relaxation.x[problem.items] >= level])
             if level == 0 and problem.limits.has_minimums:
                 top_up(branch.oracle, chosen, problem.items)
-        return settled(branch, chosen.items().copy())
+        return chosen.items().copy()
 
     return branch.parallel([partial(run, (0.5, 0.1, 0)), partial(run, (0.9, 0.7, 0.5, 0.35, 0.2, 0.1, 0))])
 
 
-def _round_within_limits(branch: Branch, relaxation: Relaxation) -> list[Candidate]:
+def _round_within_limits(branch: Branch, relaxation: Relaxation) -> list[Items]:
     """By an integer program: the best set under an exact majorant, or else the nearest to the relaxation."""
     problem = branch.problem
     scores = relaxation.slopes if relaxation.is_fixed else relaxation.x + 0.1 * _ranks(relaxation.reduced)
@@ -96,7 +115,7 @@ def _round_within_limits(branch: Branch, relaxation: Relaxation) -> list[Candida
         np.argsort(-merit[problem.items], kind="stable")[: 2 * relaxation.x.sum().astype(int) + 150]
     ]
     found = best_by_scores(problem, branch.control, scores if relaxation.is_fixed else scores - 0.3, pool)
-    return [] if found is None else [settled(branch, found)]
+    return [] if found is None else [found]
 
 
 def _ranks(values: Floats) -> Floats:
@@ -131,6 +150,8 @@ def made_feasible(branch: Branch, items: Items) -> Candidate:
 
 def _fill(branch: Branch, chosen: Selection, items: Items) -> None:
     items, n = chosen.fitting(items), branch.problem.n
+    if len(items) == 0:
+        return
     lazy_greedy(
         branch.oracle, chosen, items, branch.sweep(chosen, items), rankings(branch.problem)[0], np.zeros(n), 1
     )
@@ -142,56 +163,3 @@ def in_greedy_order(branch: Branch, items: Items) -> Items:
     chosen, items = oracle.empty(), problem.optional(items)
     lazy_greedy(oracle, chosen, items, problem.singles[items], np.ones(problem.n), np.zeros(problem.n), 1)
     return np.concatenate((chosen.items(), items[~np.isin(items, chosen.items())]))
-
-
-@dataclass(frozen=True)
-class Search:
-    """One burst of local search from `best`, within `pool`."""
-
-    best: Candidate
-    pool: Items
-    charges: Floats
-    margin: float  # How far a typical member's worth is from its price: the scale for temperatures.
-
-    @classmethod
-    def around(cls, branch: Branch, best: Candidate, certificate: Certificate, breadth: int) -> "Search":
-        """The pool is `best` and up to `breadth` others, ranked by the relaxation."""
-        problem, relaxation = branch.problem, certificate.relaxation
-        members = problem.optional(best.items)
-        others = np.setdiff1d(problem.useful(), members, assume_unique=True)
-        chosen, costs = problem.select(best.items), rankings(problem)[0]
-        if relaxation is None or not problem.is_compiled:
-            charges, merit = np.zeros(problem.n), branch.sweep(chosen, others) / costs[others]
-        else:
-            # No set that holds an item can beat the bound plus the item's reduced slope.
-            others = others[relaxation.bound + relaxation.reduced[others] > best.value]
-            charges, merit = relaxation.slopes - relaxation.reduced, relaxation.reduced[others]
-        others = others[np.argsort(-merit, kind="stable")[:breadth]]
-        margins = np.abs(branch.oracle.gains(chosen, members) - charges[members])
-        return cls(
-            best, np.concatenate((others, members)), charges, float(margins.mean()) if len(members) else 0.0
-        )
-
-    def run(self, branch: Branch, work: float, tries: int) -> Candidate:
-        """`tries` independent searches of `work` each: by exchanges alone, or by annealing first."""
-        if len(self.pool) == 0:
-            return self.best
-        tasks = [partial(self._search, work, number % 2 == 1) for number in range(tries)]
-        return best_of([self.best, *branch.parallel(tasks)])
-
-    def _search(self, work: float, anneals: bool, branch: Branch) -> Candidate:
-        problem, oracle, rng = branch.problem, branch.oracle, branch.rng
-        chosen, costs = problem.select(self.best.items), rankings(problem)[0]
-        effort = (
-            Effort(work, problem.gain_cost, problem.update_cost)
-            if problem.is_compiled
-            else Effort(work, 1.0, 0.0)
-        )
-        if anneals and self.margin > 0:
-            hot, cold = self.margin * 0.7 * 0.2 ** rng.random(), self.margin * 0.02
-            anneal(oracle, chosen, self.pool, self.charges, hot, cold, effort._replace(work=0.7 * work), rng)
-            effort = effort._replace(work=0.3 * work)
-        heat = 0.0 if anneals or not problem.is_compiled else self.margin * 0.1 * 0.05 ** rng.random()
-        return settled(
-            branch, exchange(oracle, chosen, len(problem.include), self.pool, costs, heat, effort, rng)
-        )

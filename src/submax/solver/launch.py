@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from submax.core.checks import Items
 from submax.evaluation.ledger import Ledger
 from submax.evaluation.lockstep import LockstepOracle
+from submax.objectives.base import BuiltIn
+from submax.objectives.terms.term import Terms
 from submax.search.branch import Branch
 from submax.search.control import Control, Stopped
 from submax.search.oracle import CompiledOracle, Oracle, new_oracle
@@ -30,6 +33,12 @@ def launch(
     threads = 1 if problem.calls_user_code else workers
     width = 1 if ledger is None else ledger.affordable_width()
     return Branch(problem, oracle, np.random.SeedSequence(seed), control, threads, width)
+
+
+def launch_step(trunk: Branch, terms: Terms, candidates: Items, control: Control) -> Branch:
+    """For the same limits on other terms, among some of the items."""
+    problem = trunk.problem.narrowed(BuiltIn(*terms), candidates)
+    return launch(problem, None, control, int(trunk.rng.integers(2**63)), trunk.workers)
 
 
 def count_step(trunk: Branch, step: Branch) -> None:

@@ -1,20 +1,28 @@
-"""How "auto" finds its first solution, given the number of workers. docs/parallel.md has the evidence."""
+"""How "auto" finds its first solution, given the workers and the time. docs/parallel.md has the evidence."""
 
 from dataclasses import dataclass
+
+import numpy as np
 
 from submax.algorithms.base import Algorithm
 from submax.algorithms.descent import descend
 from submax.algorithms.greedy import Greedy, rankings
 from submax.algorithms.parskp import ParSKP
 from submax.algorithms.parssp import ParSSP
+from submax.core.checks import Floats, Items
+from submax.objectives.terms.term import WORK_A_SECOND
 from submax.search.branch import Branch
+from submax.search.control import Control
+from submax.search.oracle import Oracle, portable
 from submax.search.outcome import Outcome
 from submax.search.problem import Problem
+from submax.search.selection import Selection
 
 _LARGEST_BATCH = 256  # A larger one spends many more queries, and saves hardly a round.
 # Thresholds take 30 to 200 rounds where greedy takes one an item, but with few workers, queries set the time.
 _MANY_WORKERS, _MANY_ITEMS = 128, 200
 _EPSILON = 0.2
+_GREEDY_PASSES = 25  # Over the items, where each choice outdates many gains.
 
 
 def opening(problem: Problem, workers: int) -> Algorithm:
@@ -47,3 +55,48 @@ class _Descent(Algorithm):
 
     def run(self, branch: Branch) -> Outcome:
         return Outcome(descend(branch, _EPSILON, self.fanout))
+
+
+def is_hurried(problem: Problem, control: Control) -> bool:
+    """Whether greedy on a built-in objective could take much of the time that is left."""
+    seconds = _GREEDY_PASSES * len(problem.items) * problem.gain_cost / WORK_A_SECOND
+    is_plain = not (problem.limits.has_minimums or problem.calls_user_code)
+    return is_plain and seconds > 0.1 * control.seconds_left()
+
+
+@dataclass(frozen=True)
+class Sampled(Algorithm):
+    """A rough answer from about one pass, for a search to go on from."""
+
+    name = "sampled"
+
+    def guarantee(self, problem: Problem) -> None:
+        return None
+
+    def run(self, branch: Branch) -> Outcome:
+        problem, chosen = branch.problem, branch.oracle.empty()
+        draws = max(len(problem.items) // max(problem.r, 1), 4)
+        _sampled_greedy(branch.oracle, chosen, problem.items.copy(), rankings(problem)[0], draws, branch.rng)
+        return Outcome(branch.candidate(chosen))
+
+
+@portable
+def _sampled_greedy(
+    f: Oracle, chosen: Selection, items: Items, costs: Floats, draws: int, rng: np.random.Generator
+) -> None:
+    """Add the best of a few `draws` at a time (Mirzasoleiman et al., 2015). `items` is overwritten."""
+    count = len(items)
+    while count > 0 and not f.stopped():
+        best, most = -1, 0.0
+        for _ in range(draws):
+            if count > 0:
+                place = int(rng.random() * count)
+                item = items[place]
+                density = f.gain(chosen, item) / costs[item] if chosen.fits(item) else 0.0
+                if density > most:
+                    best, most = item, density
+                if density <= 0:  # It will never be of use again.
+                    count -= 1
+                    items[place] = items[count]
+        if best >= 0:
+            chosen.add(best)

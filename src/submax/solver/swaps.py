@@ -1,114 +1,151 @@
-"""Improving a feasible set by the first swap that helps, for terms that price all of an item's swaps at once."""
+"""Improving a feasible set by swaps, for terms that price all of an item's swaps at once."""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
 
-from submax.core.arrays import ranked
 from submax.core.checks import Floats, Items
-from submax.core.jit import kernel
+from submax.core.jit import kernel, lean
 from submax.search.oracle import CompiledOracle
 from submax.search.selection import Selection
 
 _TRIES = 64  # Of the least missed members, for one whose place an item fits in.
+_MOVE = 6  # A swap that is made takes as long as pricing so many, besides the losses that it outdates.
+
+
+class Cooling(NamedTuple):
+    """The temperature falls from `hot` to `cold` over so many `visits`. At 0, only a swap that gains is made."""
+
+    hot: float
+    cold: float
+    visits: float
+
+
+class _Members(NamedTuple):
+    """Those that may go, the least missed first. The other arrays run over all items."""
+
+    order: Items
+    places: Items  # In `order`, or −1.
+    losses: Floats  # Net of the item's charge.
 
 
 @kernel
-def swap_descent(
-    f: CompiledOracle, chosen: Selection, fixed: int, pool: Items, n: int, visits: float
+def swap_search(
+    f: CompiledOracle,
+    chosen: Selection,
+    fixed: int,
+    pool: Items,
+    charges: Floats,
+    cooling: Cooling,
+    rng: np.random.Generator,
 ) -> None:
-    """Go round `pool` until no addition, removal or swap helps, or `visits` are spent. The first `fixed` stay."""
-    notes, losses = np.zeros(2 * n + 1), np.empty(n)
-    for member in chosen.items()[:fixed]:
-        losses[member] = np.inf
-    weakest = _refresh(f, chosen, chosen.items()[fixed:].copy(), losses)
-    place = idle = changes = 0
-    while idle < len(pool) and visits > 0 and not f.stopped():
-        item, place, idle, visits = pool[place], (place + 1) % len(pool), idle + 1, visits - 1
-        if chosen.has(item):
-            if not (losses[item] < 0 and chosen.can_leave(item) and f.gain(chosen, item) < 0):
+    """Go round `pool`, and make each item's best change by Metropolis's rule. The first `fixed` members stay.
+
+    It ends early after a lap without a change. An item pays its entry of `charges` to be in.
+    """
+    n, count = len(charges), 0
+    notes, members = np.zeros(2 * n + 1), _Members(np.empty(n, np.int64), np.empty(n, np.int64), np.empty(n))
+    for item in range(n):
+        members.places[item] = -1
+    for item in chosen.items()[fixed:]:
+        count = _enter(members, count, item, f.gain(chosen, item) - charges[item])
+    place, idle, visits, heat = 0, 0, 0.0, 0.0
+    while idle < len(pool) and visits < cooling.visits and not f.stopped():
+        if place % 16 == 0 and cooling.hot > 0:
+            heat = cooling.hot * math.exp(math.log(cooling.cold / cooling.hot) * visits / cooling.visits)
+        item, place = pool[place], place + 1 if place + 1 < len(pool) else 0
+        idle, visits, least = (
+            idle + (heat == 0),
+            visits + 1,
+            heat * math.log(1 - rng.random()) if heat else 0.0,
+        )
+        leaving, was_member = item, chosen.has(item)
+        if was_member:
+            if not (members.losses[item] < -least and chosen.can_leave(item)):
                 continue
-            leaving = item
             chosen.remove(item)
         else:
-            gain = f.swaps(chosen, item, notes)
-            leaving = _best_to_leave(chosen, item, gain, notes, losses, weakest)
-            if leaving < 0 or not _swap(chosen, item, leaving):
+            gain = f.swaps(chosen, item, notes) - charges[item]
+            leaving = _best_to_leave(chosen, item, gain, least, notes, members, count)
+            if leaving < 0 or not _swap(chosen, item, leaving, least + charges[item] - charges[leaving]):
                 _clear(notes)
                 continue
-            losses[item] = 0.0
         if not chosen.has(leaving):
+            _reorder(members, count, leaving, math.inf)
+            members.places[leaving], count = -1, count - 1
             f.swaps(chosen, leaving, notes)
         # Only the members that share something with the two now stand to lose more, or less.
-        for member in _clear(notes):
-            if chosen.has(member) and losses[member] < np.inf:
-                losses[member] = f.gain(chosen, member)
-                visits -= 1
-        if chosen.has(item):
-            losses[item] = f.gain(chosen, item)
-        idle, changes = 0, changes + 1
-        if 64 * changes > chosen.size():
-            weakest, changes = _by_loss(chosen.items()[fixed:].copy(), losses), 0
+        for noted in range(int(notes[n])):
+            member = int(notes[n + 1 + noted])
+            if members.places[member] >= 0:
+                _reorder(members, count, member, f.gain(chosen, member) - charges[member])
+                visits += 1
+        _clear(notes)
+        if not was_member:
+            count = _enter(members, count, item, f.gain(chosen, item) - charges[item])
+        idle, visits = 0, visits + _MOVE
 
 
-@kernel
+@lean
 def _best_to_leave(
-    chosen: Selection, item: int, gain: float, notes: Floats, losses: Floats, weakest: Items
+    chosen: Selection, item: int, gain: float, least: float, notes: Floats, members: _Members, count: int
 ) -> int:
-    """The member whose swap with `item` gains most, `item` itself if none need go, or −1 if nothing gains."""
-    n, leaving, most = len(losses), -1, 0.0
-    if gain > 0 and chosen.fits(item):
+    """The member whose swap with `item` gains most, `item` itself if none need go, or −1 if none gains `least`."""
+    n, leaving, most = len(members.places), -1, least
+    if gain > max(least, 0.0) and chosen.fits(item):
         leaving, most = item, gain
-    for place in range(int(notes[n])):
-        member = int(notes[n + 1 + place])
-        change = gain + notes[member] - losses[member] * (1 + 1e-12)
-        if change > most and chosen.fits_instead(item, member):
-            leaving, most = member, change
-    tries = 0
-    for member in weakest:
-        if chosen.has(member):
-            change, tries = gain - losses[member] * (1 + 1e-12), tries + 1
+    noted = int(notes[n])
+    for place in range(noted + min(count, _TRIES)):
+        member = int(notes[n + 1 + place]) if place < noted else members.order[place - noted]
+        if members.places[member] >= 0:
+            loss = members.losses[member]
+            change = gain + notes[member] - loss - 1e-12 * abs(loss)
             if change > most and chosen.fits_instead(item, member):
-                return member
-            if tries == _TRIES or (change <= most and tries >= 4):  # The order may be a little out of date.
+                leaving, most = member, change
+            elif place >= noted and change <= most:
                 break
     return leaving
 
 
-@kernel
-def _swap(chosen: Selection, item: int, leaving: int) -> bool:
-    """Make the change, and undo it if it turns out not to gain."""
+@lean
+def _swap(chosen: Selection, item: int, leaving: int, least: float) -> bool:
+    """Make the change, and undo it if it turns out not to gain `least`."""
     before = chosen.total
     chosen.add(item)
     if leaving != item:
         chosen.remove(leaving)
-        if chosen.total <= before + 1e-15 * abs(before):
+        if chosen.total <= before + least + 1e-15 * abs(before):
             chosen.add(leaving)
             chosen.remove(item)
             return False
     return True
 
 
-@kernel
-def _clear(notes: Floats) -> Items:
-    """Returns the members that had a note."""
+@lean
+def _clear(notes: Floats) -> None:
     n = len(notes) // 2
-    members = np.empty(int(notes[n]), np.int64)
-    for place in range(len(members)):
-        members[place] = int(notes[n + 1 + place])
-        notes[members[place]] = 0.0
+    for place in range(int(notes[n])):
+        notes[int(notes[n + 1 + place])] = 0.0
     notes[n] = 0.0
-    return members
 
 
-@kernel
-def _refresh(f: CompiledOracle, chosen: Selection, members: Items, losses: Floats) -> Items:
-    for place, loss in enumerate(f.gains(chosen, members)):
-        losses[members[place]] = loss
-    return _by_loss(members, losses)
+@lean
+def _enter(members: _Members, count: int, item: int, loss: float) -> int:
+    members.places[item] = count
+    _reorder(members, count + 1, item, loss)
+    return count + 1
 
 
-@kernel
-def _by_loss(members: Items, losses: Floats) -> Items:
-    keys = np.empty(len(members))
-    for place, member in enumerate(members):
-        keys[place] = -losses[member]
-    return ranked(keys, members)
+@lean
+def _reorder(members: _Members, count: int, member: int, loss: float) -> None:
+    """Give a member a new loss, and move it to its place."""
+    order, places, losses = members
+    place = places[member]
+    while place > 0 and losses[order[place - 1]] > loss:
+        order[place] = order[place - 1]
+        places[order[place]], place = place, place - 1
+    while place + 1 < count and losses[order[place + 1]] < loss:
+        order[place] = order[place + 1]
+        places[order[place]], place = place, place + 1
+    order[place], places[member], losses[member] = member, place, loss

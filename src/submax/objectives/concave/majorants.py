@@ -28,7 +28,7 @@ from submax.objectives.concave.curves import (
     log_one_plus,
     tangents,
 )
-from submax.objectives.terms.majorant import Focus, Majorant
+from submax.objectives.terms.majorant import Box, Focus, Majorant
 
 Mask: TypeAlias = NDArray[np.bool_]
 
@@ -42,16 +42,23 @@ class _Tangents(Majorant):
 
     def __init__(self, matrix: Matrix, weights: Floats, curve: int, focus: Focus) -> None:
         self._matrix, self._weights, self._curve, self._workers = matrix, weights, curve, focus.workers
-        self.cost = (8 if curve == CHANCE else 2) * row_cost(matrix) * matrix.height + 100.0 * matrix.width
+        self._attend(np.arange(matrix.height))
+
+    def narrow(self, box: Box) -> None:
+        self._attend(np.concatenate(box))
+
+    def _attend(self, items: Items) -> None:
+        self._items, entry_cost = items, 8 if self._curve == CHANCE else 2
+        self.cost = entry_cost * row_cost(self._matrix) * len(items) + 100.0 * self._matrix.width
 
     def _bound(self, heights: Floats, slopes: Floats) -> tuple[float, Floats]:
         """The majorant for the lines through (knees, heights) with these slopes."""
-        matrix, out = self._matrix, np.empty(self._matrix.height)
+        matrix, out = self._matrix, np.zeros(self._matrix.height)
         # Rounding in a line is relative to its height, which therefore pads both c and h.
         intercepts = np.maximum(heights - slopes * self._knees, 0) + 64 * ROUNDOFF * heights * self._bends()
         lines = self._curve, self._knees, self._weights * slopes, heights, self._weights
-        task = lambda start, stop: _reach(matrix, *lines, start, stop, out)  # noqa: E731
-        in_pieces(task, matrix.height, row_cost(matrix), self._workers)
+        task = lambda start, stop: _reach(matrix, *lines, self._items[start:stop], out)  # noqa: E731
+        in_pieces(task, len(self._items), row_cost(matrix), self._workers)
         inflation = 1 + ROUNDOFF * (matrix.width + 64)
         return inflation * float((self._weights * intercepts).sum()), inflation * out
 
@@ -62,9 +69,9 @@ class _Tangents(Majorant):
     def _descent(self, x: Floats, scales: Floats, at_least: Mask, at_most: Mask) -> float:
         """Set the direction, and return its rate of fall. `scales` is how far a unit step raises weight · c."""
         pull = np.full(self._matrix.width, -1.0)
-        _add_pull(self._matrix, self._curve, self._knees, np.flatnonzero(x > 1e-4), x, pull)
+        _add_pull(self._matrix, self._curve, self._knees, self._items, x, pull)
         pull[np.where(pull < 0, at_least, at_most)] = 0
-        mean = float(scales.mean()) if len(scales) else 0.0
+        mean = float(scales.sum()) / max(len(scales), 1)
         self._direction = pull / mean if mean > 1e-290 else 0 * pull
         return float((scales * self._direction * pull).sum())
 
@@ -76,6 +83,15 @@ class CappedTangents(_Tangents):
         super().__init__(matrix, weights, CAPPED, focus)
         self._knees = np.maximum(caps, _LEAST_KNEE)
         self._slopes = np.where(totals < caps, 1.0, np.where(totals < 2 * caps, 0.5, 0.0))
+        self._most = np.ones(len(caps))
+
+    def narrow(self, box: Box) -> None:
+        """A column that the taken items fill is best left flat."""
+        super().narrow(box)
+        filled = np.zeros(self._matrix.width)
+        _add_pull(self._matrix, CAPPED, self._knees, box.taken, np.ones(self._matrix.height), filled)
+        self._most = (filled < 1).astype(np.float64)
+        self._slopes = np.minimum(self._slopes, self._most)
 
     def linear(self) -> tuple[float, Floats]:
         return self._bound(self._knees, self._slopes)
@@ -85,10 +101,10 @@ class CappedTangents(_Tangents):
 
     def aim(self, x: Floats, vertex: Floats) -> float:
         scales = self._weights * self._knees
-        return self._descent(x, scales, self._slopes >= 1, self._slopes <= 0)
+        return self._descent(x, scales, self._slopes >= self._most, self._slopes <= 0)
 
     def move(self, step: float, rate: float) -> None:
-        self._slopes = np.clip(self._slopes - step * self._direction, 0, 1)
+        self._slopes = np.minimum(np.maximum(self._slopes - step * self._direction, 0), self._most)
 
 
 class SmoothTangents(_Tangents):
@@ -137,12 +153,11 @@ def _reach(
     prices: Floats,
     heights: Floats,
     weights: Floats,
-    start: int,
-    stop: int,
+    items: Items,
     out: Floats,
 ) -> None:
     """Σ_j weight · h(a) for each item, as weight · λ · min(a, k) plus what φ gains beyond the knee."""
-    for item in range(start, stop):
+    for item in items:
         values, columns = matrix.row(item)
         total, beyond = 0.0, 0
         if curve == CHANCE:
@@ -179,7 +194,8 @@ def _above(value: float, level: float) -> float:
 @kernel
 def _add_pull(matrix: Matrix, curve: int, knees: Floats, items: Items, x: Floats, pull: Floats) -> None:
     for item in items:
-        values, columns = matrix.row(item)
-        for i in range(len(values)):
-            j = at(columns, i)
-            pull[j] += x[item] * min(1.0, amount(curve, np.float64(values[i])) / knees[j])
+        if x[item] > 0:
+            values, columns = matrix.row(item)
+            for i in range(len(values)):
+                j = at(columns, i)
+                pull[j] += x[item] * min(1.0, amount(curve, np.float64(values[i])) / knees[j])

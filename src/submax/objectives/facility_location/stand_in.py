@@ -11,13 +11,9 @@ from submax.core.arrays import frozen
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
 from submax.core.matrices import Sparse
-from submax.core.rounding import ROUNDOFF
 from submax.features.passes.scanner import Entries
 from submax.features.table import Array
-from submax.objectives.facility_location.columns import PLAIN
-from submax.objectives.facility_location.majorant import ServicePrices, top_services
-from submax.objectives.facility_location.term import StoredService
-from submax.objectives.terms.majorant import Focus, Majorant
+from submax.objectives.facility_location.term import AboveFloors
 
 
 class Floors(NamedTuple):
@@ -29,34 +25,12 @@ class Floors(NamedTuple):
     levels: Floats
 
 
-class AboveFloors(StoredService):
-    """Entries are weighted services above the floors. `prices`, in the same terms, are where its majorant starts."""
-
-    def __init__(
-        self, n: int, candidates: int, entries: list[Entries], floors: Floors, prices: Floats | None
-    ) -> None:
-        super().__init__(_by_item(entries, n, len(floors.columns)))
-        self._weights, self._prices = floors.weights, prices
-        shares = floors.weights * floors.levels
-        self.empty_value = float(shares.sum())
-        self._constant = self.empty_value + 64 * ROUNDOFF * float(np.abs(shares).sum())
-        self.gain_cost = 6 * len(self.matrix.values) / max(candidates, 1)
-        self.update_cost = self.gain_cost * (2 + len(self.matrix.values) / max(len(floors.columns), 1) / 3)
-
-    def value(self, items: Items) -> float:
-        return self.empty_value + super().value(items)
-
-    def is_whole(self) -> bool:
-        return False
-
-    def majorants(self, focus: Focus) -> list[Majorant]:
-        prices = self._prices
-        if prices is None:
-            prices = top_services(self.matrix, PLAIN, focus.incumbent, 2).mean(axis=0)
-        floor = np.zeros(len(prices))
-        return [
-            ServicePrices(self.matrix, PLAIN, prices, floor, focus.workers, self._weights, self._constant)
-        ]
+def stand_in_term(
+    n: int, candidates: int, entries: list[Entries], floors: Floors, prices: Floats | None
+) -> AboveFloors:
+    return AboveFloors(
+        _by_item(entries, n, len(floors.columns)), candidates, floors.weights, floors.levels, prices
+    )
 
 
 def _by_item(entries: list[Entries], height: int, width: int) -> Sparse:

@@ -13,7 +13,7 @@ from submax.features.passes.watch import Watch
 from submax.features.service import COST, distances_at, served_at_most
 from submax.objectives.facility_location.centres import advantages
 from submax.objectives.facility_location.demand import Assignment, Demand, sample_columns
-from submax.objectives.facility_location.stand_in import AboveFloors, Floors
+from submax.objectives.facility_location.stand_in import Floors, stand_in_term
 from submax.objectives.terms.term import Groups, Prices, StandIn, Survey, Term
 
 _DEPTH = 3  # A column's floor is its service from this many members back.
@@ -81,13 +81,13 @@ class ServiceSurvey(Survey):
         if self._price_limits is not None:
             starts = self._price_limits[columns]
         prices = None if starts is None else weights * np.maximum(self._levels(starts) - floors.levels, 0)
-        term = AboveFloors(self._pairs.n, len(candidates), found, floors, prices)
+        term = stand_in_term(self._pairs.n, len(candidates), found, floors, prices)
         return StandIn(term, candidates, count < int(np.count_nonzero(self._demand.weights)), floors)
 
     def for_ranking(self, members: Items, watch: Watch) -> Term:
         columns, weights = sample_columns(self._demand.weights, 1.0, 5000, np.random.default_rng(0))
         floors, found = self._nearest_few(members, columns, weights, 128, False, watch)
-        return AboveFloors(self._pairs.n, len(members), found, floors, None)
+        return stand_in_term(self._pairs.n, len(members), found, floors, None)
 
     def prices(self, stand_in: StandIn, setting: Floats, items: Items, watch: Watch) -> Prices:
         """Any distances will do as prices. Columns that the stand-in lacks get their distance from the selection."""

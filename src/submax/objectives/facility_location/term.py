@@ -4,13 +4,16 @@ import numpy as np
 
 from submax.core.checks import Floats, Items
 from submax.core.jit import vectorised
-from submax.core.matrices import Dense, Matrix, at, is_whole, row_cost, transposed
+from submax.core.matrices import Dense, Matrix, Sparse, at, is_whole, row_cost, transposed
 from submax.core.rounding import ROUNDOFF, Measure, Precise, precise_sum
 from submax.objectives.facility_location.columns import PLAIN, Columns, floors_of, weighted
 from submax.objectives.facility_location.kernels import Servers
-from submax.objectives.facility_location.majorant import ServicePrices
+from submax.objectives.facility_location.majorant import ServicePrices, top_services
+from submax.objectives.facility_location.pruning import above
 from submax.objectives.terms.majorant import Focus, Majorant
 from submax.objectives.terms.term import Term
+
+_RANKS = 4  # Neither good sets nor good prices often fall below a good set's fourth best service.
 
 
 class BestService(Term):
@@ -71,7 +74,69 @@ class StoredService(BestService):
         )
 
     def majorants(self, focus: Focus) -> list[Majorant]:
-        return [ServicePrices.around(self.matrix, self.columns, focus)]
+        """From the incumbent's services."""
+        best, second = top_services(self.matrix, self.columns, focus.incumbent, 2)
+        prices, floors = _first_prices(self.columns, best, second), floors_of(self.columns, len(best))
+        return [ServicePrices(self.matrix, self.columns, prices, floors, focus.workers, np.ones(len(best)))]
+
+    def near(self, focus: Focus) -> "AboveFloors | None":
+        top = top_services(self.matrix, self.columns, focus.incumbent, _RANKS)
+        if (kept := above(self.matrix, self.columns, top[-1], focus)) is None:
+            return None
+        weights, depths = weighted(self.columns, np.ones(kept.width)), top[0] - top[-1]
+        prices = weights * (_first_prices(self.columns, top[0], top[1]) - top[-1])
+        # Where columns lie dense, prices must move in finer steps.
+        strides = np.sqrt(0.2 + depths / (depths.mean() or 1.0))
+        return AboveFloors(kept, len(focus.promise), weights, top[-1], prices, strides)
+
+
+class AboveFloors(StoredService):
+    """Facility location among some candidates, with every column's service raised to one of `levels`.
+
+    Entries are weighted services above those. `prices`, in the same terms, are where its majorant starts.
+    """
+
+    def __init__(
+        self,
+        matrix: Sparse,
+        candidates: int,
+        weights: Floats,
+        levels: Floats,
+        prices: Floats | None,
+        strides: Floats | float = 1.0,
+    ) -> None:
+        super().__init__(matrix)
+        self._strides, self._prices = weights * strides, prices
+        shares = weights * levels
+        self.empty_value = float(shares.sum())
+        self._constant = self.empty_value + 64 * ROUNDOFF * float(np.abs(shares).sum())
+        self.gain_cost = 6 * len(matrix.values) / max(candidates, 1)
+        self.update_cost = self.gain_cost * (2 + len(matrix.values) / max(matrix.width, 1) / 3)
+
+    def value(self, items: Items) -> float:
+        return self.empty_value + super().value(items)
+
+    def is_whole(self) -> bool:
+        return False
+
+    def near(self, focus: Focus) -> None:
+        return None
+
+    def majorants(self, focus: Focus) -> list[Majorant]:
+        prices = self._prices
+        if prices is None:
+            prices = top_services(self.matrix, PLAIN, focus.incumbent, 2).mean(axis=0)
+        floors = np.zeros(len(prices))
+        return [
+            ServicePrices(self.matrix, PLAIN, prices, floors, focus.workers, self._strides, self._constant)
+        ]
+
+
+def _first_prices(columns: Columns, best: Floats, second: Floats) -> Floats:
+    prices = (best + second) / 2
+    if columns.floors is not None and len(best):  # The second best may be any distance away.
+        prices = np.maximum(prices, 2 * best + best.mean())
+    return prices
 
 
 @vectorised

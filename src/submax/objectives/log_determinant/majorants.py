@@ -93,5 +93,5 @@ class _Spectral(Majorant):
     def move(self, step: float, rate: float) -> None:
         size, moment, trace = self._aim
         self._size += rate * (size - self._size)
-        self._moment += rate * (moment - self._moment)
+        self._moment = self._moment + rate * (moment - self._moment)
         self._trace += rate * (trace - self._trace)

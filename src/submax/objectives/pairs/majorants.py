@@ -77,7 +77,7 @@ class _Tangents(Majorant):
 
     def move(self, step: float, rate: float) -> None:
         self._y = (1 - rate) * self._y + rate * self._aim
-        self._pull *= 1 - rate
+        self._pull = (1 - rate) * self._pull
         _add_product(self._block, rate * self._aim, self._pull)
         self._moves += 1
 

@@ -6,12 +6,12 @@ influence w on it. h(w) is w/(4λ) up to w = 4λ², which is the tangent of the 
 
 import numpy as np
 
-from submax.core.checks import Floats
+from submax.core.checks import Floats, Items
 from submax.core.jit import kernel, vectorised
 from submax.core.matrices import Sparse, row_cost
 from submax.core.rounding import ROUNDOFF
 from submax.core.threads import in_pieces
-from submax.objectives.terms.majorant import Focus, Majorant
+from submax.objectives.terms.majorant import Box, Focus, Majorant
 
 
 class RevenueTangents(Majorant):
@@ -25,12 +25,16 @@ class RevenueTangents(Majorant):
         x[focus.incumbent] = 1
         _add_influence(edges, x, influence)
         self._levels = np.maximum(np.sqrt(influence) / 2, self._least)
-        self.cost = 2 * products * row_cost(edges) * edges.height + 20.0 * n
+        self.narrow(Box(focus.incumbent[:0], np.arange(n)))
+
+    def narrow(self, box: Box) -> None:
+        self._items = np.concatenate(box)
+        self.cost = 2 * row_cost(self._edges) * len(self._items) + 20.0 * len(self._levels)
 
     def linear(self) -> tuple[float, Floats]:
-        levels, slopes = self._levels, np.empty(len(self._levels))
-        task = lambda start, stop: _reach(self._edges, self._roots, levels, start, stop, slopes)  # noqa: E731
-        in_pieces(task, len(levels), row_cost(self._edges), self._workers)
+        levels, slopes = self._levels, np.zeros(len(self._levels))
+        task = lambda start, stop: _reach(self._edges, self._roots, levels, self._items[start:stop], slopes)  # noqa: E731
+        in_pieces(task, len(self._items), row_cost(self._edges), self._workers)
         slack = ROUNDOFF * (self._edges.height + 64)
         return (1 + slack) * float(levels.sum()), (1 + slack) * slopes - (1 - slack) * levels
 
@@ -54,9 +58,9 @@ def _add_influence(edges: Sparse, x: Floats, influence: Floats) -> None:
 
 
 @vectorised
-def _reach(edges: Sparse, roots: Floats, levels: Floats, start: int, stop: int, out: Floats) -> None:
+def _reach(edges: Sparse, roots: Floats, levels: Floats, items: Items, out: Floats) -> None:
     """Σ h(w) over each item's buyers."""
-    for item in range(start, stop):
+    for item in items:
         node, total = item % edges.height, 0.0
         own, (weights, buyers) = levels[item - node :], edges.row(node)
         own_roots = roots[edges.starts[node] :]

@@ -21,10 +21,18 @@ class Focus(NamedTuple):
     stopped: Callable[[], bool]
 
 
+class Box(NamedTuple):
+    """The sets that hold all of `taken`, and otherwise only `free` items."""
+
+    taken: Items
+    free: Items
+
+
 class Majorant(ABC):
     """A family of linear functions that lie above a term, and the search for the lowest of them.
 
     The solver alternates between `linear` and `aim` + `move`. Every member of the family is a valid bound.
+    A shallow copy can go its own way, since arrays are replaced and never changed.
     """
 
     cost: float  # Of one call of `linear`, in the units of `Term.gain_cost`.
@@ -33,6 +41,9 @@ class Majorant(ABC):
     @abstractmethod
     def linear(self) -> tuple[float, Floats]:
         """(a, g) with term(S) ≤ a + Σ_{u∈S} g[u] for every set S of choosable items, rounding included."""
+
+    def narrow(self, box: Box) -> None:  # noqa: B027
+        """From now on `linear` need hold only within `box`, which lies within any earlier one."""
 
     def setting(self) -> Any:
         """What tells this member of the family from the others, if anything outside has a use for it."""

@@ -16,6 +16,8 @@ from submax.features.passes.watch import Watch
 from submax.objectives.terms.kernels import Kernels, Link, first_gains, gains_in_turn
 from submax.objectives.terms.majorant import Focus, Majorant
 
+WORK_A_SECOND = 3e9  # Of one core, roughly, in the units of `Term.gain_cost`.
+
 
 class UndefinedError(ValueError):
     """A term has no value on this set, nor on any set that contains it."""
@@ -58,6 +60,13 @@ class Term(ABC):
     @abstractmethod
     def majorants(self, focus: Focus) -> list[Majorant]:
         """One or more ways to bound the term, the most promising first."""
+
+    def near(self, focus: Focus) -> "Term | None":
+        """A much quicker term, if there is one, for sets of the items in `focus.promise`.
+
+        It is at least this one on all those sets, and equal to it on those near the incumbent.
+        """
+        return None
 
     def survey(self) -> "Survey":
         """For one run."""

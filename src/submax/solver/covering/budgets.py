@@ -39,7 +39,7 @@ def _solve(branch: Branch, whole: Problem, goal: Goal, certificate: CostCertific
         items = guided.solve().best.items
         if guided.majorant is not None:  # It is known to hold only for the sets within the budget.
             constant, slopes = guided.majorant
-            certificate.prove_at_least(min(-goal.tightest(constant, slopes[whole.items]), budget))
+            certificate.prove_at_least(min(-goal.covers().tightest(constant, slopes[whole.items]), budget))
         return items
     first_round(branch)
     if len(problem.items) == 0:

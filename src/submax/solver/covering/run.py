@@ -80,8 +80,8 @@ class CoverRun:
 
     def _level(self, target: float) -> float:
         """The least value that counts as reaching `target`."""
-        terms, tolerance = self._problem.terms, _TOLERANCE * abs(target)
-        if terms and not self._problem.is_implicit and all(w.is_integer() and t.is_whole() for w, t in terms):
+        tolerance = _TOLERANCE * abs(target)
+        if self._problem.has_whole_values:
             return float(math.ceil(target - min(tolerance, 0.25)))
         return target - tolerance
 

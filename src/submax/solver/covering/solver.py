@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from submax.bounds.cheapest import CostCertificate, Goal
+from submax.bounds.relaxation import BRISK, Relaxation
 from submax.core.checks import Floats, Items
 from submax.search.branch import Branch
 from submax.search.control import relative_gap
@@ -15,6 +16,7 @@ from submax.solver.covering.budgets import try_budget
 from submax.solver.covering.moves import cheapen, prune, reach
 from submax.solver.exchanges import Effort
 from submax.solver.launch import first_round
+from submax.solver.turns import Turns
 
 _SEARCH_WORK = 1e9  # Of one search at the default effort, in the units of `Term.gain_cost`.
 _LEAST_STEPS = 200  # A search with fewer would change nothing.
@@ -49,26 +51,39 @@ class CoverSolver:
         self._stage("greedy")
         self.certificate.prove_from_first_gains()
         self._offer(*self._completed(problem.include, self._costs, self._branch))
-        bounded = self.best
+        bounded, turns = self.best, Turns(self._control, self.certificate)
         for cycle in itertools.count():
             if self._is_done() or (cycle and not self._control.has_time_limit):
                 return
             self._stage("bounding")
             if (relaxation := self.certificate.relaxation) is not None:
-                relaxation.loosen()
+                relaxation.set_pace(BRISK)
             afresh = not problem.is_compiled and self.best is not bounded
             self.certificate.tighten(bounded := self.best, 0.5, afresh=afresh)
             if problem.is_compiled:
-                self._round()
+                self._round(self.certificate.relaxation)
+                if not cycle and self._control.has_time_limit:  # Many small covers need no more.
+                    self._branch_and_bound(turns)
             self._search(cycle)
             if problem.is_compiled and (not self._is_full or len(problem.items) <= _FEW_ITEMS):
                 self._lower_the_budget()
             if problem.is_compiled and not self._is_done():
                 self.certificate.tighten(self.best, 0.5)
+                if self._control.has_time_limit:
+                    self._branch_and_bound(turns)
 
-    def _round(self) -> None:
+    def _branch_and_bound(self, turns: Turns) -> None:
+        turns.begin()
+        while not self._is_done() and turns.is_the_trees(self.best.value):
+            self._stage("branching")
+            if (found := self.certificate.branch(self.best, turns.has_run_out)) is not None:
+                self._offer(*self._completed(found, self._costs, self._branch))
+            if (tree := self.certificate.tree) is not None:
+                self._round(tree.latest)
+
+    def _round(self, relaxation: Relaxation | None) -> None:
         """Greedy, with discounts on the items that the relaxation chooses."""
-        if (relaxation := self.certificate.relaxation) is None or self._is_done():
+        if relaxation is None or self._is_done():
             return
         discounted = [self._costs * (1.01 - np.minimum(relaxation.x, 1)) ** power for power in (0.5, 1.5)]
         tasks = [partial(self._completed, self._problem.include, costs) for costs in discounted]
@@ -82,16 +97,14 @@ class CoverSolver:
             return
         self._stage("searching")
         others = np.setdiff1d(problem.useful(), members, assume_unique=True)
-        if problem.is_compiled:  # No set that holds an item costs less than the bound less its reduced slope.
-            others = others[relaxation.bound + relaxation.reduced[others] > self.best.value]
-        merit = (
-            relaxation.reduced[others]
-            if problem.is_compiled
-            else problem.singles[others] / self._costs[others]
-        )
-        pool = np.concatenate(
-            (others[np.argsort(-merit, kind="stable")[: (3 * len(members) + 100) * growth]], members)
-        )
+        breadth = (3 * len(members) + 100) * growth
+        if problem.is_compiled:
+            others = relaxation.likeliest(others, self.best.value, breadth)
+        else:
+            others = others[
+                np.argsort(-problem.singles[others] / self._costs[others], kind="stable")[:breadth]
+            ]
+        pool = np.concatenate((others, members))
         if problem.is_compiled:
             gain_cost = problem.gain_cost + 30
             step = (len(pool) + 3 * len(members) + 10) * gain_cost + 8 * problem.update_cost

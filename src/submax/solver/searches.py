@@ -1,0 +1,93 @@
+"""One burst of local search that a certificate guides: which items to try, at what price, and for how long."""
+
+from functools import partial
+
+import numpy as np
+
+from submax.algorithms.greedy import rankings
+from submax.bounds.certificate import Certificate
+from submax.core.arrays import mask_of
+from submax.core.checks import Items
+from submax.search.branch import Branch
+from submax.search.outcome import Candidate
+from submax.solver.annealing import anneal
+from submax.solver.exchanges import Effort, exchange
+from submax.solver.improve import swapped
+
+_WORK = 1e9  # Of one search at the default effort, in the units of `Term.gain_cost`.
+_WORTHWHILE_GAP = 0.005  # Below this there is little to win, and searches shrink in proportion.
+_LAPS = 300  # Of annealing by swaps at the default effort.
+_WARMTH = 0.01  # Where it starts, as a share of what the mean member is worth.
+
+
+class Search:
+    """From `best`, within a pool of it and the items that the relaxation ranks highest.
+
+    Later cycles, which only a time limit brings about, try more items for longer.
+    """
+
+    def __init__(self, branch: Branch, best: Candidate, certificate: Certificate, cycle: int) -> None:
+        self._branch, self._start, self._growth = branch, best.items, 2 ** min(cycle // 2, 4)
+        problem, relaxation, size = branch.problem, certificate.relaxation, len(best.items)
+        members, chosen, useful = problem.optional(best.items), problem.select(best.items), problem.useful()
+        others = useful[~mask_of(members, problem.n)[useful]]
+        breadth = (3 * size + 100 if problem.is_compiled else size + 10) * self._growth
+        if relaxation is None or not problem.is_compiled:
+            self._charges = np.zeros(problem.n)
+            merit = branch.sweep(chosen, others) / rankings(problem)[0][others]
+            others = others[np.argsort(-merit, kind="stable")[:breadth]]
+        else:
+            self._charges = relaxation.slopes - relaxation.reduced
+            others = relaxation.likeliest(others, best.value, breadth)
+        self._pool, losses = np.concatenate((others, members)), branch.oracle.gains(chosen, members)
+        # How far a typical member's worth is from its price: the scale for temperatures.
+        self._margin = float(np.abs(losses - self._charges[members]).sum()) / max(len(members), 1)
+        # The gap is measured against what the members are worth, which no constant in the objective can swell.
+        scale = min(abs(best.value), float(np.abs(losses).sum())) * _WORTHWHILE_GAP
+        gap = certificate.bound - best.value
+        self._effort = self._growth if cycle else max(gap / scale, 0.05) if gap < scale else 1.0
+
+    def run(self) -> list[Items]:
+        branch, problem = self._branch, self._branch.problem
+        if len(self._pool) == 0:
+            return []
+        if not problem.is_compiled:  # Each query is paid for: spend about as many as there are items.
+            work = max(len(problem.items), 100) * self._growth
+            return branch.parallel([partial(self._exchange, Effort(work, 1.0, 0.0), False)])
+        tries = range(max(2, branch.workers) if branch.control.has_time_limit else 2)
+        if any(weight and term.prices_swaps for weight, term in problem.terms or ()):
+            return branch.parallel([self._swap for _ in tries])
+        step = len(self._pool) * (problem.gain_cost + 30) + 4 * problem.update_cost + 3000
+        steps = min(max(_WORK * self._effort / step, 50), 40 * len(self._pool) * self._growth)
+        if problem.calls_user_code:  # Each step tests the whole pool for independence, in Python.
+            steps = min(steps, self._growth * max(20, 20_000 / len(self._pool)))
+        effort = Effort(steps * step, problem.gain_cost, problem.update_cost)
+        return branch.parallel([partial(self._exchange, effort, number % 2 == 1) for number in tries])
+
+    def _swap(self, branch: Branch) -> Items:
+        problem, pool = branch.problem, self._pool
+        laps = min(max(_WORK / (len(pool) * (3 * problem.gain_cost + 600)), 10), _LAPS) * self._effort
+        if problem.calls_user_code:
+            laps = min(laps, self._growth * 20_000 / len(pool))
+        warmth = _WARMTH * (1 if self._effort <= 1 else 10 ** branch.rng.random())
+        charges = self._charges if problem.limits.knapsacks else None
+        return swapped(branch, self._start, pool, max(laps, 3), warmth, charges)
+
+    def _exchange(self, effort: Effort, anneals: bool, branch: Branch) -> Items:
+        """By exchanges alone, or by annealing first."""
+        problem, oracle, rng, pool, margin = (
+            branch.problem,
+            branch.oracle,
+            branch.rng,
+            self._pool,
+            self._margin,
+        )
+        chosen, costs = problem.select(self._start), rankings(problem)[0]
+        if anneals and margin > 0:
+            hot, cold = margin * 0.7 * 0.2 ** rng.random(), margin * 0.02
+            anneal(
+                oracle, chosen, pool, self._charges, hot, cold, effort._replace(work=0.7 * effort.work), rng
+            )
+            effort = effort._replace(work=0.3 * effort.work)
+        heat = 0.0 if anneals or not problem.is_compiled else margin * 0.1 * 0.05 ** rng.random()
+        return exchange(oracle, chosen, len(problem.include), pool, costs, heat, effort, rng)
