@@ -10,7 +10,7 @@ from instances import CONSTRAINTS, Recorder, optimum
 from submax.bounds import program
 from submax.objectives.facility_location import majorant as service_bounds
 from submax.objectives.pairs import majorants as pair_bounds
-from submax.objectives.pairs.majorants import convexifying_shift
+from submax.objectives.pairs.convexity import convexifying_shift
 from submax.solver import exhaustive
 
 INSTANCES = 1200

@@ -196,6 +196,14 @@ class Selection(structref.StructRefProxy):
         members[self.count - 1] = item
         self.give_back(self.count - 1)
 
+    def drop(self, item: int, places: Items) -> None:
+        """`remove`, but at once, by changing the order if no state follows it. `places` says where members are."""
+        if _state_size(self.terms, 1) == _state_size(self.terms, 0):
+            last = self.members[self.count - 1]
+            self.members[places[item]], places[last] = last, places[item]
+            self.members[self.count - 1] = item
+        self.remove(item)
+
     def take(self, item: int) -> None:
         """Count `item` against the constraint only. Undo it with `give_back` before any other change."""
         self.members[self.count] = item

@@ -36,10 +36,11 @@ from submax.solver.improve import (
 )
 from submax.solver.launch import count_step
 from submax.solver.opening import Sampled, is_hurried, opening
+from submax.solver.schedule import Plan, Turns
 from submax.solver.searches import Search
-from submax.solver.turns import Turns
 
 _QUICK_LAP = 2e7
+_BOUNDING_SHARE = 0.25  # Of the time so far, at most.
 _WIDE = 8  # From this many workers on, a search's narrow rounds would take longer than all the rest.
 
 
@@ -86,6 +87,8 @@ class Solver:
         self._is_hurried = self._swaps and start is None and is_hurried(problem, branch.control)
         self._swaps |= problem.is_compiled and problem.limits.has_minimums  # Few other moves fit.
         self.certificate = Certificate(branch)
+        self._plan, self._turns = Plan(branch.control), Turns(branch.control, self.certificate)
+        self._bounding = 0.0  # Seconds spent on relaxations between searches.
         self._near: tuple[Terms, Branch] | None = None
         self._opening = Sampled() if self._is_hurried else opening(problem, branch.width)
         self.first = self.best = made_feasible(
@@ -111,7 +114,6 @@ class Solver:
             self._offer(settled(self._branch, Greedy().run(self._branch).best.items))
         secured = opened and self._secure()
         default_cycles = 1 if is_compiled or self._branch.width < _WIDE else 0
-        turns = Turns(control, self.certificate)
         for cycle in itertools.count():
             control.outcome = Outcome(self.best, secured=secured)
             if self._is_done() or (cycle >= default_cycles and not control.has_time_limit):
@@ -119,9 +121,7 @@ class Solver:
             before = self.best
             self.search(cycle)
             if is_compiled:
-                self.bound(afresh=cycle.bit_count() == 1)  # Rebuilt ever more rarely, since that is slow.
-                if control.has_time_limit:
-                    self._branch_and_bound(turns)
+                self._prove_more(cycle)
             elif self.best is not before and control.has_time_limit:
                 self.bound(afresh=True)
         return Outcome(self.best, "gap" if self.certificate.suffices(self.best) else "finished", secured)
@@ -190,14 +190,21 @@ class Solver:
                 found += local.parallel([partial(self._swapped, start=start) for start in found])
         self._offer(*(settled(self._branch, items) for items in found))
 
-    def _branch_and_bound(self, turns: Turns) -> None:
-        turns.begin()
-        while not self._is_done() and turns.is_the_trees(self.best.value):
-            self._control.report("branching")
-            if (found := self.certificate.branch(self.best, turns.has_run_out)) is not None:
-                self._offer(settled(self._branch, found))
-            if (tree := self.certificate.tree) is not None and self._problem.limits.is_completable:
-                self._round(tree.latest)
+    def _prove_more(self, cycle: int) -> None:
+        """After a search on a built-in objective."""
+        control, began = self._control, self._control.elapsed()
+        if cycle == 0 or self._bounding < _BOUNDING_SHARE * began:
+            afresh = cycle.bit_count() == 1  # Rebuilt ever more rarely, since that is slow.
+            if cycle == 0 or afresh:
+                self.certificate.sharpen(self.best)
+            self.bound(afresh=afresh)
+            self._bounding += control.elapsed() - began
+        if control.has_time_limit:
+            for found, relaxation in self._turns.branch(lambda: self.best, self._is_done):
+                if found is not None:
+                    self._offer(settled(self._branch, found))
+                if self._problem.limits.is_completable:
+                    self._round(relaxation)
 
     def _exhaust(self) -> None:
         items, gained = best_of_all(self._branch)
@@ -229,5 +236,8 @@ class Solver:
         """Later cycles, which only a time limit brings about, try more items for longer."""
         self._control.report("searching")
         with self._nearby() as local:
-            found = Search(local, self.best, self.certificate, cycle).run()
-        self._offer(*(settled(self._branch, items) for items in found))
+            self._plan.begin(cycle, self._turns.share)
+            search = Search(local, self.best, self.certificate, self._plan)
+            found = [settled(self._branch, items) for items in search.run()]
+        self._plan.end(search.length, self.best.value, [candidate.value for candidate in found])
+        self._offer(*found)

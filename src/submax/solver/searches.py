@@ -9,13 +9,15 @@ from submax.bounds.certificate import Certificate
 from submax.core.arrays import mask_of
 from submax.core.checks import Items
 from submax.search.branch import Branch
+from submax.search.oracle import CompiledOracle
 from submax.search.outcome import Candidate
 from submax.solver.annealing import anneal
 from submax.solver.exchanges import Effort, exchange
 from submax.solver.improve import swapped
+from submax.solver.schedule import SEARCH_WORK, Plan
 
-_WORK = 1e9  # Of one search at the default effort, in the units of `Term.gain_cost`.
 _WORTHWHILE_GAP = 0.005  # Below this there is little to win, and searches shrink in proportion.
+HOT, COLD = 0.25, 0.03  # Of annealing by flips, beside the margin.
 _LAPS = 300  # Of annealing by swaps at the default effort.
 _WARMTH = 0.01  # Where it starts, as a share of what the mean member is worth.
 
@@ -26,8 +28,9 @@ class Search:
     Later cycles, which only a time limit brings about, try more items for longer.
     """
 
-    def __init__(self, branch: Branch, best: Candidate, certificate: Certificate, cycle: int) -> None:
-        self._branch, self._start, self._growth = branch, best.items, 2 ** min(cycle // 2, 4)
+    def __init__(self, branch: Branch, best: Candidate, certificate: Certificate, plan: Plan) -> None:
+        self._branch, self._start, self._plan = branch, best.items, plan
+        self._growth = 2 ** min(plan.cycle // 2, 4)
         problem, relaxation, size = branch.problem, certificate.relaxation, len(best.items)
         members, chosen, useful = problem.optional(best.items), problem.select(best.items), problem.useful()
         others = useful[~mask_of(members, problem.n)[useful]]
@@ -45,7 +48,7 @@ class Search:
         # The gap is measured against what the members are worth, which no constant in the objective can swell.
         scale = min(abs(best.value), float(np.abs(losses).sum())) * _WORTHWHILE_GAP
         gap = certificate.bound - best.value
-        self._effort = self._growth if cycle else max(gap / scale, 0.05) if gap < scale else 1.0
+        self.length = plan.length * (max(gap / scale, 0.05) if gap < scale and not plan.cycle else 1.0)
 
     def run(self) -> list[Items]:
         branch, problem = self._branch, self._branch.problem
@@ -58,18 +61,20 @@ class Search:
         if any(weight and term.prices_swaps for weight, term in problem.terms or ()):
             return branch.parallel([self._swap for _ in tries])
         step = len(self._pool) * (problem.gain_cost + 30) + 4 * problem.update_cost + 3000
-        steps = min(max(_WORK * self._effort / step, 50), 40 * len(self._pool) * self._growth)
+        steps = min(max(SEARCH_WORK * self.length / step, 50), 40 * len(self._pool) * max(self.length, 1))
         if problem.calls_user_code:  # Each step tests the whole pool for independence, in Python.
             steps = min(steps, self._growth * max(20, 20_000 / len(self._pool)))
         effort = Effort(steps * step, problem.gain_cost, problem.update_cost)
-        return branch.parallel([partial(self._exchange, effort, number % 2 == 1) for number in tries])
+        return branch.parallel(
+            [partial(self._exchange, effort, self._plan.anneals(number)) for number in tries]
+        )
 
     def _swap(self, branch: Branch) -> Items:
         problem, pool = branch.problem, self._pool
-        laps = min(max(_WORK / (len(pool) * (3 * problem.gain_cost + 600)), 10), _LAPS) * self._effort
+        laps = min(max(SEARCH_WORK / (len(pool) * (3 * problem.gain_cost + 600)), 10), _LAPS) * self.length
         if problem.calls_user_code:
             laps = min(laps, self._growth * 20_000 / len(pool))
-        warmth = _WARMTH * (1 if self._effort <= 1 else 10 ** branch.rng.random())
+        warmth = _WARMTH * (1 if self.length <= 1 else 10 ** branch.rng.random())
         charges = self._charges if problem.limits.knapsacks else None
         return swapped(branch, self._start, pool, max(laps, 3), warmth, charges)
 
@@ -84,10 +89,20 @@ class Search:
         )
         chosen, costs = problem.select(self._start), rankings(problem)[0]
         if anneals and margin > 0:
-            hot, cold = margin * 0.7 * 0.2 ** rng.random(), margin * 0.02
+            assert isinstance(oracle, CompiledOracle)
+            hot = margin * HOT * 2 ** (rng.random() - 0.5)
+            polish = 0.2 * effort.work / max(self.length, 1)
+            work = effort.work - polish
             anneal(
-                oracle, chosen, pool, self._charges, hot, cold, effort._replace(work=0.7 * effort.work), rng
+                oracle,
+                chosen,
+                np.sort(pool),
+                self._charges,
+                hot,
+                margin * COLD,
+                effort._replace(work=work),
+                rng,
             )
-            effort = effort._replace(work=0.3 * effort.work)
+            effort = effort._replace(work=polish)
         heat = 0.0 if anneals or not problem.is_compiled else margin * 0.1 * 0.05 ** rng.random()
         return exchange(oracle, chosen, len(problem.include), pool, costs, heat, effort, rng)

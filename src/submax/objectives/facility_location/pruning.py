@@ -21,7 +21,7 @@ _MOST_ENTRIES = 2**25
 
 
 def above(matrix: Matrix, columns: Columns, floors: Floats, focus: Focus) -> Sparse | None:
-    """The weighted services above the floors, rounded up, in the rows of `focus.promise`. None if that saves no time."""
+    """The weighted services above the floors, rounded up, in `focus.promise`'s rows, if that saves time."""
     items = np.sort(focus.promise)
     if len(items) * row_cost(matrix) < _SMALLEST:
         return None

@@ -4,24 +4,25 @@ import math
 from typing import Any
 
 import numpy as np
-from scipy import linalg, sparse
+from scipy import sparse
 
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
-from submax.core.matrices import Dense, Matrix, diagonal_of, unwrap
+from submax.core.matrices import Dense, Matrix, diagonal_of, row_cost, unwrap
 from submax.core.rounding import ROUNDOFF
+from submax.objectives.pairs.convexity import LARGEST_DENSE, convexifying_shift
+from submax.objectives.pairs.mixing import fitted_shifts, is_affordable
 from submax.objectives.terms.majorant import Focus, Majorant
 
 # Pairs add to the penalty, so leaving out those of unlikely items keeps a bound valid.
 _DEFAULT_CORE = 2500
-_LARGEST_CORE = 6000  # Given a time limit that allows it.
 _DENSE_PAIR_ITEMS = 300
 _CUBES_A_SECOND = 1e10  # A cautious guess at n³ per second of factorising, to respect a time limit.
 
 
 def pair_majorants(matrix: Matrix, diagonal: Floats, focus: Focus) -> list[Majorant]:
     """Tangents suit a dense matrix, and pair cuts a sparse one."""
-    affordable = min(_LARGEST_CORE, math.cbrt(max(focus.seconds, 0.0) * _CUBES_A_SECOND))
+    affordable = min(LARGEST_DENSE, math.cbrt(max(focus.seconds, 0.0) * _CUBES_A_SECOND))
     if focus.seconds == math.inf:
         affordable = _DEFAULT_CORE
     core = np.sort(focus.promise[: int(min(affordable, max(focus.rivals, 200)))])
@@ -38,37 +39,56 @@ def _off_diagonal(matrix: Matrix, core: Items) -> Any:
     if isinstance(matrix, Dense):
         block = matrix.values[np.ix_(core, core)].astype(np.float64, copy=False)
         np.fill_diagonal(block, 0)
-    else:
-        block = unwrap(matrix)[core][:, core].astype(np.float64)
-        block = sparse.triu(block, 1) + sparse.tril(block, -1)
-    return (block + block.T) / 2
+        return np.ascontiguousarray((block + block.T) / 2)
+    block = unwrap(matrix)[core][:, core].astype(np.float64)
+    block = sparse.triu(block, 1) + sparse.tril(block, -1)
+    return sparse.csr_array((block + block.T) / 2)
 
 
-class _Tangents(Majorant):
-    """If Q = S + δI is positive semidefinite, −xᵀQx ≤ yᵀQy − 2yᵀQx for any y. And δ·xᵀx is linear in x."""
+class _OfPairs(Majorant):
+    can_be_fitted = True
+
+    def __init__(self, matrix: Matrix, diagonal: Floats) -> None:
+        self._matrix, self._diagonal = matrix, diagonal
+
+    def fitted(self, pull: Floats, focus: Focus, work: float) -> Majorant | None:
+        core = np.sort(focus.promise[: max(focus.rivals, 200)])
+        share = len(core) / self._matrix.height
+        if not is_affordable(len(core), int(self._matrix.values.size * share**2), work):
+            return None
+        if isinstance(self._matrix, Dense) and len(core) > _DEFAULT_CORE:
+            return None
+        block = _off_diagonal(self._matrix, core)
+        if (fit := fitted_shifts(block, (pull - self._diagonal)[core], work, focus.stopped)) is None:
+            return None
+        tangents = _Tangents(self._matrix, self._diagonal, core, focus)
+        tangents.start(block, *fit)
+        return tangents
+
+
+class _Tangents(_OfPairs):
+    """If Q = S + diag(δ) is positive semidefinite, −xᵀQx ≤ yᵀQy − 2yᵀQx for any y. And Σ δ·x² is linear in x."""
 
     def __init__(self, matrix: Matrix, diagonal: Floats, core: Items, focus: Focus) -> None:
-        self._matrix, self._diagonal, self._core = matrix, diagonal, core
-        self._y = np.isin(core, focus.incumbent).astype(np.float64)
+        super().__init__(matrix, diagonal)
+        self._core, self._y = core, np.isin(core, focus.incumbent).astype(np.float64)
         self._block: Any = None
-        self.cost = (20.0 + len(focus.incumbent)) * len(core) + len(diagonal)
+        products = len(focus.incumbent) if isinstance(matrix, Dense) else row_cost(matrix)
+        self.cost = (20.0 + products) * len(core) + len(diagonal)
 
-    def _prepare(self) -> None:
-        block = _off_diagonal(self._matrix, self._core)
-        self._block = np.ascontiguousarray(block.toarray() if sparse.issparse(block) else block)
-        self._shift = convexifying_shift(
-            self._block, float(diagonal_of(self._matrix)[self._core].max(initial=0.0))
-        )
-        np.fill_diagonal(self._block, self._shift)
-        self._pull, self._moves = self._block @ self._y, 0
+    def start(self, block: Any, shifts: Floats, y: Floats) -> None:
+        self._block, self._shifts, self._y = block, shifts, y
+        self._pull, self._moves = block @ y + shifts * y, 0
 
     def linear(self) -> tuple[float, Floats]:
         if self._block is None:
-            self._prepare()
+            block = _off_diagonal(self._matrix, self._core)
+            shift = convexifying_shift(block, float(diagonal_of(self._matrix)[self._core].max(initial=0.0)))
+            self.start(block, np.full(len(self._core), shift), self._y)
         # Nothing in Qy is negative, so its rounding error is relative, even after many updates.
-        slack = ROUNDOFF * (2 * len(self._core) + 4 * self._moves + 16)
+        slack = ROUNDOFF * (2 * len(self._core) + 8 * self._moves + 16)
         slopes = -(1 - slack) * self._diagonal
-        slopes[self._core] += (1 + slack) * self._shift - 2 * (1 - slack) * self._pull
+        slopes[self._core] += (1 + slack) * self._shifts - 2 * (1 - slack) * self._pull
         return (1 + slack) * float(self._y @ self._pull), slopes
 
     def aim(self, x: Floats, vertex: Floats) -> float:
@@ -77,8 +97,11 @@ class _Tangents(Majorant):
 
     def move(self, step: float, rate: float) -> None:
         self._y = (1 - rate) * self._y + rate * self._aim
-        self._pull = (1 - rate) * self._pull
-        _add_product(self._block, rate * self._aim, self._pull)
+        self._pull = (1 - rate) * self._pull + self._shifts * (rate * self._aim)
+        if sparse.issparse(self._block):
+            self._pull += self._block @ (rate * self._aim)
+        else:
+            _add_product(self._block, rate * self._aim, self._pull)
         self._moves += 1
 
 
@@ -92,53 +115,13 @@ def _add_product(symmetric: Floats, x: Floats, sums: Floats) -> None:
                 sums[v] += share * row[v]
 
 
-def convexifying_shift(block: Floats, hint: float) -> float:
-    """A small δ ≥ 0 for which `block` + δI is proven positive semidefinite. `block` has a zero diagonal.
-
-    A Cholesky factorisation that runs to its end is exact for a matrix within (n + 1)·u·trace of the one
-    given (Higham, Accuracy and Stability of Numerical Algorithms, Theorem 10.3), so twice that is added.
-    """
-    n = len(block)
-    widest = float(block.sum(axis=1).max(initial=0.0))
-    safe = widest * (1 + ROUNDOFF * (n + 4))  # By Gershgorin's theorem.
-    if widest < 1e-200:
-        return safe
-    shift = max(_least_eigenvalue_guess(block / widest) * -widest, 1e-9 * widest)
-    for factor in (1.02, 1.1, 1.5):
-        # Similarities from a kernel are semidefinite with their own diagonal, which is `hint`.
-        trial = hint * (1 + 1e-6) if shift < hint < factor * shift else factor * shift
-        if trial >= safe:
-            break
-        shifted = block / widest
-        np.fill_diagonal(shifted, trial / widest)
-        if linalg.lapack.dpotrf(shifted.T, overwrite_a=True, clean=False)[1] == 0:
-            return trial * (1 + ROUNDOFF * (n + 2) * n) + 4 * ROUNDOFF * widest
-    return safe
-
-
-def _least_eigenvalue_guess(block: Floats) -> float:
-    """From a Krylov space of fixed size, which unlike an iteration to convergence has a known cost."""
-    if len(block) <= 200:
-        return float(np.linalg.eigvalsh(block)[0])
-    basis, images = np.empty((2, 40, len(block)))
-    vector = np.random.default_rng(0).normal(size=len(block))
-    for size in range(len(basis)):
-        for _ in range(2):
-            vector = vector - (basis[:size] @ vector) @ basis[:size]
-        if (norm := np.linalg.norm(vector)) < 1e-10:
-            basis, images = basis[:size], images[:size]
-            break
-        basis[size] = vector / norm
-        vector = images[size] = block @ basis[size]
-    return float(np.linalg.eigvalsh(basis @ images.T)[0])
-
-
-class _PairCuts(Majorant):
+class _PairCuts(_OfPairs):
     """For each pair and any μ in [0, 1], −x_u·x_v ≤ μ(1 − x_u − x_v)."""
 
     def __init__(self, matrix: Matrix, diagonal: Floats, core: Items, focus: Focus) -> None:
         pairs = sparse.triu(sparse.coo_array(_off_diagonal(matrix, core)), 1)
-        self._diagonal, self._first, self._second = diagonal, core[pairs.row], core[pairs.col]
+        super().__init__(matrix, diagonal)
+        self._first, self._second = core[pairs.row], core[pairs.col]
         self._weights = 2 * pairs.data
         self._prices = np.zeros(len(self._weights))  # μ times the pair's weight.
         self.cost = 100.0 * len(self._weights) + len(diagonal)

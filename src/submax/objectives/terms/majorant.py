@@ -36,7 +36,7 @@ class Majorant(ABC):
     """
 
     cost: float  # Of one call of `linear`, in the units of `Term.gain_cost`.
-    is_fixed = False
+    is_fixed = can_be_fitted = False
 
     @abstractmethod
     def linear(self) -> tuple[float, Floats]:
@@ -44,6 +44,10 @@ class Majorant(ABC):
 
     def narrow(self, box: Box) -> None:  # noqa: B027
         """From now on `linear` need hold only within `box`, which lies within any earlier one."""
+
+    def fitted(self, pull: Floats, focus: Focus, work: float) -> "Majorant | None":
+        """A family that is slow to find, and lowest where `pull`·x is added to the term, if `work` finds one."""
+        return None
 
     def setting(self) -> Any:
         """What tells this member of the family from the others, if anything outside has a use for it."""

@@ -16,9 +16,8 @@ from submax.solver.covering.budgets import try_budget
 from submax.solver.covering.moves import cheapen, prune, reach
 from submax.solver.exchanges import Effort
 from submax.solver.launch import first_round
-from submax.solver.turns import Turns
+from submax.solver.schedule import SEARCH_WORK, Turns
 
-_SEARCH_WORK = 1e9  # Of one search at the default effort, in the units of `Term.gain_cost`.
 _LEAST_STEPS = 200  # A search with fewer would change nothing.
 _FEW_ITEMS = 24  # Whose sets within a budget can often all be tried.
 _BUDGETS = 8  # Tried one after another, at most, on a stored objective.
@@ -73,13 +72,11 @@ class CoverSolver:
                     self._branch_and_bound(turns)
 
     def _branch_and_bound(self, turns: Turns) -> None:
-        turns.begin()
-        while not self._is_done() and turns.is_the_trees(self.best.value):
-            self._stage("branching")
-            if (found := self.certificate.branch(self.best, turns.has_run_out)) is not None:
+        for found, relaxation in turns.branch(lambda: self.best, self._is_done):
+            if found is not None:
                 self._offer(*self._completed(found, self._costs, self._branch))
-            if (tree := self.certificate.tree) is not None:
-                self._round(tree.latest)
+            self._round(relaxation)
+            self._stage(None)
 
     def _round(self, relaxation: Relaxation | None) -> None:
         """Greedy, with discounts on the items that the relaxation chooses."""
@@ -108,7 +105,7 @@ class CoverSolver:
         if problem.is_compiled:
             gain_cost = problem.gain_cost + 30
             step = (len(pool) + 3 * len(members) + 10) * gain_cost + 8 * problem.update_cost
-            effort = Effort(min(_SEARCH_WORK * growth, 40 * len(pool) * step), gain_cost, problem.update_cost)
+            effort = Effort(min(SEARCH_WORK * growth, 40 * len(pool) * step), gain_cost, problem.update_cost)
             if effort.work < min(_LEAST_STEPS, len(pool)) * step and not self._control.has_time_limit:
                 return
         else:  # Each query is paid for.

@@ -1,0 +1,100 @@
+"""How a time limit is shared between searches, relaxations and the tree."""
+
+import math
+from collections.abc import Callable, Iterator
+
+from submax.bounds.relaxation import Relaxation
+from submax.bounds.tightening import Tightening
+from submax.core.checks import Items
+from submax.objectives.terms.term import WORK_A_SECOND
+from submax.search.control import Control
+from submax.search.outcome import Candidate
+
+SEARCH_WORK = 1e9  # Of a search of length 1, in the units of `Term.gain_cost`.
+_LONG = 16  # A search gets longer than this only while that pays.
+_SHORT = 0.05
+_FIRST_TURN = 0.05  # Seconds.
+_LEAST_SHARE = 0.08  # Of the search's time, for a tree that gets nowhere.
+_STINTS = 4  # In a turn. Between them the tree's latest relaxation is rounded.
+
+
+class Plan:
+    """The length and the method of the next search, from how the earlier ones went.
+
+    Without a time limit there is one search, and nothing depends on the clock.
+    """
+
+    def __init__(self, control: Control) -> None:
+        self._control, self._began = control, 0.0
+        self._seconds = SEARCH_WORK / WORK_A_SECOND  # For each unit of length.
+        self._lead = 0.0  # Of annealing over exchanges, in recent searches won.
+        self._has_paid = False
+        self.cycle, self.length = 0, 1.0
+
+    def begin(self, cycle: int, tree_share: float = 0.0) -> None:
+        affordable = self._control.seconds_left() / (1 + tree_share) / self._seconds
+        if cycle == 0:
+            length = min(1.0, 0.3 * affordable)
+        else:
+            length = 2 * self.length if self._has_paid or self._lead > 0 else min(2 * self.length, _LONG)
+            # Annealing that is cut off is worth nothing, and one long run beats two short ones.
+            length = 0.85 * affordable if length > 0.3 * affordable else length
+        self.cycle, self.length, self._began = cycle, max(length, _SHORT), self._control.elapsed()
+
+    def anneals(self, number: int) -> bool:
+        """Whether the try of this number does. A method that keeps winning gets all tries, for a while."""
+        return self._lead > 0 if abs(self._lead) >= 1 else number % 2 == 1
+
+    def end(self, length: float, before: float, values: list[float]) -> None:
+        """The search had this `length` after all, and its tries went from the value `before` to these."""
+        self._seconds = max(self._control.elapsed() - self._began, 1e-4) / length
+        self._has_paid = max(values, default=before) > before
+        annealed, exchanged = (
+            max((value for i, value in enumerate(values) if self.anneals(i) == side), default=-math.inf)
+            for side in (True, False)
+        )
+        if math.isfinite(annealed + exchanged):
+            self._lead = self._lead / 2 + (annealed > exchanged) - (exchanged > max(annealed, before))
+        elif not self._has_paid:
+            self._lead /= 2
+
+
+class Turns:
+    """The tree's turns grow longer while it closes the gap at a pace that could matter in the time left."""
+
+    def __init__(self, control: Control, certificate: Tightening) -> None:
+        self._control, self._certificate = control, certificate
+        self.share = 1.0  # The length of its next turn, beside the time since its last.
+        self._since = self._until = control.elapsed()
+
+    def branch(
+        self, best: Callable[[], Candidate], is_done: Callable[[], bool]
+    ) -> Iterator[tuple[Items | None, Relaxation | None]]:
+        """One turn. Each of its stints gives a better answer, if it met one, and a relaxation to round."""
+        control, certificate, start = self._control, self._certificate, self._control.elapsed()
+        length = max(self.share * (start - self._since), _FIRST_TURN * min(self.share, 1.0))
+        bound, progress, is_close = self._bound(), 0.0, False
+        for _ in range(_STINTS):
+            if is_done() or control.elapsed() > start + length:
+                break
+            control.report("branching")
+            self._until = control.elapsed() + length / _STINTS
+            found = certificate.branch(best(), lambda: control.elapsed() >= self._until)
+            if (tree := certificate.tree) is None:
+                break
+            yield found, tree.latest
+            gap = bound - best().value
+            progress = (bound - tree.bound) / gap if gap > 0 else 1.0
+            is_close = tree.can_grow and gap < 1e-4 * abs(best().value)
+            if not tree.can_grow or (progress < 0.002 and gap > 0.02 * abs(best().value)):
+                break
+        # A tree's bound falls about as the logarithm of its time, so each turn must close a share of the gap.
+        if progress >= 0.02 or is_close:
+            self.share = min(2 * self.share, 8.0 if progress >= 0.02 else 1.0)
+        else:
+            self.share = max(self.share / (2 if progress >= 0.002 else 4), _LEAST_SHARE)
+        self._since = control.elapsed()
+
+    def _bound(self) -> float:
+        tree = self._certificate.tree
+        return self._certificate.bound if tree is None else min(tree.bound, self._certificate.root_bound)
