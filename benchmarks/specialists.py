@@ -30,7 +30,7 @@ def medoid_instances(folder):
 
 
 def our_medoids(distances, p, **options):
-    return sm.maximize(sm.Medoids.from_distances(distances), sm.Cardinality(p), **options)
+    return sm.maximize(sm.Medoids(distances), sm.Cardinality(p), **options)
 
 
 def medoid_cost(distances, items):
@@ -131,7 +131,7 @@ def proofs(folder):
     for name, covers, costs, best in classics.set_covers(folder):
         for _ in range(2):
             result, seconds = timed(
-                lambda: sm.cover(sm.SetCover(covers), costs=costs, time_limit=PROOF_SECONDS)
+                lambda: sm.cover(sm.Coverage(covers), costs=costs, time_limit=PROOF_SECONDS)
             )
         assert covers[result.indices].sum(axis=0).all()
         theirs = highs(costs, covers.T, 1, np.inf, np.ones(len(costs)))
@@ -237,7 +237,7 @@ def first_call(_folder):
 
 
 def sparse_coverage(n, seed):
-    return sm.SetCover(sparse.random_array((n, n), density=10 / n, rng=seed, format="csr").sign())
+    return sm.Coverage(sparse.random_array((n, n), density=10 / n, rng=seed, format="csr").sign())
 
 
 def wide_gaps(folder):
@@ -245,7 +245,10 @@ def wide_gaps(folder):
         f"Gaps by default, and after {PROOF_SECONDS} s", "Problem", "Value", "Gap", "Value then", "Gap then"
     )
     revenue = [instance for instance in paper_instances(folder) if instance[0].startswith("YouTube")]
-    coverage = [(f"coverage, {k} of {n:,}", sparse_coverage(n, 0), sm.Cardinality(k)) for n, k in ((500, 40), (5000, 400))]
+    coverage = [
+        (f"coverage, {k} of {n:,}", sparse_coverage(n, 0), sm.Cardinality(k))
+        for n, k in ((500, 40), (5000, 400))
+    ]
     for name, objective, constraint in (*revenue, *coverage):
         results = (sm.maximize(objective, constraint, time_limit=limit) for limit in (None, PROOF_SECONDS))
         row(name, *(cell for r in results for cell in (f"{r.value:.6g}", f"{r.gap:.2%}")))

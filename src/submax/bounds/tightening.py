@@ -106,7 +106,7 @@ class Tightening(ABC):
             old.slopes - old.reduced, self._fitted, rtol=0.02, atol=0
         ):
             return
-        work = 0.25 * control.seconds_left() * WORK_A_SECOND if control.has_time_limit else _FITTING_WORK
+        work = 0.35 * control.seconds_left() * WORK_A_SECOND if control.has_time_limit else _FITTING_WORK
         focus, reduced, majorants = self._focus(best), old.reduced.copy(), []
         reduced[self._region.box.taken] = np.inf
         with serial_blas():
@@ -115,6 +115,7 @@ class Tightening(ABC):
                 for (weight, majorant), (_, slopes) in zip(old.majorants, old.parts, strict=True)
             ]
             if not any(fits):
+                self._fits_lose = True
                 return
             for fit, (weight, majorant) in zip(fits, old.majorants, strict=True):
                 majorants.append((weight, fit or copy.copy(majorant)))

@@ -40,6 +40,11 @@ def lean(function: F) -> F:
     return _on_first_call(function, {**OPTIONS, "_nrt": False})
 
 
+def folded(function: F) -> F:
+    """A vectorised kernel that is never a call, so that its counting of references to borrowed arrays drops out."""
+    return _on_first_call(function, {**VECTORISED, "forceinline": True})
+
+
 def inlined(function: F) -> F:
     """A vectorised kernel for innermost loops: it allocates nothing, counts no references, and is never a call."""
     return _on_first_call(function, {**VECTORISED, "forceinline": True, "_nrt": False})

@@ -15,7 +15,7 @@ from scipy import sparse
 
 from submax.core.arrays import frozen
 from submax.core.checks import Floats, Items, as_real_array, bad_entry
-from submax.core.jit import kernel, vectorised
+from submax.core.jit import folded, kernel, vectorised
 from submax.core.machine import require_memory
 from submax.core.native import record
 from submax.core.rounding import Precise, add_carrying, from_carries
@@ -193,7 +193,7 @@ def is_whole(values: NDArray[Any]) -> bool:
     return all((block == np.rint(block)).all() for block in blocks)
 
 
-@vectorised
+@folded
 def add_row(matrix: Matrix, item: int, factor: float, sums: Floats) -> None:
     values, columns = matrix.row(item)
     for i in range(len(values)):

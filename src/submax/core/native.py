@@ -25,9 +25,12 @@ def _methods(cls: type) -> dict[str, Any]:
 
 
 def record(cls: C) -> C:
-    """Let kernels call the methods of a `NamedTuple`. Sums in them are vectorised."""
+    """Let kernels call the methods of a `NamedTuple`. Sums in them are vectorised.
+
+    They are inlined, so that counting references to `borrow`ed arrays drops out. Each count would be a call.
+    """
     for name, method in _methods(cls).items():
-        _expose(cls, name, draft(method, VECTORISED))
+        _expose(cls, name, draft(method, VECTORISED | {"forceinline": True}))
     return cls
 
 

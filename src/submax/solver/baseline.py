@@ -17,7 +17,7 @@ _WALKS, _STEPS_AN_ITEM = 12, 40
 _MOST_DRAWS, _IMPLICIT_DRAWS = 400, 6
 
 
-def random_value(problem: Problem, work: float) -> float:
+def random_value(problem: Problem, work: float, *, is_late: bool = False) -> float:
     """The mean over as many draws as a small share of the run's `work` buys. They do not depend on its seed.
 
     A draw takes the items in a random order, and keeps each that fits. Without limits it keeps each by a coin.
@@ -27,7 +27,7 @@ def random_value(problem: Problem, work: float) -> float:
     drawing = (problem.r if limits.is_size_only else len(items)) * (
         _TEST if limits.systems else _FIT
     ) + problem.n / 4
-    budget = min(_SHARE * (work + _LEAST_RUN), _MOST_WORK)
+    budget = min(_SHARE * (work + _LEAST_RUN), _MOST_WORK) / (8 if is_late else 1)
     trial = problem.root.clone()
     if not limits.is_completable:
         return _by_walking(problem, rng)

@@ -252,7 +252,8 @@ class Run:
         # A stopped run calls the user's test of independence no more.
         if not (self._certify and is_built_in) or (problem.limits.systems and control.reason is not None):
             return None
-        return random_value(problem, (queries + 10 * len(problem.items)) * (problem.gain_cost + 30))
+        work = (queries + 10 * len(problem.items)) * (problem.gain_cost + 30)
+        return random_value(problem, work, is_late=control.reason is not None)
 
     def _selected(self) -> Items:
         problem, ledger, outcome = self._problem, self._ledger, self._control.outcome

@@ -7,7 +7,7 @@ from submax.bounds.relaxation import Relaxation
 from submax.bounds.tightening import Tightening
 from submax.core.checks import Items
 from submax.objectives.terms.term import WORK_A_SECOND
-from submax.search.control import Control
+from submax.search.control import Control, relative_gap
 from submax.search.outcome import Candidate
 
 SEARCH_WORK = 1e9  # Of a search of length 1, in the units of `Term.gain_cost`.
@@ -15,6 +15,7 @@ _LONG = 16  # A search gets longer than this only while that pays.
 _SHORT = 0.05
 _FIRST_TURN = 0.05  # Seconds.
 _LEAST_SHARE = 0.08  # Of the search's time, for a tree that gets nowhere.
+_WIDE_GAP = 0.02  # Which a tree seldom closes.
 _STINTS = 4  # In a turn. Between them the tree's latest relaxation is rounded.
 
 
@@ -34,11 +35,11 @@ class Plan:
     def begin(self, cycle: int, tree_share: float = 0.0) -> None:
         affordable = self._control.seconds_left() / (1 + tree_share) / self._seconds
         if cycle == 0:
-            length = min(1.0, 0.3 * affordable)
+            length = min(1.0, 0.2 * affordable)
         else:
             length = 2 * self.length if self._has_paid or self._lead > 0 else min(2 * self.length, _LONG)
             # Annealing that is cut off is worth nothing, and one long run beats two short ones.
-            length = 0.85 * affordable if length > 0.3 * affordable else length
+            length = 0.9 * affordable if length > 0.3 * affordable else length
         self.cycle, self.length, self._began = cycle, max(length, _SHORT), self._control.elapsed()
 
     def anneals(self, number: int) -> bool:
@@ -72,6 +73,8 @@ class Turns:
     ) -> Iterator[tuple[Items | None, Relaxation | None]]:
         """One turn. Each of its stints gives a better answer, if it met one, and a relaxation to round."""
         control, certificate, start = self._control, self._certificate, self._control.elapsed()
+        if certificate.tree is None and relative_gap(best().value, certificate.bound) > _WIDE_GAP:
+            self.share = min(self.share, 0.25)
         length = max(self.share * (start - self._since), _FIRST_TURN * min(self.share, 1.0))
         bound, progress, is_close = self._bound(), 0.0, False
         for _ in range(_STINTS):
@@ -86,7 +89,7 @@ class Turns:
             gap = bound - best().value
             progress = (bound - tree.bound) / gap if gap > 0 else 1.0
             is_close = tree.can_grow and gap < 1e-4 * abs(best().value)
-            if not tree.can_grow or (progress < 0.002 and gap > 0.02 * abs(best().value)):
+            if not tree.can_grow or (progress < 0.002 and gap > _WIDE_GAP * abs(best().value)):
                 break
         # A tree's bound falls about as the logarithm of its time, so each turn must close a share of the gap.
         if progress >= 0.02 or is_close:

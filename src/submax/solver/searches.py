@@ -17,7 +17,7 @@ from submax.solver.improve import swapped
 from submax.solver.schedule import SEARCH_WORK, Plan
 
 _WORTHWHILE_GAP = 0.005  # Below this there is little to win, and searches shrink in proportion.
-HOT, COLD = 0.25, 0.03  # Of annealing by flips, beside the margin.
+_HOT, _COLD = 0.27, 0.04  # Of annealing by flips, beside the margin.
 _LAPS = 300  # Of annealing by swaps at the default effort.
 _WARMTH = 0.01  # Where it starts, as a share of what the mean member is worth.
 
@@ -90,8 +90,8 @@ class Search:
         chosen, costs = problem.select(self._start), rankings(problem)[0]
         if anneals and margin > 0:
             assert isinstance(oracle, CompiledOracle)
-            hot = margin * HOT * 2 ** (rng.random() - 0.5)
-            polish = 0.2 * effort.work / max(self.length, 1)
+            hot = margin * _HOT * 1.6 ** (rng.random() - 0.5)
+            polish = 0.1 * effort.work / max(self.length, 1)
             work = effort.work - polish
             anneal(
                 oracle,
@@ -99,7 +99,7 @@ class Search:
                 np.sort(pool),
                 self._charges,
                 hot,
-                margin * COLD,
+                margin * _COLD,
                 effort._replace(work=work),
                 rng,
             )

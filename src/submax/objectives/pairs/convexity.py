@@ -14,7 +14,7 @@ _ROUND_COST = 300  # Of a sparse elimination, for each entry, in the units of `T
 
 def factoring_cost(size: int) -> float:
     """Of a dense matrix, in the units of `Term.gain_cost`."""
-    return size**3 / 20
+    return size**3 / 30
 
 
 def convexifying_shift(block: Any, hint: float) -> float:
@@ -33,6 +33,17 @@ def convexifying_shift(block: Any, hint: float) -> float:
         if (shifts := proven(block, np.full(n, trial))[0]) is not None:
             return float(shifts.max())
     return safe
+
+
+def proof_cost(block: Any, work: float) -> float:
+    """What `proven` will take, or anything above `work`."""
+    spent = 0.0
+    if sparse.issparse(block):  # The pattern decides, so any shifts that pass will do.
+        pattern = sparse.csr_array(block.sign())
+        block, spent = _eliminated(
+            sparse.csr_array(pattern + sparse.diags_array(pattern.sum(axis=1) + 1)), work
+        )
+    return spent + factoring_cost(block.shape[0]) if block.shape[0] <= LARGEST_DENSE else np.inf
 
 
 def proven(block: Any, shifts: Floats, work: float = np.inf) -> tuple[Floats | None, float]:

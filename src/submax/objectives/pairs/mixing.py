@@ -14,11 +14,11 @@ from scipy import sparse
 
 from submax.core.checks import Floats, Items
 from submax.core.jit import vectorised
-from submax.objectives.pairs.convexity import proven
+from submax.objectives.pairs.convexity import factoring_cost, proof_cost, proven
 
 _RANK = 32  # Theory asks for √(2n), but optimal solutions have a far lower rank.
 _MOMENTUM = 0.8
-_SWEEPS = (20, 1000)
+_SWEEPS = (30, 1000)
 _SETTLED = 1e-7  # The mean squared movement in a sweep.
 _ALLOWANCES = (1.002, 1.01, 1.05, 1.3)  # For a search that has not converged.
 
@@ -28,7 +28,7 @@ def sweep_cost(size: int, entries: int) -> float:
 
 
 def is_affordable(size: int, entries: int, work: float) -> bool:
-    return 2 * _SWEEPS[0] * sweep_cost(size, entries) <= work
+    return 2.5 * _SWEEPS[0] * sweep_cost(size, entries) <= work
 
 
 def fitted_shifts(
@@ -37,6 +37,10 @@ def fitted_shifts(
     """Shifts that are proven to make `block` semidefinite, and the fractional set to take the tangent at."""
     n, sums = len(pull), block.sum(axis=1)
     if not 1e-200 < (widest := float(sums.max(initial=0.0))) < 1e200:
+        return None
+    if (reserved := factoring_cost(n)) > 0.5 * work:
+        reserved = proof_cost(block, work / 4)
+    if not is_affordable(n, block.size, 2 * (work - reserved)):
         return None
     rows, forces = sparse.csr_array(block), np.zeros(n)
     matrix = (
@@ -48,7 +52,7 @@ def fitted_shifts(
     vectors = np.random.default_rng(0).normal(size=(n, _RANK)).astype(np.float32)
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)
     cost = sweep_cost(n, rows.nnz)
-    for _ in range(int(min(0.4 * work / cost, _SWEEPS[1]))):
+    for _ in range(int(min(min(0.4 * work, work - reserved) / cost, _SWEEPS[1]))):
         work -= cost
         if _sweep(*matrix, field, vectors, forces) < _SETTLED * n or stopped():
             break

@@ -94,7 +94,7 @@ def _entry_point(record_type: Any) -> Any:
         weight: float,
         out_at: Any,
     ) -> float:
-        kernels, state = record[0], carray(state_at, state_size)
+        kernels, state = borrow(record[0]), carray(state_at, state_size)
         chosen = Chosen(carray(members_at, size), carray(mask_at, n))
         if operation == ADD:
             return weight * kernels.add(state, chosen, items_at[0])
