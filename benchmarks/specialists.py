@@ -3,10 +3,12 @@
 python benchmarks/specialists.py DATA [--only medoids cuts ...]
 """
 
+import itertools
 import os
 import subprocess
 import sys
 import tempfile
+import time
 
 import numpy as np
 from scipy import optimize, sparse
@@ -42,7 +44,7 @@ def medoid_row(name, distances, p, best):
 
     def ours(seed, **options):
         result, seconds = timed(lambda: our_medoids(distances, p, seed=seed, **options))
-        return medoid_cost(distances, result.indices), seconds
+        return medoid_cost(distances, result.selected), seconds
 
     runs = [
         timed(lambda seed=seed: kmedoids.fasterpam(distances, p, random_state=seed)) for seed in range(10)
@@ -119,7 +121,7 @@ def plain_p_median(distances, p):
 
 def proofs(folder):
     def report(name, best, cost, result, seconds, theirs):
-        times = (f"{time:.2f}" if time < np.inf else "no proof" for time in (seconds, theirs))
+        times = (f"{spent:.2f}" if spent < np.inf else "no proof" for spent in (seconds, theirs))
         row(name, best, f"{cost:.0f}", f"{result.gap:.2%}", *times)
 
     heading("Seconds to a proof", "Problem", "Optimum", "Found", "Gap", "submax", "HiGHS")
@@ -127,15 +129,15 @@ def proofs(folder):
         for _ in range(2):
             result, seconds = timed(lambda: our_medoids(distances, p, time_limit=PROOF_SECONDS))
         theirs = highs(*plain_p_median(distances, p))
-        report(name, best, medoid_cost(distances, result.indices), result, seconds, theirs)
+        report(name, best, medoid_cost(distances, result.selected), result, seconds, theirs)
     for name, covers, costs, best in classics.set_covers(folder):
         for _ in range(2):
             result, seconds = timed(
                 lambda: sm.cover(sm.Coverage(covers), costs=costs, time_limit=PROOF_SECONDS)
             )
-        assert covers[result.indices].sum(axis=0).all()
+        assert covers[result.selected].sum(axis=0).all()
         theirs = highs(costs, covers.T, 1, np.inf, np.ones(len(costs)))
-        report(name, best, costs[result.indices].sum(), result, seconds, theirs)
+        report(name, best, costs[result.selected].sum(), result, seconds, theirs)
 
 
 def random_graph(n, edges, seed):
@@ -194,7 +196,7 @@ def cuts(folder):
         sm.maximize(objective, time_limit=0.5)
         for seconds in (1, 4):
             results = [sm.maximize(objective, time_limit=seconds, seed=seed) for seed in range(3)]
-            ours = [cut_of(weights, np.isin(np.arange(objective.n), r.indices) * 1.0) for r in results]
+            ours = [cut_of(weights, np.isin(np.arange(objective.n), r.selected) * 1.0) for r in results]
             theirs = [annealers_cut(weights, seconds, seed) for seed in range(3)]
             lines.append((seconds, theirs, ours, max(result.gap for result in results)))
         best = best or max(max(*theirs, *ours) for _, theirs, ours, _ in lines)
@@ -207,18 +209,38 @@ def reranking(_folder):
 
     def ours(vectors, scores, k):
         objective = sm.LogDeterminant.from_features(vectors) + sm.Modular(scores)
-        return sm.maximize(objective, sm.Cardinality(k), algorithm="greedy", certify=False).indices
+        return sm.maximize(objective, sm.Cardinality(k), algorithm="greedy", certify=False).selected
 
     def theirs(vectors, scores, k):
         return pyversity.diversify(vectors, scores, k, strategy="dpp").indices
 
-    heading("From vectors and scores to indices, median ms", "Choice", "pyversity", "submax", "Ratio")
+    def median_ms(pick, call):
+        time.sleep(0.3)  # BLAS keeps its threads spinning for a while.
+        return 1000 * np.median([timed(lambda: pick(*call))[1] for _ in range(25)])
+
+    heading(
+        "From vectors and scores to indices, median ms",
+        "Choice",
+        "Scores up to",
+        "pyversity",
+        "submax",
+        "Ratio",
+    )
     rng = np.random.default_rng(0)
-    for k, n, width in ((10, 100, 384), (20, 1000, 768), (50, 5000, 384), (100, 20_000, 384)):
-        call = rng.standard_normal((n, width), np.float32) + 0.5, rng.random(n), k
-        times = [[timed(lambda: pick(*call))[1] for pick in (theirs, ours)] for _ in range(60)]
-        their_time, our_time = 1000 * np.median(times, axis=0)
-        row(f"{k} of {n:,} × {width}", f"{their_time:.3g}", f"{our_time:.3g}", f"{our_time / their_time:.2f}")
+    sizes = (10, 100, 384), (20, 1000, 768), (50, 5000, 384)
+    for (k, n, width), spread in itertools.product(sizes, (1, 0.01)):
+        vectors = rng.standard_normal((n, width), np.float32) + np.float32(0.5)
+        call = vectors / np.linalg.norm(vectors, axis=1, keepdims=True), spread * rng.random(n), k
+        their_time, our_time = np.median(
+            [[median_ms(pick, call) for pick in (theirs, ours)] for _ in range(5)], axis=0
+        )
+        row(
+            f"{k} of {n:,} × {width}",
+            spread,
+            f"{their_time:.3g}",
+            f"{our_time:.3g}",
+            f"{our_time / their_time:.2f}",
+        )
 
 
 def first_call(_folder):

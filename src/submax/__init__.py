@@ -59,7 +59,7 @@ else:
     def __getattr__(name: str) -> Any:
         if name not in _HOMES:
             raise AttributeError(f"module 'submax' has no attribute {name!r}")
-        return getattr(importlib.import_module(f"submax.{_HOMES[name]}"), name)
+        return globals().setdefault(name, getattr(importlib.import_module(f"submax.{_HOMES[name]}"), name))
 
     def __dir__() -> list[str]:
         return __all__

@@ -51,9 +51,10 @@ class Greedy(Algorithm):
 
     def run(self, branch: Branch) -> Outcome:
         # Greedy by gain starts with the best single item, so it stands for that too.
-        return Outcome(
-            best_of(branch.parallel([partial(self._by, costs) for costs in rankings(branch.problem)]))
-        )
+        ways = [partial(self._by, costs) for costs in rankings(branch.problem)]
+        if len(ways) == 1 and branch.problem.is_compiled:
+            return Outcome(ways[0](branch))
+        return Outcome(best_of(branch.parallel(ways)))
 
     def _by(self, costs: Floats, branch: Branch) -> Candidate:
         problem, chosen = branch.problem, branch.oracle.empty()
@@ -68,9 +69,9 @@ class Greedy(Algorithm):
 
 def rankings(problem: Problem) -> list[Floats]:
     """The costs to divide gains by: the real ones and all ones, or just one of these if they rank alike."""
-    costs = problem.costs[problem.items]
     ones = np.ones(problem.n)
-    return [ones] if costs.min() == costs.max() else [problem.positive_costs(), ones]
+    are_alike = not problem.limits.knapsacks or np.ptp(problem.costs[problem.items]) == 0
+    return [ones] if are_alike else [problem.positive_costs(), ones]
 
 
 @portable

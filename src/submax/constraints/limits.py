@@ -1,6 +1,7 @@
 """Any constraint in the one form that algorithms and bounds work with."""
 
 import functools
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -31,6 +32,7 @@ class Limits:
                 f"constraint must be a constraint such as Cardinality(10), or several joined by `&`, "
                 f"not {type(constraint).__name__}"
             )
+        self._n = n
         self.parts = () if constraint is None else rules_of(constraint)
         for part in self.parts:
             if part.n not in (None, n):
@@ -56,13 +58,23 @@ class Limits:
         self.size = min([n, *sizes])
         self.k = system_k(self.parts)
 
-        blocks = [sparse.csr_array(knapsack.units[:, None]) for knapsack in self.knapsacks]
-        blocks += [quotas.members for quotas in self.quotas]
-        self.usage = (
-            sparse.hstack(blocks, format="csr") if blocks else sparse.csr_array((n, 0), dtype=np.int64)
-        )
         budgets = np.array([knapsack.capacity for knapsack in self.knapsacks], np.int64)
         self.capacities: Items = np.concatenate([budgets, *(quotas.limits for quotas in self.quotas)])
+
+    @functools.cached_property
+    def usage(self) -> Any:
+        blocks = [sparse.csr_array(knapsack.units[:, None]) for knapsack in self.knapsacks]
+        blocks += [quotas.members for quotas in self.quotas]
+        return (
+            sparse.hstack(blocks, format="csr") if blocks else sparse.csr_array((self._n, 0), dtype=np.int64)
+        )
+
+    def by_item(self) -> tuple[Items, ...]:
+        """`usage` beside minus `demand`: where each item's entries start, their rows, and their amounts."""
+        if not (self.knapsacks or self.quotas or self.demand is not None):
+            return np.zeros(self._n + 1, np.int64), np.empty(0, np.int64), np.empty(0, np.int64)
+        both = self.usage if self.demand is None else sparse.hstack([self.usage, -self.demand], format="csr")
+        return tuple(np.array(part, np.int64) for part in (both.indptr, both.indices, both.data))
 
     @property
     def is_size_only(self) -> bool:

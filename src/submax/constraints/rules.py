@@ -121,6 +121,6 @@ def system_k(rules: Sequence[Rule]) -> int:
     Quotas with at most d labels on an item are a d-system, the k of systems that are intersected add up,
     and a size limit changes nothing.
     """
-    labels = sum(np.diff(rule.members.indptr) for rule in rules if isinstance(rule, QuotaRule))
+    labels = [np.diff(rule.members.indptr) for rule in rules if isinstance(rule, QuotaRule)]
     own = sum(rule.k for rule in rules if isinstance(rule, SystemRule))
-    return max(1, int(np.max(labels, initial=0)) + own)
+    return max(1, own + (int(np.sum(labels, axis=0).max(initial=0)) if labels else 0))

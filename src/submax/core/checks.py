@@ -64,9 +64,10 @@ def as_vector(values: object, name: str, *, signed: bool = False, length: int | 
         raise ValueError(f"{name} must be one-dimensional, but has shape {vector.shape}")
     if length is not None and len(vector) != length:
         raise ValueError(f"{name} has {len(vector)} entries, but {length} are needed")
-    bad = np.flatnonzero(~(np.isfinite(vector) & (signed | (vector >= 0))))
-    if len(bad):
-        raise bad_entry(name, (bad[0],), vector[bad[0]], signed=signed)
+    is_valid = np.isfinite(vector) if signed else np.isfinite(vector) & (vector >= 0)
+    if not is_valid.all():
+        bad = is_valid.argmin()
+        raise bad_entry(name, (bad,), vector[bad], signed=signed)
     return vector
 
 
@@ -83,6 +84,8 @@ def bad_entry(name: str, position: Iterable[Any], value: float, *, signed: bool 
 
 def as_items(items: ItemsLike, n: int | None, name: str = "items") -> Items:
     """Distinct items of 0..n-1 in their given order. A repeated item counts once, as in any set."""
+    if isinstance(items, tuple) and not items:
+        return np.empty(0, np.int64)
     if not isinstance(items, Iterable):
         raise TypeError(f"{name} must be a collection of item numbers, not {items!r}")
     array = np.asarray(items if isinstance(items, np.ndarray) else list(items))
@@ -94,12 +97,14 @@ def as_items(items: ItemsLike, n: int | None, name: str = "items") -> Items:
         raise TypeError(
             f"{name} must be a flat collection of integers, not {array.dtype} of shape {array.shape}"
         )
-    bad = np.flatnonzero((array < 0) if n is None else (array < 0) | (array >= n))
-    if len(bad):
+    rising = np.sort(array)
+    if rising[0] < 0 or (n is not None and rising[-1] >= n):
+        bad = np.flatnonzero((array < 0) if n is None else (array < 0) | (array >= n))
         span = "from 0" if n is None else f"0 to {n - 1}"
         raise ValueError(f"{name}[{bad[0]}] is {array[bad[0]]}, but the items are numbered {span}")
-    first = np.unique(array, return_index=True)[1]
-    return array[np.sort(first)].astype(np.int64)
+    if (rising[1:] == rising[:-1]).any():
+        array = array[np.sort(np.unique(array, return_index=True)[1])]
+    return array.astype(np.int64)
 
 
 def in_fixed_order(labels: Iterable[Hashable]) -> Iterable[Hashable]:

@@ -1,5 +1,6 @@
 """A score for each item."""
 
+import functools
 import math
 from typing import NamedTuple
 
@@ -37,9 +38,13 @@ class ScoreSum(Term):
     def __init__(self, scores: Floats) -> None:
         self.n, self._scores = len(scores), frozen(scores)
 
+    @functools.cached_property
+    def _is_monotone(self) -> bool:
+        return bool(self._scores.min(initial=0) >= 0)
+
     @property
     def monotone(self) -> bool:
-        return bool((self._scores >= 0).all())
+        return self._is_monotone
 
     def value(self, items: Items) -> float:
         return math.fsum(self._scores[items].tolist())

@@ -41,7 +41,7 @@ class Control:
         self.has_time_limit = time_limit is not None
         self._start = time.perf_counter()
         self._deadline = math.inf if time_limit is None else self._start + time_limit
-        self._progress = progress
+        self._progress, self.is_watched = progress, progress or self.has_time_limit
         self._in_user_code = False
         self.outcome: Outcome | None = None  # The latest, in case the run is unwound before it returns.
         self._stage, self._value, self._bound = "starting", -math.inf, math.inf
@@ -89,7 +89,7 @@ class Control:
         """Run `task` while watching the clock and Ctrl-C."""
         with ExitStack() as stack:
             stack.enter_context(catching_interrupts(self._on_interrupt))
-            if self.has_time_limit or self._progress:
+            if self.is_watched:
                 self._start_monitor(stack)
             # A user's code may be tied to its thread. Kernels are not, and would hold up the signal handler.
             if calls_user_code or not gets_signals():

@@ -6,7 +6,6 @@ import ctypes
 from typing import Any
 
 import numpy as np
-from scipy import sparse
 
 from submax.constraints.base import Constraint
 from submax.constraints.limits import Limits
@@ -60,7 +59,7 @@ class Problem:
             as_items(include, self.n, "include"),
             as_items(exclude, self.n, "exclude"),
         )
-        if len(both := np.intersect1d(self.include, self.exclude)):
+        if len(self.exclude) and len(both := np.intersect1d(self.include, self.exclude)):
             raise ValueError(f"item {both[0]} is in both include and exclude")
         self.fallback, self.start = self.include, None
         if start is not None:
@@ -134,20 +133,24 @@ class Problem:
             )
         return self._is_whole
 
-    def prepare(self, control: Control, *, follows_terms: bool = True) -> None:
-        """Compile what is needed, and find the candidates. Selections may follow the constraint alone."""
+    def prepare(self, control: Control, *, follows_terms: bool = True, only_adds: bool = False) -> None:
+        """Compile what is needed, and find the candidates. Selections may follow the constraint alone.
+
+        With `only_adds` they need not be able to remove a member, nor to tell its loss.
+        """
         terms, limits = (self.terms or ()) if follows_terms else (), self.limits
-        usage = (
-            limits.usage
-            if limits.demand is None
-            else sparse.hstack([limits.usage, -limits.demand], format="csr")
-        )
+        if (among := self._among) is None:
+            among = np.delete(np.arange(self.n), self.exclude) if len(self.exclude) else np.arange(self.n)
+        if only_adds:
+            most = len(self.include) + limits.largest_size(self.include, among)
+            terms = [(weight, term.for_adding(most)) for weight, term in terms]
+        self._followed = terms  # Selections borrow their records.
         table = [
             (term.link().entry, term.link().address, term.state_size, term.state_growth) for _, term in terms
         ]
         # Selections borrow these arrays, and the callback.
         self._shared = (
-            *(np.array(part, np.int64) for part in (usage.indptr, usage.indices, usage.data)),
+            *limits.by_item(),
             np.array(table, np.int64).reshape(-1, 4),
             np.array([weight for weight, _ in terms], np.float64),
         )
@@ -166,10 +169,9 @@ class Problem:
         self.root = new_selection(self._shared, np.concatenate((limits.capacities, -limits.needs)), numbers)
         if self.offset and terms:
             self.root.start_from(np.concatenate([term.empty_state(1) for _, term in terms]))
-        self.root.add_all(self.include)
-        self.items = self.root.fitting(
-            np.delete(np.arange(self.n), self.exclude) if self._among is None else self._among
-        )
+        if len(self.include):
+            self.root.add_all(self.include)
+        self.items = self.root.fitting(among)
         self.r = self.limits.largest_size(self.include, self.items)
         self.claims.gains_in_a_bound = 2 * self.r + 2
         size = sum(term.state_size + term.state_growth * (self.r + len(self.include)) for _, term in terms)

@@ -21,9 +21,10 @@ def launch(
     workers: int,
     *,
     follows_terms: bool = True,
+    only_adds: bool = False,
 ) -> Branch:
     """The trunk of a run. A user's function needs a `ledger`."""
-    problem.prepare(control, follows_terms=follows_terms)
+    problem.prepare(control, follows_terms=follows_terms, only_adds=only_adds)
     oracle: Oracle = (
         new_oracle(problem.root, control.flag)
         if ledger is None

@@ -33,7 +33,8 @@ from submax.solver.guided import Guided
 from submax.solver.improve import settled
 from submax.solver.launch import first_round, launch
 
-_SLOW_PASS = 1e10  # In the units of `Term.gain_cost`: a few seconds.
+# In the units of `Term.gain_cost`: a few seconds, and a few milliseconds.
+_SLOW_PASS, _BRIEF = 1e10, 3e7
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +88,10 @@ class Run:
 
     def _execute(self) -> Result:
         try:
-            self._control.supervise(self._solve, calls_user_code=self._problem.calls_user_code)
+            if self._is_brief():
+                self._search()
+            else:
+                self._control.supervise(self._solve, calls_user_code=self._problem.calls_user_code)
         except Stopped:
             pass
         except EvaluationError as error:
@@ -103,6 +107,14 @@ class Run:
             raise self._control.error
         return self._result()
 
+    def _is_brief(self) -> bool:
+        """Whether it will be over before anyone could interrupt it. Watching it would then take much of its time."""
+        problem = self._problem
+        if problem.calls_user_code or self._certify or self._control.is_watched:
+            return False
+        step = problem.n * problem.gain_cost + problem.update_cost
+        return isinstance(self._algorithm, Greedy) and (problem.limits.size + 1) * step < _BRIEF
+
     def _solve(self) -> None:
         with threads_limited_to(self._threads):  # This may be another thread.
             self._search()
@@ -111,7 +123,13 @@ class Run:
         problem, control = self._problem, self._control
         is_guided = problem.is_implicit and isinstance(self._algorithm, Auto | Given)
         self._branch = branch = launch(
-            problem, self._ledger, control, self._seed, self._threads, follows_terms=not is_guided
+            problem,
+            self._ledger,
+            control,
+            self._seed,
+            self._threads,
+            follows_terms=not is_guided,
+            only_adds=isinstance(self._algorithm, Greedy) and not self._certify,
         )
         self._find_fallback(branch)
         if is_guided:

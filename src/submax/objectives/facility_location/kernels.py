@@ -4,7 +4,7 @@ from typing import Any, NamedTuple
 
 from submax.core.arrays import unsigned
 from submax.core.checks import Floats, Items
-from submax.core.jit import vectorised
+from submax.core.jit import folded, vectorised
 from submax.core.matrices import at
 from submax.core.native import record
 from submax.objectives.facility_location.columns import Columns
@@ -118,7 +118,7 @@ def _above(value: float, level: float) -> float:
     return value - level if value > level else 0.0
 
 
-@vectorised
+@folded
 def excess(rows: Any, columns: Columns, item: int, levels: Floats) -> float:
     """Σ_j weight_j · max(0, service[item,j] − levels[j])."""
     values, places = rows.row(item)

@@ -5,10 +5,10 @@ from typing import Any
 import numpy as np
 
 from submax.core.machine import require_memory
-from submax.core.matrices import Dense, as_matrix, from_scipy, transposed, unwrap
+from submax.core.matrices import Dense, as_matrix, from_scipy, unwrap
 from submax.objectives.base import BuiltIn
 from submax.objectives.caveats import caveat_for
-from submax.objectives.log_determinant.kernel_matrix import AVERAGED, PRODUCT, SYMMETRIC, KernelMatrix
+from submax.objectives.log_determinant.kernel_matrix import AVERAGED, SYMMETRIC, KernelMatrix, of_features
 from submax.objectives.log_determinant.term import Volume
 
 
@@ -37,7 +37,5 @@ class LogDeterminant(BuiltIn):
         """The same with K = features · featuresᵀ, which is never built. Rows of length 1 make K the cosine."""
         matrix, _ = as_matrix(features, "features", signed=True)
         objective = cls.__new__(cls)
-        BuiltIn.__init__(
-            objective, (1.0, Volume(KernelMatrix(matrix, transposed(matrix), PRODUCT), ridge, False))
-        )
+        BuiltIn.__init__(objective, (1.0, Volume(of_features(matrix), ridge, False)))
         return objective

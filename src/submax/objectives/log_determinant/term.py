@@ -10,7 +10,7 @@ from submax.core.arrays import frozen
 from submax.core.checks import Floats, Items, as_number
 from submax.core.jit import vectorised
 from submax.core.machine import require_memory
-from submax.core.matrices import row_cost, unwrap
+from submax.core.matrices import Dense, row_cost, unwrap
 from submax.core.native import record
 from submax.core.rounding import ROUNDOFF, Measure
 from submax.objectives.log_determinant.kernel_matrix import (
@@ -19,6 +19,7 @@ from submax.objectives.log_determinant.kernel_matrix import (
     KernelMatrix,
     diagonal,
 )
+from submax.objectives.log_determinant.lazy import LazyVolume
 from submax.objectives.log_determinant.majorants import determinant_majorants
 from submax.objectives.log_determinant.value import SINGULAR, factorise, log_determinant
 from submax.objectives.terms.kernels import Chosen
@@ -133,16 +134,17 @@ def _rotate(row: Floats, last: Floats, item: int) -> None:
 class Volume(Term):
     def __init__(self, kernel: KernelMatrix, ridge: float, verify: bool) -> None:
         self._kernel, self._ridge, self._verify = kernel, as_number(ridge, "ridge"), verify
-        with np.errstate(over="ignore"):
-            self._diagonal = frozen(diagonal(kernel))
-        if np.abs(self._diagonal).max(initial=self._ridge) > 1e150:
+        self._diagonal = frozen(diagonal(kernel))
+        least, largest = float(self._diagonal.min(initial=np.inf)), float(self._diagonal.max(initial=0.0))
+        if max(-least, largest, self._ridge) > 1e150:
             raise ValueError("a similarity or ridge above 1e150 would overflow; scale them down")
-        if 0 < self._ridge < 10 * SINGULAR * (largest := self._diagonal.max(initial=0.0)):
+        if 0 < self._ridge < 10 * SINGULAR * largest:
             raise ValueError(
                 f"ridge {self._ridge:g} is lost in rounding beside a diagonal entry of {largest:g}; "
                 "standardise the features, or raise ridge, or pass ridge=0"
             )
-        if len(bad := np.flatnonzero(self._diagonal + self._ridge < 0)):
+        if least + self._ridge < 0:
+            bad = np.flatnonzero(self._diagonal + self._ridge < 0)
             raise ValueError(
                 f"similarity[{bad[0]}, {bad[0]}] + ridge is negative, so it has no logarithm; "
                 "pass a positive semidefinite matrix"
@@ -209,6 +211,17 @@ class Volume(Term):
 
     def kernels(self) -> _Factor:
         return _Factor(self._kernel, self._padded, self._ridge, self._singular)
+
+    def for_adding(self, size: int) -> Term:
+        rows = self._kernel.rows
+        if (
+            self._kernel.form == PRODUCT
+            and isinstance(rows, Dense)
+            and self._ridge > 0
+            and size <= rows.width
+        ):
+            return LazyVolume(self, rows.values, self._padded, self._ridge, size)
+        return self
 
     def majorants(self, focus: Focus) -> list[Majorant]:
         return determinant_majorants(self._kernel, self._diagonal, self._ridge, self._verify, focus)

@@ -25,14 +25,15 @@ class Factorised(NamedTuple):
 def factorise(kernel: KernelMatrix, ridge: float, items: Items | None) -> Factorised | None:
     """K + ridge·I on `items`, or on all. None where it counts as singular, in whatever order they come."""
     matrix = block(kernel, items)
-    diagonal, largest = matrix.diagonal().copy(), max(matrix.max(), -matrix.min())
-    matrix.flat[:: len(matrix) + 1] += ridge
+    diagonal = matrix.diagonal().copy()
+    largest = diagonal.max() if kernel.form == PRODUCT else max(matrix.max(), -matrix.min())
+    matrix.flat[:: len(matrix) + 1] = raised = diagonal + ridge
     factor, failure = linalg.lapack.dpotrf(matrix.T, lower=True, overwrite_a=True)
     if failure:
         return None
     inverse = linalg.lapack.dtrtri(factor, lower=True)[0]
     last_pivots = 1 / np.einsum("ij,ij->j", inverse, inverse)
-    if not (last_pivots > SINGULAR / 2 * (diagonal + ridge)).all():
+    if not (last_pivots > SINGULAR / 2 * raised).all():
         return None
     return Factorised(factor, diagonal, float(largest), last_pivots)
 
@@ -49,10 +50,10 @@ def log_determinant(kernel: KernelMatrix, ridge: float, items: Items) -> Measure
     conditions = (diagonal + ridge) / last_pivots
     delta = ROUNDOFF * (len(items) + 8 + (kernel.rows.width if kernel.form == PRODUCT else 0))
     spread = float(np.sqrt(conditions).sum())
-    if kernel.form == PRODUCT and conditions.max() > _ILL_CONDITIONED:
+    if kernel.form == PRODUCT and spread**2 > _ILL_CONDITIONED and conditions.max() > _ILL_CONDITIONED:
         logs, error = _by_reflections(kernel, ridge, items), 4 * delta * math.sqrt(len(items)) * spread
     elif ridge == 1:
-        np.fill_diagonal(factor, 0)  # Adding 1 first would round away a small K.
+        factor.flat[:: len(factor) + 1] = 0  # Adding 1 first would round away a small K.
         logs = np.log1p(diagonal - np.einsum("ij,ij->i", factor, factor))
         error = 2 * delta * min(largest, 1.0) * spread**2
     else:

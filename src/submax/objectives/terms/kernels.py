@@ -4,6 +4,7 @@ So each algorithm is compiled once for all objectives, each term once for all al
 """
 
 import functools
+from collections.abc import Hashable
 from typing import Any, NamedTuple, Protocol
 
 import numba
@@ -26,7 +27,8 @@ class Chosen(NamedTuple):
 
 
 class Kernels(Protocol):
-    """A `record` of a term's read-only arrays, integers and floats. Only `add` and `remove` may write.
+    """A `record` of a term's read-only arrays, integers and floats. Only `add` and `remove` may write,
+    but that `gain` may keep in the state what concerns its own item alone.
 
     It may also have `shortcut(state, chosen, items, weight, out)`, which adds the weighted derivatives of
     the first few items to `out` by some faster way, and returns how many it did.
@@ -66,8 +68,20 @@ class Link:
         self._kernels = kernels  # The stored record only borrows these arrays.
         self._buffer = np.zeros(512, np.int64)
         self.address = self._buffer.ctypes.data
-        self.entry = _entry_point(numba.typeof(kernels)).address
+        if (layout := _layout(kernels)) not in _entries:
+            _entries[layout] = _entry_point(numba.typeof(kernels)).address
+        self.entry = _entries[layout]
         _store(self.address, kernels)
+
+
+_entries: dict[Hashable, int] = {}
+
+
+def _layout(value: Any) -> Hashable:
+    """All that Numba's type of a record depends on. Finding the type itself takes longer than a small run."""
+    if isinstance(value, tuple):
+        return (type(value), *map(_layout, value))
+    return (value.dtype, value.ndim, value.flags.num) if isinstance(value, np.ndarray) else type(value)
 
 
 @kernel

@@ -68,6 +68,10 @@ class Term(ABC):
         """
         return None
 
+    def for_adding(self, size: int) -> "Term":
+        """The quickest term with the same gains, for sets that only grow, up to `size` items."""
+        return self
+
     def survey(self) -> "Survey":
         """For one run."""
         raise NotImplementedError
