@@ -62,7 +62,7 @@ def medoid_row(name, distances, p, best):
     row(
         name,
         p,
-        f"{1000 * one:.3g}",
+        f"{1000 * one:,.1f}",
         f"{theirs.mean() / best - 1:.2%}",
         f"{theirs.min() / best - 1:.2%}",
         *cells,

@@ -34,7 +34,7 @@ class Pace(NamedTuple):
     progress: float
 
 
-BRISK = Pace(0.2, 0.7, 25, 0.01)  # Most of the way within a hundred steps.
+BRISK = Pace(0.5, 0.7, 25, 0.01)  # Most of the way within a hundred steps.
 PATIENT = Pace(0.05, 0.85, 60, 0.02)  # The rest of it, within a few hundred more.
 
 

@@ -42,6 +42,7 @@ class Control:
         self._start = time.perf_counter()
         self._deadline = math.inf if time_limit is None else self._start + time_limit
         self._progress, self.is_watched = progress, progress or self.has_time_limit
+        self.grace = 0.0  # The time limit stops nothing in so many seconds from the start.
         self._in_user_code = False
         self.outcome: Outcome | None = None  # The latest, in case the run is unwound before it returns.
         self._stage, self._value, self._bound = "starting", -math.inf, math.inf
@@ -58,7 +59,7 @@ class Control:
         self.flag[0] = 1
 
     def stopped(self) -> bool:
-        if self.seconds_left() <= 0:
+        if self.seconds_left() <= 0 and self.elapsed() >= self.grace:
             self.stop("time_limit")
         return self.reason is not None
 
@@ -143,7 +144,7 @@ class Control:
             )
 
         def watch() -> None:
-            while not finished.wait(_TICK if self.stopped() else min(_TICK, self.seconds_left())):
+            while not finished.wait(_TICK if self.stopped() else min(_TICK, max(self.seconds_left(), 0.001))):
                 if line is not None:
                     line.set_description_str(self._describe(), refresh=False)
                     line.update()

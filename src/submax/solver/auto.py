@@ -108,6 +108,7 @@ class Solver:
         if not self._is_done() and has_few_sets(self._problem):
             self._exhaust()
         self.descend()
+        control.grace = 0.0
         self.bound(afresh=False)
         if self._is_hurried and not self._is_done():
             self.search(0)

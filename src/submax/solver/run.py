@@ -35,6 +35,7 @@ from submax.solver.launch import first_round, launch
 
 # In the units of `Term.gain_cost`: a few seconds, and a few milliseconds.
 _SLOW_PASS, _BRIEF = 1e10, 3e7
+_GRACE = 0.02  # Seconds that "auto" may take for a first answer, whatever the time limit but 0.
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,6 +88,8 @@ class Run:
             return self._execute()
 
     def _execute(self) -> Result:
+        if isinstance(self._algorithm, Auto) and not self._problem.calls_user_code:
+            self._control.grace = min(_GRACE, 100 * (self._control.elapsed() + self._control.seconds_left()))
         try:
             if self._is_brief():
                 self._search()

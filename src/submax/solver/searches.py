@@ -17,8 +17,9 @@ from submax.solver.improve import swapped
 from submax.solver.schedule import SEARCH_WORK, Plan
 
 _WORTHWHILE_GAP = 0.005  # Below this there is little to win, and searches shrink in proportion.
+_EXCHANGING = 1.25  # Its work, beside that of a search by swaps.
 _HOT, _COLD = 0.27, 0.04  # Of annealing by flips, beside the margin.
-_LAPS = 300  # Of annealing by swaps at the default effort.
+_LAPS, _LAPS_A_MEMBER = 300, 10  # Of annealing by swaps at the default effort, where the gap is narrow.
 _WARMTH = 0.01  # Where it starts, as a share of what the mean member is worth.
 
 
@@ -48,6 +49,9 @@ class Search:
         # The gap is measured against what the members are worth, which no constant in the objective can swell.
         scale = min(abs(best.value), float(np.abs(losses).sum())) * _WORTHWHILE_GAP
         gap = certificate.bound - best.value
+        width = min(max(gap / (_WORTHWHILE_GAP * abs(best.value) or 1.0), 1), 6)
+        self._is_wide = width > 2.5 and len(members) >= 20  # Then annealing by flips may beat swaps.
+        self._laps = min(_LAPS * width, _LAPS_A_MEMBER * (len(members) + 1))
         self.length = plan.length * (max(gap / scale, 0.05) if gap < scale and not plan.cycle else 1.0)
 
     def run(self) -> list[Items]:
@@ -58,20 +62,28 @@ class Search:
             work = max(len(problem.items), 100) * self._growth
             return branch.parallel([partial(self._exchange, Effort(work, 1.0, 0.0), False)])
         tries = range(max(2, branch.workers) if branch.control.has_time_limit else 2)
-        if any(weight and term.prices_swaps for weight, term in problem.terms or ()):
+        swaps = any(weight and term.prices_swaps for weight, term in problem.terms or ())
+        if swaps and not self._is_wide:
             return branch.parallel([self._swap for _ in tries])
         step = len(self._pool) * (problem.gain_cost + 30) + 4 * problem.update_cost + 3000
-        steps = min(max(SEARCH_WORK * self.length / step, 50), 40 * len(self._pool) * max(self.length, 1))
+        steps = min(
+            max(_EXCHANGING * SEARCH_WORK * self.length / step, 50),
+            40 * len(self._pool) * max(self.length, 1),
+        )
         if problem.calls_user_code:  # Each step tests the whole pool for independence, in Python.
             steps = min(steps, self._growth * max(20, 20_000 / len(self._pool)))
         effort = Effort(steps * step, problem.gain_cost, problem.update_cost)
-        return branch.parallel(
-            [partial(self._exchange, effort, self._plan.anneals(number)) for number in tries]
-        )
+        annealing, other = (partial(self._exchange, effort, anneals) for anneals in (True, False))
+        ways = [
+            annealing if self._plan.anneals(number) else self._swap if swaps else other for number in tries
+        ]
+        return branch.parallel(ways)
 
     def _swap(self, branch: Branch) -> Items:
         problem, pool = branch.problem, self._pool
-        laps = min(max(SEARCH_WORK / (len(pool) * (3 * problem.gain_cost + 600)), 10), _LAPS) * self.length
+        laps = (
+            min(max(SEARCH_WORK / (len(pool) * (3 * problem.gain_cost + 600)), 10), self._laps) * self.length
+        )
         if problem.calls_user_code:
             laps = min(laps, self._growth * 20_000 / len(pool))
         warmth = _WARMTH * (1 if self.length <= 1 else 10 ** branch.rng.random())
