@@ -38,7 +38,7 @@ def anneal(
         luck[i] = math.log(1 - rng.random())
     work = 0.0
     while work < effort.work and not f.stopped():
-        heat = hot + (cold - hot) * work / effort.work
+        heat = cold + (hot - cold) * (1 - work / effort.work) ** 1.5
         luck[int(rng.random() * len(luck))] = math.log(1 - rng.random())
         for start in range(0, len(pool), _BLOCK):
             block, draws = pool[start : start + _BLOCK], luck[int(rng.random() * _DRAWS) :]

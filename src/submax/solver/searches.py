@@ -18,7 +18,8 @@ from submax.solver.schedule import SEARCH_WORK, Plan
 
 _WORTHWHILE_GAP = 0.005  # Below this there is little to win, and searches shrink in proportion.
 _EXCHANGING = 1.25  # Its work, beside that of a search by swaps.
-_HOT, _COLD = 0.27, 0.04  # Of annealing by flips, beside the margin.
+_HOT, _COLD = 0.37, 0.025  # Of annealing by flips, beside the margin.
+_POLISH = 0.2  # The share of exchanges after it, at the default length.
 _LAPS, _LAPS_A_MEMBER = 300, 10  # Of annealing by swaps at the default effort, where the gap is narrow.
 _WARMTH = 0.01  # Where it starts, as a share of what the mean member is worth.
 
@@ -103,7 +104,7 @@ class Search:
         if anneals and margin > 0:
             assert isinstance(oracle, CompiledOracle)
             hot = margin * _HOT * 1.6 ** (rng.random() - 0.5)
-            polish = 0.1 * effort.work / max(self.length, 1)
+            polish = _POLISH * effort.work / max(self.length, 1)
             work = effort.work - polish
             anneal(
                 oracle,
