@@ -56,7 +56,7 @@ def _disjoint_sets(density: float, branch: Branch) -> Candidate:
     items = problem.items[problem.singles[problem.items] >= floors[problem.items]]
     for _ in range(problem.k + 1):
         chosen = oracle.empty()
-        gained = lazy_greedy(oracle, chosen, items, problem.singles[items], np.ones(problem.n), floors, 1)
+        gained = lazy_greedy(oracle, chosen, items, problem.singles[items], np.ones(problem.n), floors, None)
         if gained == 0:
             break
         picked = problem.optional(chosen.items())

@@ -57,9 +57,17 @@ class Greedy(Algorithm):
         return Outcome(best_of(branch.parallel(ways)))
 
     def _by(self, costs: Floats, branch: Branch) -> Candidate:
-        problem, chosen = branch.problem, branch.oracle.empty()
+        problem, chosen = branch.problem, branch.problem.root.clone()
         batch, gains = min(int(self.batch or problem.n), problem.n), problem.singles[problem.items]
-        gained = lazy_greedy(branch.oracle, chosen, problem.items, gains, costs, np.zeros(problem.n), batch)
+        gained = lazy_greedy(
+            branch.oracle,
+            chosen,
+            problem.items,
+            gains,
+            costs,
+            np.zeros(problem.n),
+            batch if batch > 1 else None,
+        )
         if problem.limits.has_minimums:
             gained += top_up(branch.oracle, chosen, problem.items)
         found = branch.grown(chosen, gained)
@@ -76,11 +84,18 @@ def rankings(problem: Problem) -> list[Floats]:
 
 @portable
 def lazy_greedy(
-    f: Oracle, chosen: Selection, items: Items, gains: Floats, costs: Floats, floors: Floats, batch: int
+    f: Oracle,
+    chosen: Selection,
+    items: Items,
+    gains: Floats,
+    costs: Floats,
+    floors: Floats,
+    batch: int | None,
 ) -> float:
     """Extend `chosen` from `items`, whose `gains` are up to date, and return the value gained.
 
-    Items are ranked by gain over cost. One whose gain is below its entry of `floors` is passed over.
+    Items are ranked by gain over cost. One whose gain is below its entry of `floors` is passed over. Without
+    a `batch`, gains are refreshed one by one, and the code for batches is not compiled.
     """
     keys, heap, fresh_at = _densities(items, gains, costs, chosen.size())
     size, misfits, gained = len(heap), 0, 0.0
@@ -95,7 +110,7 @@ def lazy_greedy(
                 gained += keys[0] * costs[item]
                 chosen.add(item)
             size = heap_pop(keys, heap, size)
-        elif batch == 1:
+        elif batch is None:
             keys[0], fresh_at[item] = f.gain(chosen, item) / costs[item], chosen.size()
             sift_down(keys, heap, size, 0)
         else:

@@ -14,7 +14,7 @@ from collections.abc import Sequence
 
 from submax.cli.exits import BROKEN_PIPE, INTERRUPTED
 
-COMMANDS = ("select", "demo", "reproduce")
+COMMANDS = ("select", "demo", "reproduce", "compile")
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -1,7 +1,9 @@
 """Numba's decorators with this project's settings: cached on disk, and free of the GIL."""
 
 import gc
+import sys
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any, TypeVar, cast
 
 import numba
@@ -16,6 +18,10 @@ if numba.config.DISABLE_JIT:
         "submax cannot run with NUMBA_DISABLE_JIT set: its kernels pass raw addresses, which only compiled "
         "code can do; unset the variable"
     )
+
+_NOTICE = (
+    "submax: compiling for this machine, which takes some seconds, once (`submax compile` does it ahead)"
+)
 
 F = TypeVar("F", bound=Callable[..., Any])
 
@@ -69,7 +75,7 @@ class _CollectorPause(event.Listener):
 
     def on_start(self, started: Any) -> None:
         dispatcher = started.data["dispatcher"]
-        if gc.isenabled() and str(dispatcher.py_func.__module__).startswith("submax."):
+        if gc.isenabled() and _is_ours(dispatcher):
             self._paused_by = dispatcher
             gc.disable()
 
@@ -83,6 +89,33 @@ class _CollectorPause(event.Listener):
             self._paused_by = None
 
 
+class _FirstCompilation(event.Listener):
+    """Calls each of `waiting` once, when a kernel is next missing from the cache."""
+
+    def __init__(self) -> None:
+        self.waiting: list[Callable[[], None]] = [_say_why]
+
+    def on_start(self, started: Any) -> None:
+        while self.waiting and _is_ours(started.data["dispatcher"]):
+            with suppress(Exception):  # None of them is worth a failed run.
+                self.waiting.pop(0)()
+
+    def on_end(self, ended: Any) -> None:
+        pass
+
+
+def _is_ours(dispatcher: Any) -> bool:
+    return str(dispatcher.py_func.__module__).startswith("submax.")
+
+
+def _say_why() -> None:
+    if sys.stderr.isatty():
+        print(_NOTICE, file=sys.stderr, flush=True)
+
+
+_first = _FirstCompilation()
+before_compiling = _first.waiting
+event.register("numba:compile", _first)
 _pause = _CollectorPause()
 event.register("numba:compile", _pause)
 guard_forks(on_lost_compilation=_pause.resume)

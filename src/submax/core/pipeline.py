@@ -74,10 +74,17 @@ class _Compiler(Compiler):
         return super().compile_extra(function)
 
 
+class _Draft(CPUDispatcher):
+    def get_call_template(self, args: Any, keywords: Any) -> Any:
+        # Numba would compile it again for each constant that it is called with.
+        return super().get_call_template(tuple(map(numba.types.unliteral, args)), keywords)
+
+
 def draft(function: Any, options: dict[str, Any]) -> Any:
     """`function`, for calls from compiled code only."""
-    bare = {"no_cpython_wrapper": True, "no_cfunc_wrapper": True, "pipeline_class": _Compiler}
-    return numba.njit(**bare, **options | ({} if _IS_AS_KNOWN else {"_nrt": True}))(function)
+    bare = {"nopython": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    own = options | bare | ({} if _IS_AS_KNOWN else {"_nrt": True})
+    return _Draft(function, locals={}, targetoptions=own, pipeline_class=_Compiler)
 
 
 class Kernel(CPUDispatcher):

@@ -1,8 +1,8 @@
 """All the distances between two small tables, in double precision."""
 
 import numpy as np
+import scipy  # Its `spatial` is slow to load, and so is loaded on first use.
 from scipy import sparse
-from scipy.spatial.distance import cdist
 
 from submax.core.checks import Floats
 from submax.features.dense import dense_matrix
@@ -49,13 +49,14 @@ class _Distances:
     def keys(self, left: Block, right: Block) -> Array:
         if self._kind == MANHATTAN:
             if not sparse.issparse(left.raw):
-                return np.asarray(cdist(left.raw, right.raw, "cityblock"))
+                return np.asarray(scipy.spatial.distance.cdist(left.raw, right.raw, "cityblock"))
             from sklearn.metrics.pairwise import manhattan_distances
 
             return np.asarray(
                 manhattan_distances(_with_short_indices(left.raw), _with_short_indices(right.raw))
             )
         if self._kind == HAVERSINE:  # The arcsine of the chord alone loses digits at the antipodes.
+            cdist = scipy.spatial.distance.cdist
             return 2 * EARTH_RADIUS * np.arctan2(cdist(left.raw, right.raw), cdist(left.raw, -right.raw))
         return self._products.keys(left, right)
 

@@ -96,7 +96,7 @@ def round_relaxation(branch: Branch, relaxation: Relaxation) -> list[Items]:
         return _round_within_limits(branch, relaxation)
 
     def run(levels: tuple[float, ...], branch: Branch) -> Items:
-        chosen = branch.oracle.empty()
+        chosen = problem.root.clone()
         for level in levels:
             _fill(branch, chosen, problem.items[relaxation.x[problem.items] >= level])
             if level == 0 and problem.limits.has_minimums:
@@ -126,7 +126,7 @@ def _ranks(values: Floats) -> Floats:
 def repaired(branch: Branch, items: Items) -> Candidate:
     """A feasible set with the best part of `items`, filled up."""
     problem, items = branch.problem, np.intersect1d(items, branch.problem.items)
-    chosen = branch.oracle.empty()
+    chosen = problem.root.clone()
     for among in (items, problem.items):
         _fill(branch, chosen, among)
     top_up(branch.oracle, chosen, problem.items)
@@ -153,13 +153,19 @@ def _fill(branch: Branch, chosen: Selection, items: Items) -> None:
     if len(items) == 0:
         return
     lazy_greedy(
-        branch.oracle, chosen, items, branch.sweep(chosen, items), rankings(branch.problem)[0], np.zeros(n), 1
+        branch.oracle,
+        chosen,
+        items,
+        branch.sweep(chosen, items),
+        rankings(branch.problem)[0],
+        np.zeros(n),
+        None,
     )
 
 
 def in_greedy_order(branch: Branch, items: Items) -> Items:
     """`items` with the largest gain first, so that each prefix is a good set too. For built-in objectives."""
     problem, oracle = branch.problem, branch.off_the_books(stoppable=False).oracle
-    chosen, items = oracle.empty(), problem.optional(items)
-    lazy_greedy(oracle, chosen, items, problem.singles[items], np.ones(problem.n), np.zeros(problem.n), 1)
+    chosen, items = problem.root.clone(), problem.optional(items)
+    lazy_greedy(oracle, chosen, items, problem.singles[items], np.ones(problem.n), np.zeros(problem.n), None)
     return np.concatenate((chosen.items(), items[~np.isin(items, chosen.items())]))

@@ -74,7 +74,7 @@ class Sampled(Algorithm):
         return None
 
     def run(self, branch: Branch) -> Outcome:
-        problem, chosen = branch.problem, branch.oracle.empty()
+        problem, chosen = branch.problem, branch.problem.root.clone()
         draws = max(len(problem.items) // max(problem.r, 1), 4)
         _sampled_greedy(branch.oracle, chosen, problem.items.copy(), rankings(problem)[0], draws, branch.rng)
         return Outcome(branch.candidate(chosen))

@@ -26,6 +26,7 @@ from submax.search.control import Control, Stopped, relative_gap
 from submax.search.oracle import CompiledOracle
 from submax.search.outcome import Candidate, Outcome, best_of
 from submax.search.problem import Problem
+from submax.solver.ahead import help_a_first_run
 from submax.solver.auto import Auto
 from submax.solver.baseline import random_value
 from submax.solver.feasible import find_feasible
@@ -89,6 +90,7 @@ class Run:
 
     def _execute(self) -> Result:
         if isinstance(self._algorithm, Auto) and not self._problem.calls_user_code:
+            help_a_first_run()
             self._control.grace = min(_GRACE, 100 * (self._control.elapsed() + self._control.seconds_left()))
         try:
             if self._is_brief():

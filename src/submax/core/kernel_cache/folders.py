@@ -21,6 +21,11 @@ def folders() -> list[Path]:
     return [*chosen, IN_PACKAGE, *map(_of_this_install, user_root())]
 
 
+def writable_folder() -> Path | None:
+    """Where new entries go."""
+    return next(filter(_is_writable, folders()), None)
+
+
 def chosen_root() -> list[Path]:
     """`NUMBA_CACHE_DIR`, if it is set."""
     return [Path(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else []

@@ -67,8 +67,9 @@ class _KernelCache:
 
     def _load(self, signature: Any, context: Any) -> Any:
         from numba.core.compiler import CompileResult
+        from numba.core.runtime import rtsys
 
-        context.refresh()  # Loads the helpers that the machine code calls.
+        rtsys.initialize(context)  # What the machine code calls. Only compiling needs the rest of Numba.
         key = self._key(signature, context)
         for folder in folders():
             if code := entries.read(folder, key):

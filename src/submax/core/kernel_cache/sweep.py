@@ -44,6 +44,12 @@ def _remove_outdated(folder: Path) -> None:
                 path.unlink()
 
 
+def is_cached(name: str) -> bool:
+    """Whether some kernel of this name has been built from the present sources."""
+    paths = (path for folder in folders.folders() for path in folder.glob(f"{name}-*{entries.SUFFIX}"))
+    return any(_toolchain_if_current(path) == keys.toolchain() for path in paths)
+
+
 def _toolchain_if_current(path: Path) -> str | None:
     """The toolchain that built an entry, if it did so from the present sources."""
     with suppress(ValueError, sources.UncacheableError):

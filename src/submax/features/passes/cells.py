@@ -8,8 +8,8 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
+import scipy
 from scipy import sparse
-from scipy.spatial.distance import cdist
 
 from submax.core.jit import kernel
 from submax.core.threads import runs
@@ -65,7 +65,7 @@ def make_cells(
         column_homes, _, leads = _place(*columns, centres, watch, with_leads=True)
     count = len(centres)
     both = leads[:, :count].astype(np.float64) + item_leads[:, :count].T
-    apart = cdist(centres, centres)
+    apart = scipy.spatial.distance.cdist(centres, centres)
     with np.errstate(divide="ignore", invalid="ignore"):
         gaps = np.where((apart > 1e-15) & (both > 0), both / (2.0001 * apart), 0)
     return Cells(item_homes, column_homes, gaps)

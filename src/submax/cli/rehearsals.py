@@ -1,0 +1,145 @@
+"""Small runs that between them call every kernel, with each kind of data that it is compiled for."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from submax.algorithms.greedy import Greedy
+from submax.constraints import Cardinality, Knapsack, Quotas
+from submax.constraints.base import Constraint
+from submax.constraints.limits import Limits
+from submax.core.jit import before_compiling
+from submax.features import similarity
+from submax.features.space import DISTANCES
+from submax.objectives import (
+    Coverage,
+    FacilityLocation,
+    FeatureBased,
+    GraphCut,
+    LogDeterminant,
+    Medoids,
+    Modular,
+    Objective,
+    Redundancy,
+    Revenue,
+)
+from submax.objectives.facility_location.implicit import STORED_ENTRIES
+from submax.solver import cover, maximize
+from submax.solver.names import ALGORITHMS
+
+_N = 300  # Enough for the kernels that only pay on larger matrices.
+_TYPES = (np.float32, np.float64)
+_SIMILARITIES = ("cosine", "exponential", "jaccard")
+
+
+def _features(n: int, width: int = 8) -> Iterator[Any]:
+    values = np.random.default_rng(0).random((n, width)) ** 4
+    values[values < 0.01] = 0
+    for kind in _TYPES:
+        yield values.astype(kind)
+        yield sparse.csr_array(values.astype(kind))
+
+
+def _matrices() -> Iterator[Any]:
+    values = np.random.default_rng(0).random((_N, _N)) ** 20
+    values = np.minimum(values + values.T, 1.0)
+    for kind in _TYPES:
+        yield values.astype(kind)
+        yield sparse.csr_array(np.where(values > 0.5, values, 0).astype(kind))
+
+
+def _until_compiled(run: Callable[[], object]) -> None:
+    """Compiling uses up a time limit, and the next run gets further."""
+    while True:
+        before_compiling[:] = [lambda: None]
+        run()
+        if before_compiling:
+            return
+
+
+def _solve(objective: Objective, size: int = 25) -> None:
+    limit = Cardinality(size)
+    result = maximize(objective, limit)
+    _until_compiled(partial(maximize, objective, limit, time_limit=0.3))
+    objective.prefix_values(result.selected)
+    maximize(objective, Cardinality(5), algorithm="greedy", certify=False)
+    maximize(objective + Modular(-np.ones(objective.n)), limit)
+
+
+def _stored(build: Callable[..., Objective], *options: dict[str, Any]) -> None:
+    for matrix, own in itertools.product(_matrices(), options or [{}]):
+        if build is not Medoids or not sparse.issparse(matrix):
+            _solve(build(matrix, **own))
+
+
+def _determinants() -> None:
+    for features in itertools.chain(_features(_N), _features(_N, 128)):
+        _solve(LogDeterminant.from_features(features))
+    for matrix in _matrices():
+        _solve(LogDeterminant(matrix, ridge=30.0))
+
+
+def _limits() -> Iterator[Constraint]:
+    costs, groups = np.linspace(1, 2, _N), np.arange(_N) % 7
+    yield from (Cardinality(2), Cardinality(20), Knapsack(costs, 30), Quotas(groups, 3))
+    yield Knapsack(costs, 30) & Quotas(groups, 3)
+    yield Cardinality(20) & Quotas(groups, 4, at_least=1)
+    yield Knapsack(costs, 30) & Quotas(groups, 4, at_least=1)
+
+
+def _algorithms() -> None:
+    *_, matrix = _matrices()
+    for limit, algorithm in itertools.product(_limits(), [*ALGORITHMS.values(), Greedy(8)]):
+        if algorithm.accepts(Limits(limit, _N)):
+            maximize(GraphCut(matrix), limit, algorithm=algorithm)
+    maximize(GraphCut(matrix[:12, :12]))
+    # With so little time it starts from a sample.
+    _until_compiled(partial(maximize, FacilityLocation(matrix), Cardinality(20), time_limit=1e-3))
+    for share, seconds in itertools.product((1.0, 0.8), (None, 0.3)):
+        _until_compiled(
+            partial(cover, Coverage(matrix.sign()), np.linspace(1, 2, _N), share=share, time_limit=seconds)
+        )
+
+
+def _similarities() -> None:
+    for features, metric, neighbors in itertools.product(_features(_N), _SIMILARITIES, (None, 5)):
+        similarity(features, metric=metric, neighbors=neighbors)
+    for features, metric in itertools.product(_features(_N), _distances()):
+        Medoids.from_features(features, metric=metric)
+
+
+def _distances() -> list[str]:
+    return [name for name in DISTANCES if name != "haversine"]
+
+
+def _unstored(build: Callable[..., Objective], metrics: list[str]) -> None:
+    n = math.isqrt(STORED_ENTRIES) + 1
+    for features, metric, weights in itertools.product(_features(n, 4), metrics, (None, np.ones(n))):
+        maximize(build(features, metric=metric, weights=weights), Cardinality(3), gap=0.2)
+
+
+_WEIGHTS: tuple[dict[str, Any], ...] = {}, {"weights": np.linspace(1, 2, _N)}
+PARTS: dict[str, Callable[[], None]] = {
+    "FacilityLocation": partial(_stored, FacilityLocation, *_WEIGHTS),
+    "algorithms": _algorithms,
+    "Medoids": partial(_stored, Medoids, *_WEIGHTS),
+    "GraphCut": partial(_stored, GraphCut),
+    "Redundancy": partial(_stored, lambda matrix: Modular(np.full(_N, 3.0)) + Redundancy(matrix)),
+    "Coverage": partial(_stored, Coverage, {}, {"probabilistic": True}),
+    "FeatureBased": partial(_stored, FeatureBased, {}, {"concave": "log"}),
+    "LogDeterminant": _determinants,
+    "Revenue": partial(_stored, Revenue),
+    "similarity": _similarities,
+    "FacilityLocation.from_features": partial(_unstored, FacilityLocation.from_features, list(_SIMILARITIES)),
+    "Medoids.from_features": partial(_unstored, Medoids.from_features, _distances()),
+}
+
+
+def rehearse(part: str) -> None:
+    before_compiling.clear()  # The user knows why it takes time.
+    PARTS[part]()
