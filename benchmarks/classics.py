@@ -43,7 +43,7 @@ def set_covers(folder):
     for path, best in _listed(folder / "setcover" / "optima.csv"):
         numbers = iter(map(int, path.read_text().split()))
         elements, n = next(numbers), next(numbers)
-        costs, covers = np.array([next(numbers) for _ in range(n)], float), sparse.dok_array((n, elements))
+        costs, covers = np.array([next(numbers) for _ in range(n)]), sparse.dok_array((n, elements))
         for element in range(elements):
             for _ in range(next(numbers)):
                 covers[next(numbers) - 1, element] = 1

@@ -11,6 +11,7 @@ from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 import submax as sm
+from classics import set_covers
 from common import chosen_tables, clustered, describe_machine, heading, row, timed, warm
 
 
@@ -97,16 +98,6 @@ def disjoint(data):
         row(name, *(f"{ratio:.2f}" for ratio in ratios))
 
 
-def read_cover(path):
-    """Beasley's format: the sizes, the costs, and for each element the sets that hold it."""
-    numbers = iter(map(int, path.read_text().split()))
-    width, n = next(numbers), next(numbers)
-    costs, matrix = np.array([next(numbers) for _ in range(n)]), np.zeros((n, width))
-    for element in range(width):
-        matrix[[next(numbers) - 1 for _ in range(next(numbers))], element] = 1
-    return sparse.csr_array(matrix), costs
-
-
 def pruned_greedy(matrix, costs):
     sets, counts = np.split(matrix.indices, matrix.indptr[1:-1]), np.zeros(matrix.shape[1], np.int32)
     heap, chosen = [(costs[u] / len(own), u) for u, own in enumerate(sets) if len(own)], []
@@ -142,16 +133,16 @@ def covers(data):
         "Seconds",
         "HiGHS's",
     )
-    sm.cover(sm.Coverage(read_cover(data / "setcover/scpb1.txt")[0]), gap=0.3)
-    for line in (data / "setcover/optima.csv").read_text().splitlines()[1:]:
-        name, optimum = line.split(",")
-        (matrix, costs), cells = read_cover(data / "setcover" / name), []
+    instances = list(set_covers(data))
+    sm.cover(sm.Coverage(instances[-1][1]), time_limit=10)
+    for name, matrix, costs, optimum in instances:
+        cells = []
         for limit in (None, 10):
             result = sm.cover(sm.Coverage(matrix), costs, time_limit=limit)
             assert matrix[result.selected].sum(axis=0).all()
             cells += [costs[result.selected].sum(), f"{result.lower_bound:g}", f"{result.seconds:.1f}"]
         seconds = highs(costs, LinearConstraint(matrix.T, 1, np.inf))[1]
-        row(name.removesuffix(".txt"), optimum, pruned_greedy(matrix, costs), *cells, f"{seconds:.1f}")
+        row(name, optimum, pruned_greedy(matrix, costs), *cells, f"{seconds:.1f}")
 
 
 def suite(data):

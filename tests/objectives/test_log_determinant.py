@@ -126,3 +126,26 @@ def test_a_bound_from_included_items_holds_for_a_nearly_singular_matrix():
         formula, objective = exact_formula(points @ points.T, 1), sm.LogDeterminant(points @ points.T)
         result = sm.maximize(objective, sm.Cardinality(4), algorithm="greedy", include=[0, 1, 2])
         assert max(formula([0, 1, 2, item]) for item in (3, 4, 5)) <= result.upper_bound
+
+
+@pytest.mark.parametrize("width", [12, 130])
+@pytest.mark.parametrize("ridge", [1.0, 1e-3])
+def test_greedy_without_a_certificate_follows_the_plain_formula(width, ridge):
+    rng = np.random.default_rng(width)
+    features, scores = rng.normal(size=(50, width)).astype(np.float32), rng.random(50)
+    features[7] = features[8]
+    kernel = features.astype(float) @ features.astype(float).T + ridge * np.eye(50)
+
+    def formula(items):
+        return np.linalg.slogdet(kernel[np.ix_(items, items)])[1] + scores[items].sum()
+
+    expected = [8, 3]
+    while len(expected) < 11:
+        expected.append(max(set(range(50)) - set(expected), key=lambda item: formula([*expected, item])))
+    objective = sm.LogDeterminant.from_features(features, ridge=ridge) + sm.Modular(scores)
+    for certify in (False, True):
+        result = sm.maximize(
+            objective, sm.Cardinality(11), algorithm="greedy", include=[8, 3], certify=certify
+        )
+        assert result.selected.tolist() == expected
+        assert result.value == pytest.approx(formula(expected))
