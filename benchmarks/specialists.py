@@ -4,10 +4,6 @@ python benchmarks/specialists.py DATA [--only medoids cuts ...]
 """
 
 import itertools
-import os
-import subprocess
-import sys
-import tempfile
 import time
 
 import numpy as np
@@ -243,21 +239,6 @@ def reranking(_folder):
         )
 
 
-def first_call(_folder):
-    program = (
-        "import numpy as np, submax as sm; x = np.random.default_rng(0).normal(size=(300, 16));"
-        "sm.maximize(sm.FacilityLocation.from_features(x), sm.Cardinality(10))"
-    )
-    heading('A process that solves one small problem with "auto"', "Cache", "Seconds")
-    with tempfile.TemporaryDirectory() as cache:
-        environment = {**os.environ, "NUMBA_CACHE_DIR": cache}
-        for state in ("empty", "filled", "filled"):
-            _, seconds = timed(
-                lambda: subprocess.run([sys.executable, "-c", program], env=environment, check=True)
-            )
-            row(state, f"{seconds:.2f}")
-
-
 def sparse_coverage(n, seed):
     return sm.Coverage(sparse.random_array((n, n), density=10 / n, rng=seed, format="csr").sign())
 
@@ -280,7 +261,7 @@ if __name__ == "__main__":
     data, tables = chosen_tables(
         __doc__,
         "the folder of data sets that docs/performance.md describes",
-        *(medoids, proofs, cuts, wide_gaps, reranking, first_call),
+        *(medoids, proofs, cuts, wide_gaps, reranking),
     )
     describe_machine()
     for table in tables:

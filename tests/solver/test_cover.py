@@ -150,3 +150,9 @@ def test_a_result_prints_stores_and_shows_its_progress(tmp_path, capsys):
     assert sm.CoverResult.load(tmp_path / "cover.json") == result == pickle.loads(pickle.dumps(result))
     with pytest.raises(ValueError, match="no field 'upper_bound'"):
         sm.Result.load(tmp_path / "cover.json")
+
+
+def test_a_vast_target_keeps_its_tolerance():
+    objective = sm.Modular(np.random.default_rng(0).random(3) * 1e17)
+    target = math.nextafter(objective.value([0, 1, 2]), math.inf)
+    assert len(sm.cover(objective, target=target).selected) == 3

@@ -67,6 +67,7 @@ class Relaxation:
         """Of a step."""
         return sum(majorant.cost for _, majorant in self.majorants) + self.region.cost + _STEP_COST
 
+    @np.errstate(over="ignore", invalid="ignore")  # A step that is not finite ends the search.
     def improve(
         self, steps: int, value: float, enough: float, prove: Callable[[float], None] | None = None
     ) -> bool:

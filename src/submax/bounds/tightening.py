@@ -202,6 +202,7 @@ class Tightening(ABC):
         ]
         return [Relaxation(self._region, variant, x.copy(), branch.control) for variant in variants]
 
+    @np.errstate(over="ignore")  # An infinite density only ranks first.
     def _focus(self, best: Candidate) -> Focus:
         branch, problem = self._branch.off_the_books(), self._branch.problem
         items, costs = problem.items, problem.positive_costs()[problem.items]

@@ -32,7 +32,7 @@ from submax.objectives.facility_location.implicit import STORED_ENTRIES
 from submax.solver import cover, maximize
 from submax.solver.names import ALGORITHMS
 
-_N = 300  # Enough for the kernels that only pay on larger matrices.
+_N = 600  # Enough for the kernels that only pay on larger matrices.
 _TYPES = (np.float32, np.float64)
 _SIMILARITIES = ("cosine", "exponential", "jaccard")
 
@@ -107,7 +107,7 @@ def _algorithms() -> None:
 
 
 def _similarities() -> None:
-    for features, metric, neighbors in itertools.product(_features(_N), _SIMILARITIES, (None, 5)):
+    for features, metric, neighbors in itertools.product(_features(4 * _N), _SIMILARITIES, (None, 5)):
         similarity(features, metric=metric, neighbors=neighbors)
     for features, metric in itertools.product(_features(_N), _distances()):
         Medoids.from_features(features, metric=metric)

@@ -81,7 +81,7 @@ class CoverRun:
     def _level(self, target: float) -> float:
         """The least value that counts as reaching `target`."""
         tolerance = _TOLERANCE * abs(target)
-        if self._problem.has_whole_values:
+        if self._problem.has_whole_values and abs(target) < 2**52:  # Beyond that, every float is whole.
             return float(math.ceil(target - min(tolerance, 0.25)))
         return target - tolerance
 
