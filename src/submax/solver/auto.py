@@ -201,7 +201,9 @@ class Solver:
             self.bound(afresh=afresh)
             self._bounding += control.elapsed() - began
         if control.has_time_limit:
-            for found, relaxation in self._turns.branch(lambda: self.best, self._is_done):
+            for found, relaxation in self._turns.branch(
+                lambda: self.best, self._is_done, self._plan.failures
+            ):
                 if found is not None:
                     self._offer(settled(self._branch, found))
                 if self._problem.limits.is_completable:

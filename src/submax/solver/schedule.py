@@ -30,6 +30,7 @@ class Plan:
         self._seconds = SEARCH_WORK / WORK_A_SECOND  # For each unit of length.
         self._lead = 0.0  # Of annealing over exchanges, in recent searches won.
         self._has_paid = False
+        self.failures = 0  # Searches in a row that found nothing better.
         self.cycle, self.length = 0, 1.0
 
     def begin(self, cycle: int, tree_share: float = 0.0) -> None:
@@ -50,6 +51,7 @@ class Plan:
         """The search had this `length` after all, and its tries went from the value `before` to these."""
         self._seconds = max(self._control.elapsed() - self._began, 1e-4) / length
         self._has_paid = max(values, default=before) > before
+        self.failures = 0 if self._has_paid else self.failures + 1
         annealed, exchanged = (
             max((value for i, value in enumerate(values) if self.anneals(i) == side), default=-math.inf)
             for side in (True, False)
@@ -69,9 +71,12 @@ class Turns:
         self._since = self._until = control.elapsed()
 
     def branch(
-        self, best: Callable[[], Candidate], is_done: Callable[[], bool]
+        self, best: Callable[[], Candidate], is_done: Callable[[], bool], failures: int = 0
     ) -> Iterator[tuple[Items | None, Relaxation | None]]:
-        """One turn. Each of its stints gives a better answer, if it met one, and a relaxation to round."""
+        """One turn. Each of its stints gives a better answer, if it met one, and a relaxation to round.
+
+        The more `failures` the search has had, the less progress earns the tree a longer turn.
+        """
         control, certificate, start = self._control, self._certificate, self._control.elapsed()
         if certificate.tree is None and relative_gap(best().value, certificate.bound) > _WIDE_GAP:
             self.share = min(self.share, 0.25)
@@ -92,8 +97,9 @@ class Turns:
             if not tree.can_grow or (progress < 0.002 and gap > _WIDE_GAP * abs(best().value)):
                 break
         # A tree's bound falls about as the logarithm of its time, so each turn must close a share of the gap.
-        if progress >= 0.02 or is_close:
-            self.share = min(2 * self.share, 8.0 if progress >= 0.02 else 1.0)
+        pays = progress >= (0.02 if failures < 3 else 0.003)
+        if pays or is_close:
+            self.share = min(2 * self.share, 8.0 if pays else 1.0)
         else:
             self.share = max(self.share / (2 if progress >= 0.002 else 4), _LEAST_SHARE)
         self._since = control.elapsed()
