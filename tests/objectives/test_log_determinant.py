@@ -128,8 +128,8 @@ def test_a_bound_from_included_items_holds_for_a_nearly_singular_matrix():
         assert max(formula([0, 1, 2, item]) for item in (3, 4, 5)) <= result.upper_bound
 
 
-@pytest.mark.parametrize("width", [12, 130])
-@pytest.mark.parametrize("ridge", [1.0, 1e-3])
+@pytest.mark.parametrize("width", [12, 33, 130])
+@pytest.mark.parametrize("ridge", [1.0, 0.02, 1e-5])
 def test_greedy_without_a_certificate_follows_the_plain_formula(width, ridge):
     rng = np.random.default_rng(width)
     features, scores = rng.normal(size=(50, width)).astype(np.float32), rng.random(50)

@@ -106,7 +106,12 @@ class Tightening(ABC):
             old.slopes - old.reduced, self._fitted, rtol=0.02, atol=0
         ):
             return
-        work = 0.35 * control.seconds_left() * WORK_A_SECOND if control.has_time_limit else _FITTING_WORK
+        work = _FITTING_WORK
+        if (
+            control.has_time_limit
+        ):  # The first second is the search's, but for what a default run would spend.
+            left = control.seconds_left() * WORK_A_SECOND
+            work = max(min(work, 0.35 * left), 0.5 * (left - WORK_A_SECOND))
         focus, reduced, majorants = self._focus(best), old.reduced.copy(), []
         reduced[self._region.box.taken] = np.inf
         with serial_blas():

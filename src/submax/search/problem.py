@@ -142,8 +142,7 @@ class Problem:
         if (among := self._among) is None:
             among = np.delete(np.arange(self.n), self.exclude) if len(self.exclude) else np.arange(self.n)
         if only_adds:
-            most = len(self.include) + limits.largest_size(self.include, among)
-            terms = [(weight, term.for_adding(most)) for weight, term in terms]
+            terms = [(weight, term.for_adding()) for weight, term in terms]
         self._followed = terms  # Selections borrow their records.
         table = [
             (term.link().entry, term.link().address, term.state_size, term.state_growth) for _, term in terms

@@ -1,7 +1,6 @@
 """The log-determinant of long dense features, for sets that only grow (Hemmi, Oki, Sakaue, Fujii, Iwata, 2022).
 
-An item's row of the Cholesky factor is brought up to date only when its gain is asked for, and lazy greedy asks
-for few.
+An item's gain is brought up to date only when it is asked for, and lazy greedy asks for few.
 """
 
 import math
@@ -18,47 +17,46 @@ from submax.objectives.terms.term import Term
 
 
 @record
-class _Rows(NamedTuple):
-    """The state holds for each item how many entries its row has, then their sum of squares, then the rows.
+class _Directions(NamedTuple):
+    """An item's entry in a member's column of the Cholesky factor is its product with that member's direction.
 
-    Each member's features follow, in double precision.
+    The state holds for each item how many entries it has seen, then their sum of squares, then the directions.
     """
 
     features: NDArray[Any]
     diagonal: Floats
     ridge: float
-    size: int
 
     def gain(self, state: Floats, chosen: Chosen, item: int) -> float:
         n, known, count = len(self.diagonal), int(state[item]), len(chosen.items)
-        own, row = self.features[item], state[2 * n + item * self.size :]
-        width, members = len(own), state[n * (self.size + 2) :]
+        own, width, squares = self.features[item], self.features.shape[1], state[n + item]
         for i in range(known, count - 3, 4):  # Reading and widening the item's features sets the pace.
-            a, b, c, d = (
-                members[i * width :],
-                members[(i + 1) * width :],
-                members[(i + 2) * width :],
-                members[(i + 3) * width :],
-            )
+            a = state[2 * n + i * width :]
+            b, c, d = a[width:], a[2 * width :], a[3 * width :]
             p = q = r = s = 0.0
             for j in range(width):
                 p, q, r, s = p + own[j] * a[j], q + own[j] * b[j], r + own[j] * c[j], s + own[j] * d[j]
-            row[i], row[i + 1], row[i + 2], row[i + 3] = p, q, r, s
+            squares += p * p + q * q + r * r + s * s
         for i in range(count - (count - known) % 4, count):
-            row[i] = product(own, members[i * width :])
-        for i in range(known, count):
-            above = state[2 * n + chosen.items[i] * self.size :]
-            row[i] = (row[i] - product(row[:i], above)) / above[i]
-            state[n + item] += row[i] * row[i]
-        state[item], rest = count, max(self.diagonal[item] - state[n + item], 0.0)
+            squares += product(own, state[2 * n + i * width :]) ** 2
+        state[item], state[n + item], rest = count, squares, max(self.diagonal[item] - squares, 0.0)
         return math.log1p(rest) if self.ridge == 1 else math.log(self.ridge + rest)
 
     def add(self, state: Floats, chosen: Chosen, item: int) -> float:
-        n, count, own = len(self.diagonal), len(chosen.items), self.features[item]
-        gain, member = self.gain(state, chosen, item), state[n * (self.size + 2) + count * len(own) :]
-        state[2 * n + item * self.size + count] = math.exp(gain / 2)
-        for j in range(len(own)):
-            member[j] = own[j]
+        gain, own, directions = (
+            self.gain(state, chosen, item),
+            self.features[item],
+            state[2 * len(self.diagonal) :],
+        )
+        width, scale = len(own), math.exp(-gain / 2)
+        new = directions[len(chosen.items) * width :]
+        for j in range(width):
+            new[j] = scale * own[j]
+        for i in range(len(chosen.items)):
+            old = directions[i * width :]
+            entry = scale * product(own, old)
+            for j in range(width):
+                new[j] -= entry * old[j]
         return gain
 
     def loss(self, state: Floats, chosen: Chosen, item: int) -> float:
@@ -68,20 +66,21 @@ class _Rows(NamedTuple):
         return math.nan
 
 
-class LazyVolume(Term):
-    """For a ridge above 0, with which every set has a value."""
+def suits(features: NDArray[Any], diagonal: Floats, ridge: float) -> bool:
+    """Directions lose digits with the ratio of the diagonal to the ridge, and short ones save no time."""
+    return features.shape[1] >= 32 and diagonal.max(initial=0.0) < 1e4 * ridge
 
-    def __init__(
-        self, whole: Term, features: NDArray[Any], diagonal: Floats, ridge: float, size: int
-    ) -> None:
-        self._whole, self._rows = whole, _Rows(features, diagonal, ridge, size)
-        self.n, self.state_size = whole.n, whole.n * (size + 2) + size * features.shape[1]
+
+class LazyVolume(Term):
+    def __init__(self, whole: Term, features: NDArray[Any], diagonal: Floats, ridge: float) -> None:
+        self._whole, self._directions = whole, _Directions(features, diagonal, ridge)
+        self.n, self.state_size, self.state_growth = whole.n, 2 * whole.n, features.shape[1]
 
     def value(self, items: Items) -> float:
         return self._whole.value(items)
 
-    def kernels(self) -> _Rows:
-        return self._rows
+    def kernels(self) -> _Directions:
+        return self._directions
 
     def majorants(self, focus: Focus) -> list[Majorant]:
         return self._whole.majorants(focus)

@@ -19,7 +19,7 @@ from submax.objectives.log_determinant.kernel_matrix import (
     KernelMatrix,
     diagonal,
 )
-from submax.objectives.log_determinant.lazy import LazyVolume
+from submax.objectives.log_determinant.lazy import LazyVolume, suits
 from submax.objectives.log_determinant.majorants import determinant_majorants
 from submax.objectives.log_determinant.value import SINGULAR, factorise, log_determinant
 from submax.objectives.terms.kernels import Chosen
@@ -212,15 +212,14 @@ class Volume(Term):
     def kernels(self) -> _Factor:
         return _Factor(self._kernel, self._padded, self._ridge, self._singular)
 
-    def for_adding(self, size: int) -> Term:
-        rows = self._kernel.rows
+    def for_adding(self) -> Term:
+        rows, ridge = self._kernel.rows, self._ridge
         if (
             self._kernel.form == PRODUCT
             and isinstance(rows, Dense)
-            and self._ridge > 0
-            and size <= rows.width
+            and suits(rows.values, self._padded, ridge)
         ):
-            return LazyVolume(self, rows.values, self._padded, self._ridge, size)
+            return LazyVolume(self, rows.values, self._padded, ridge)
         return self
 
     def majorants(self, focus: Focus) -> list[Majorant]:

@@ -19,7 +19,7 @@ from submax.objectives.pairs.convexity import factoring_cost, proof_cost, proven
 _RANK = 32  # Theory asks for √(2n), but optimal solutions have a far lower rank.
 _MOMENTUM = 0.8
 _SWEEPS = (30, 1000)
-_SETTLED = 1e-7  # The mean squared movement in a sweep.
+_SETTLED = 3e-6  # The mean squared movement in a sweep.
 _ALLOWANCES = (1.002, 1.01, 1.05, 1.3)  # For a search that has not converged.
 
 

@@ -68,8 +68,8 @@ class Term(ABC):
         """
         return None
 
-    def for_adding(self, size: int) -> "Term":
-        """The quickest term with the same gains, for sets that only grow, up to `size` items."""
+    def for_adding(self) -> "Term":
+        """The quickest term with the same gains, for sets that only grow."""
         return self
 
     def survey(self) -> "Survey":
