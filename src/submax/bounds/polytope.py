@@ -95,8 +95,8 @@ class Polytope:
         return bool(fewest <= self._size and (lacks <= demand.sum(axis=0)).all())
 
     def vertex(self, constant: float, slopes: Floats) -> Vertex:
-        bound, *rest = self.solve(slopes)
-        return Vertex(_rounded_up(constant + bound), *rest)
+        vertex = self.solve(slopes)
+        return Vertex(_rounded_up(constant + vertex.bound), *vertex[1:])
 
     def tightest(self, constant: float, slopes: Floats) -> float:
         return _rounded_up(constant + self.maximum(slopes))

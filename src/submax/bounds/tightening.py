@@ -1,6 +1,5 @@
 """Lowering a bound step by step, through relaxations that are built around the best set known."""
 
-import copy
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable
@@ -8,15 +7,16 @@ from contextlib import nullcontext
 
 import numpy as np
 
+from submax.bounds.fitting import Fitting
 from submax.bounds.queries import query_majorants
 from submax.bounds.region import Region
 from submax.bounds.relaxation import Relaxation
 from submax.bounds.tree import Tree
 from submax.core.arrays import mask_of
 from submax.core.blas import serial_blas
-from submax.core.checks import Floats, Items
+from submax.core.checks import Items
 from submax.objectives.terms.majorant import Focus
-from submax.objectives.terms.term import WORK_A_SECOND, Terms
+from submax.objectives.terms.term import Terms
 from submax.search.branch import Branch
 from submax.search.control import relative_gap
 from submax.search.outcome import Candidate
@@ -24,9 +24,7 @@ from submax.search.outcome import Candidate
 # The default effort: this much work, in the units of `Term.gain_cost`, but a number of steps in this range.
 _WORK = 4e9
 _STEPS = (80, 300)
-_FITTING_WORK = 3e8
 _WIDE_GAP = 0.01
-_FITTED_AGE = 100  # A fitted majorant starts near its best, so its first steps are as short as late ones.
 
 
 class Tightening(ABC):
@@ -39,10 +37,7 @@ class Tightening(ABC):
         self._relaxations: list[Relaxation] = []
         self._near: Terms | None = None
         self.tree: Tree | None = None
-        self._fitted: Floats | None = (
-            None  # The prices that the relaxation's majorants were fitted to, if any.
-        )
-        self._fits_lose = False
+        self._fitting = Fitting(branch.control)
         self._is_whole = self._assumes_monotone = self._is_root_new = False
 
     @property
@@ -90,46 +85,23 @@ class Tightening(ABC):
             with serial_blas() if self._branch.problem.is_compiled else nullcontext():
                 self._tighten(best, effort, afresh)
 
-    def sharpen(self, best: Candidate) -> None:
-        """Try majorants that are fitted to the other terms and the prices so far, if the gap is worth it."""
-        control, old = self._branch.control, self.relaxation
+    def sharpen(self, best: Candidate) -> bool:
+        """Try fitted majorants, if the gap is worth it, and say whether they are now in use."""
+        old, is_wide = self.relaxation, relative_gap(best.value, self.bound) > _WIDE_GAP
         if (
             old is None
-            or not old.parts
-            or relative_gap(best.value, self.bound) < _WIDE_GAP
-            or self._fits_lose
+            or not (is_wide and self._fitting.is_worth_trying(old))
+            or self._branch.control.stopped()
         ):
-            return
-        if not any(majorant.can_be_fitted for _, majorant in old.majorants) or control.stopped():
-            return
-        if self._fitted is not None and np.allclose(
-            old.slopes - old.reduced, self._fitted, rtol=0.02, atol=0
-        ):
-            return
-        work = _FITTING_WORK
-        if (
-            control.has_time_limit
-        ):  # The first second is the search's, but for what a default run would spend.
-            left = control.seconds_left() * WORK_A_SECOND
-            work = max(min(work, 0.35 * left), 0.5 * (left - WORK_A_SECOND))
-        focus, reduced, majorants = self._focus(best), old.reduced.copy(), []
-        reduced[self._region.box.taken] = np.inf
+            return False
         with serial_blas():
-            fits = [
-                majorant.fitted(reduced / weight - slopes, focus, work)
-                for (weight, majorant), (_, slopes) in zip(old.majorants, old.parts, strict=True)
-            ]
-            if not any(fits):
-                self._fits_lose = True
-                return
-            for fit, (weight, majorant) in zip(fits, old.majorants, strict=True):
-                majorants.append((weight, fit or copy.copy(majorant)))
-            new = Relaxation(self._region, majorants, old.x.copy(), control, _FITTED_AGE)
-            new.improve(60, best.value, self.enough(best.value), self._prove)
-        if new.bound < old.bound:
-            self._relaxations, self._is_root_new, self._fitted = [new], True, old.slopes - old.reduced
-        else:
-            self._fits_lose = True
+            if (new := self._fitting.fitted(old, self._focus(best))) is not None:
+                new.improve(60, best.value, self.enough(best.value), self._prove)
+                if new.bound < old.bound:
+                    self._prove(new.finish())
+                    self._relaxations, self._is_root_new = [new], True
+        self._fitting.record(old, has_won=self.relaxation is new)
+        return self.relaxation is new
 
     def branch(self, best: Candidate, is_over: Callable[[], bool]) -> Items | None:
         """Lower the bound by the tree, for a built-in objective. Returns a better answer if it meets one."""
@@ -166,7 +138,7 @@ class Tightening(ABC):
         return self.relaxation
 
     def _tighten(self, best: Candidate, effort: float, afresh: bool) -> None:
-        afresh = afresh and self._fitted is None
+        afresh = afresh and not self._fitting.has_won
         if afresh:
             self._near = None
         if self.relaxation is None or afresh:

@@ -196,9 +196,10 @@ class Solver:
         control, began = self._control, self._control.elapsed()
         if cycle == 0 or self._bounding < _BOUNDING_SHARE * began:
             afresh = cycle.bit_count() == 1  # Rebuilt ever more rarely, since that is slow.
-            if cycle == 0 or afresh:
-                self.certificate.sharpen(self.best)
-            self.bound(afresh=afresh)
+            if (cycle == 0 or afresh) and self.certificate.sharpen(self.best):
+                self._round(self.certificate.relaxation)
+            else:
+                self.bound(afresh=afresh)
             self._bounding += control.elapsed() - began
         if control.has_time_limit:
             for found, relaxation in self._turns.branch(

@@ -16,6 +16,7 @@ _SHORT = 0.05
 _FIRST_TURN = 0.05  # Seconds.
 _LEAST_SHARE = 0.08  # Of the search's time, for a tree that gets nowhere.
 _WIDE_GAP = 0.02  # Which a tree seldom closes.
+_FEWEST_STEPS = 10_000  # Of the relaxation. With time for fewer, a tree leaves such a gap as it is.
 _STINTS = 4  # In a turn. Between them the tree's latest relaxation is rounded.
 
 
@@ -79,7 +80,11 @@ class Turns:
         """
         control, certificate, start = self._control, self._certificate, self._control.elapsed()
         if certificate.tree is None and relative_gap(best().value, certificate.bound) > _WIDE_GAP:
-            self.share = min(self.share, 0.25)
+            root = certificate.relaxation
+            if root is None or _FEWEST_STEPS * root.cost > control.seconds_left() * WORK_A_SECOND:
+                self.share = 0.0
+                return
+            self.share = 0.25
         length = max(self.share * (start - self._since), _FIRST_TURN * min(self.share, 1.0))
         bound, progress, is_close = self._bound(), 0.0, False
         for _ in range(_STINTS):

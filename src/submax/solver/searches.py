@@ -11,6 +11,7 @@ from submax.core.checks import Items
 from submax.search.branch import Branch
 from submax.search.oracle import CompiledOracle
 from submax.search.outcome import Candidate
+from submax.search.selection import Selection
 from submax.solver.annealing import anneal
 from submax.solver.exchanges import Effort, exchange
 from submax.solver.improve import swapped
@@ -18,7 +19,7 @@ from submax.solver.schedule import SEARCH_WORK, Plan
 
 _WORTHWHILE_GAP = 0.005  # Below this there is little to win, and searches shrink in proportion.
 _EXCHANGING = 1.25  # Its work, beside that of a search by swaps.
-_HOT, _COLD = 0.37, 0.025  # Of annealing by flips, beside the margin.
+_HOT, _COLD = (0.23, 0.37), 0.03  # Of annealing by flips, beside the margin.
 _POLISH = 0.2  # The share of exchanges after it, at the default length.
 _LAPS, _LAPS_A_MEMBER = 300, 10  # Of annealing by swaps at the default effort, where the gap is narrow.
 _WARMTH = 0.01  # Where it starts, as a share of what the mean member is worth.
@@ -61,7 +62,7 @@ class Search:
             return []
         if not problem.is_compiled:  # Each query is paid for: spend about as many as there are items.
             work = max(len(problem.items), 100) * self._growth
-            return branch.parallel([partial(self._exchange, Effort(work, 1.0, 0.0), False)])
+            return branch.parallel([partial(self._exchange, Effort(work, 1.0, 0.0))])
         tries = range(max(2, branch.workers) if branch.control.has_time_limit else 2)
         swaps = any(weight and term.prices_swaps for weight, term in problem.terms or ())
         if swaps and not self._is_wide:
@@ -74,9 +75,11 @@ class Search:
         if problem.calls_user_code:  # Each step tests the whole pool for independence, in Python.
             steps = min(steps, self._growth * max(20, 20_000 / len(self._pool)))
         effort = Effort(steps * step, problem.gain_cost, problem.update_cost)
-        annealing, other = (partial(self._exchange, effort, anneals) for anneals in (True, False))
+        other = self._swap if swaps else partial(self._exchange, effort)
+        # The right heat differs between problems by a factor of two, so tries that both anneal start apart.
         ways = [
-            annealing if self._plan.anneals(number) else self._swap if swaps else other for number in tries
+            partial(self._anneal, effort, _HOT[number % 2]) if self._plan.anneals(number) else other
+            for number in tries
         ]
         return branch.parallel(ways)
 
@@ -91,31 +94,20 @@ class Search:
         charges = self._charges if problem.limits.knapsacks else None
         return swapped(branch, self._start, pool, max(laps, 3), warmth, charges)
 
-    def _exchange(self, effort: Effort, anneals: bool, branch: Branch) -> Items:
-        """By exchanges alone, or by annealing first."""
-        problem, oracle, rng, pool, margin = (
-            branch.problem,
-            branch.oracle,
-            branch.rng,
-            self._pool,
-            self._margin,
-        )
-        chosen, costs = problem.select(self._start), rankings(problem)[0]
-        if anneals and margin > 0:
-            assert isinstance(oracle, CompiledOracle)
-            hot = margin * _HOT * 1.6 ** (rng.random() - 0.5)
-            polish = _POLISH * effort.work / max(self.length, 1)
-            work = effort.work - polish
-            anneal(
-                oracle,
-                chosen,
-                np.sort(pool),
-                self._charges,
-                hot,
-                margin * _COLD,
-                effort._replace(work=work),
-                rng,
-            )
-            effort = effort._replace(work=polish)
-        heat = 0.0 if anneals or not problem.is_compiled else margin * 0.1 * 0.05 ** rng.random()
-        return exchange(oracle, chosen, len(problem.include), pool, costs, heat, effort, rng)
+    def _exchange(self, effort: Effort, branch: Branch) -> Items:
+        heat = self._margin * 0.1 * 0.05 ** branch.rng.random() if branch.problem.is_compiled else 0.0
+        return self._exchanged(branch.problem.select(self._start), heat, effort, branch)
+
+    def _anneal(self, effort: Effort, hot: float, branch: Branch) -> Items:
+        chosen, rng = branch.problem.select(self._start), branch.rng
+        if self._margin > 0:
+            assert isinstance(branch.oracle, CompiledOracle)
+            polish = _POLISH * effort.work / max(self.length, 2 if self._plan.cycle else 1)
+            heats = self._margin * hot * 1.3 ** (rng.random() - 0.5), self._margin * _COLD
+            flips, effort = effort._replace(work=effort.work - polish), effort._replace(work=polish)
+            anneal(branch.oracle, chosen, np.sort(self._pool), self._charges, *heats, flips, rng)
+        return self._exchanged(chosen, 0.0, effort, branch)
+
+    def _exchanged(self, chosen: Selection, heat: float, effort: Effort, branch: Branch) -> Items:
+        fixed, costs = len(branch.problem.include), rankings(branch.problem)[0]
+        return exchange(branch.oracle, chosen, fixed, self._pool, costs, heat, effort, branch.rng)

@@ -97,5 +97,5 @@ def _sweep(
             for i in range(_RANK):
                 new = ahead * push[i] - back * vectors[u, i]
                 change, vectors[u, i] = change + (new - vectors[u, i]) ** 2, new
-            moved += change
+            moved += float(change)
     return moved

@@ -77,7 +77,7 @@ class Link:
 _entries: dict[Hashable, int] = {}
 
 
-def _layout(value: Any) -> Hashable:
+def _layout(value: Any) -> Any:
     """All that Numba's type of a record depends on. Finding the type itself takes longer than a small run."""
     if isinstance(value, tuple):
         return (type(value), *map(_layout, value))
