@@ -8,7 +8,7 @@ import submax as sm
 from formulas import BUILT_IN, OBJECTIVES
 from instances import CONSTRAINTS, Recorder, optimum
 from submax.bounds import program
-from submax.objectives.facility_location import majorant as service_bounds
+from submax.objectives.facility_location import term as service_bounds
 from submax.objectives.pairs import majorants as pair_bounds
 from submax.objectives.pairs.convexity import convexifying_shift
 from submax.solver import exhaustive
