@@ -1,4 +1,5 @@
 import gc
+import pickle
 
 import numba
 import numba.core.ccallback
@@ -6,6 +7,7 @@ import numpy as np
 import pytest
 
 from submax.core import jit
+from submax.core.arrays import copy_into
 
 # Leaves a thread in the middle of a compilation, until `proceed` is set.
 COMPILING = """
@@ -101,3 +103,7 @@ def test_a_kernel_takes_no_setting_from_the_one_that_first_calls_it():
         return carry(a, b)
 
     assert caller(1e17, 1.0) == 1
+
+
+def test_a_kernel_is_pickled_by_name():
+    assert pickle.loads(pickle.dumps(copy_into)) is copy_into

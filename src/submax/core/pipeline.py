@@ -95,6 +95,10 @@ class Kernel(CPUDispatcher):
         own = {"nopython": True, "nogil": True, "no_cfunc_wrapper": True, "_nrt": True, "forceinline": False}
         super().__init__(function, locals={}, targetoptions=options | own, pipeline_class=_Compiler)
 
+    def __reduce__(self) -> str:
+        """By name, like any function, so that a worker uses its own copy and its own cache."""
+        return str(self.py_func.__qualname__)
+
     @functools.cached_property
     def draft(self) -> Any:
         return draft(self.py_func, self._options)
