@@ -120,29 +120,13 @@ def pruned_greedy(matrix, costs):
 
 
 def covers(data):
-    heading(
-        "Set cover",
-        "Instance",
-        "Optimum",
-        "Greedy",
-        "Default",
-        "Bound",
-        "Seconds",
-        "In 10 s",
-        "Bound",
-        "Seconds",
-        "HiGHS's",
-    )
-    instances = list(set_covers(data))
-    sm.cover(sm.Coverage(instances[-1][1]), time_limit=10)
-    for name, matrix, costs, optimum in instances:
-        cells = []
-        for limit in (None, 10):
-            result = sm.cover(sm.Coverage(matrix), costs, time_limit=limit)
-            assert matrix[result.selected].sum(axis=0).all()
-            cells += [costs[result.selected].sum(), f"{result.lower_bound:g}", f"{result.seconds:.1f}"]
-        seconds = highs(costs, LinearConstraint(matrix.T, 1, np.inf))[1]
-        row(name, optimum, pruned_greedy(matrix, costs), *cells, f"{seconds:.1f}")
+    heading("Set cover", "Instance", "Optimum", "Greedy", "Cost", "Bound", "Seconds")
+    for name, matrix, costs, optimum in set_covers(data):
+        for _ in range(2):
+            result = sm.cover(sm.Coverage(matrix), costs)
+        assert matrix[result.selected].sum(axis=0).all()
+        cells = costs[result.selected].sum(), f"{result.lower_bound:g}", f"{result.seconds:.1f}"
+        row(name, optimum, pruned_greedy(matrix, costs), *cells)
 
 
 def suite(data):

@@ -178,7 +178,8 @@ def annealers_cut(weights, seconds, seed):
         found = SimulatedAnnealingSampler().sample(model, num_reads=reads, num_sweeps=sweeps, seed=seed).first
         return cut_of(weights, np.array([found.sample[u] > 0 for u in range(n)], float))
 
-    a_sweep = (timed(lambda: run(1, 1100))[1] - timed(lambda: run(1, 100))[1]) / 1000
+    short, long = (min(timed(lambda: run(1, sweeps))[1] for _ in range(2)) for sweeps in (100, 1100))
+    a_sweep = (long - short) / 1000
     return max(run(reads, int(seconds / a_sweep / reads)) for reads in (1, 8))
 
 
