@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 # Names load on first use, so that `submax --help` does not wait for Numba.
 _EXPORTS = {
-    "algorithms": ["Algorithm", "Greedy", "ParSKP", "ParSSP"],
+    "algorithms": ["Algorithm", "Greedy", "ParSKP", "ParSSP", "USM"],
     "constraints": [
         "Cardinality",
         "Constraint",

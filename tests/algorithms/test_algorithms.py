@@ -19,6 +19,7 @@ ALGORITHMS = {
         sm.ParSKP(0.2, alpha=0.2, usm="double-greedy", fanout=None, as_published=True),
         KNAPSACKS,
     ),
+    "parskp-constant-round": (sm.ParSKP(0.45, usm="constant-round", as_published=True), KNAPSACKS),
     "parssp": ("parssp", K_SYSTEMS),
     "parssp-published": (sm.ParSSP(as_published=True), K_SYSTEMS),
     "parssp-wide": (sm.ParSSP(0.3, fanout=3, as_published=True), K_SYSTEMS),
@@ -136,7 +137,10 @@ def test_the_guarantee_holds_where_greedy_is_arbitrarily_bad(algorithm):
     ("algorithm", "constraint", "ratio"),
     [
         (sm.ParSKP(), sm.Cardinality(2), 0.9 * 0.3 / 6),
-        (sm.ParSKP(usm="constant-round"), sm.Cardinality(2), 0.9 * 0.3 / 6),
+        (sm.ParSKP(usm="constant-round"), sm.Cardinality(2), 0.9 * 0.3 / 4.5),
+        (sm.ParSKP(0.02, usm="constant-round"), sm.Cardinality(2), 0.98 * 0.46 / (2 + 1 / 0.48)),
+        (sm.USM(), None, 0.4),
+        (sm.USM(0.5), sm.Cardinality(4), None),
         (sm.ParSKP(usm="double-greedy"), sm.Cardinality(2), 0.9 * 0.3 / 4),
         (sm.ParSKP(0.01, alpha=0.1), sm.Cardinality(2), 0.99**3 * 0.98 * 0.05),
         (sm.ParSKP(0.3), sm.Cardinality(2), None),
@@ -182,3 +186,14 @@ def test_an_algorithm_that_cannot_take_a_constraint_says_which_can():
 def test_bad_settings_are_named(settings):
     with pytest.raises(ValueError, match=next(iter(settings))):
         (sm.ParSSP if "p" in settings else sm.ParSKP)(**settings)
+
+
+@pytest.mark.parametrize("as_function", [False, True])
+def test_parssp_does_not_spend_overlapping_quotas_on_items_that_use_several(as_function):
+    # Ten items of all three genres fill the quotas for 11 each. Thirty of one genre each give 10.
+    genres = [["a", "b", "c"]] * 10 + [["a"], ["b"], ["c"]] * 20
+    objective, limits = sm.Modular([11] * 10 + [10] * 60), sm.Quotas(genres, 10) & sm.Cardinality(40)
+    objective = sm.Function(objective.value, 70) if as_function else objective
+    assert sm.maximize(objective, limits, algorithm="greedy").value == 110
+    result = sm.maximize(objective, limits, algorithm="parssp", certify=False)
+    assert result.value == 300 and result.rounds <= 4 and result.guarantee > 0

@@ -1,4 +1,4 @@
-"""GetSEQ, RandBatch and USM against the paper's definitions and lemmas."""
+"""GetSEQ and RandBatch against the paper's definitions and lemmas."""
 
 from collections import Counter
 
@@ -6,11 +6,9 @@ import numpy as np
 import pytest
 
 import submax as sm
-from formulas import OBJECTIVES
 from instances import optimum, trunk
 from submax.algorithms.known import known_at, valuable
 from submax.algorithms.rand_batch import HARMED, Rule, find_cut, get_seq, rand_batch
-from submax.algorithms.usm import USM
 
 
 def cut_problem(seed, n):
@@ -100,25 +98,3 @@ def test_lemma_1(practical, accept):
             spent.append(costs[items].sum())
         assert np.mean(values) >= (1 - epsilon) ** 2 * threshold * np.mean(spent) > 0
     assert ran_out > 0
-
-
-@pytest.mark.parametrize("name", USM)
-@pytest.mark.parametrize("objective_name", ["revenue-dense", "function"])
-def test_usm_meets_its_ratio(name, objective_name):
-    for seed in range(4):
-        objective, formula = OBJECTIVES[objective_name](np.random.default_rng(seed), 8)
-        branch = trunk(objective)
-        runs = [USM[name].run(branch.oracle, np.arange(8), 0.2, branch.rng) for _ in range(20)]
-        mean = np.mean([formula(chosen.items().tolist()) for chosen in runs])
-        assert mean >= USM[name].ratio * optimum(formula, lambda items: True, 8)
-
-
-def test_constant_round_usm_takes_few_rounds_and_beats_a_random_set():
-    # Every edge runs from the first half to the second, so a random set cuts a quarter of them.
-    edges = np.zeros((400, 400))
-    edges[:200, 200:] = np.random.default_rng(0).random((200, 200))
-    objective = sm.GraphCut(edges)
-    branch = trunk(objective)
-    chosen = USM["constant-round"].run(branch.oracle, np.arange(400), 0.2, branch.rng)
-    assert objective.value(chosen.items()) >= 0.5 * edges.sum()
-    assert branch.oracle.spent()[0] <= 5 + 2 * np.ceil(np.log(5) / 0.2)

@@ -4,5 +4,6 @@ from submax.algorithms.base import Algorithm
 from submax.algorithms.greedy import Greedy
 from submax.algorithms.parskp import ParSKP
 from submax.algorithms.parssp import ParSSP
+from submax.algorithms.usm import USM
 
-__all__ = ["Algorithm", "Greedy", "ParSKP", "ParSSP"]
+__all__ = ["USM", "Algorithm", "Greedy", "ParSKP", "ParSSP"]

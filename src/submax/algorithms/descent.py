@@ -10,6 +10,7 @@ import numpy as np
 from submax.algorithms.greedy import rankings
 from submax.algorithms.known import Known, known_at, reaching, valuable
 from submax.algorithms.rand_batch import Rule, accepting_all, feasible_front, rand_batch, widest_fanout
+from submax.bounds.polytope import Polytope
 from submax.core.arrays import ranked
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
@@ -22,10 +23,11 @@ from submax.search.selection import Selection
 _GOOD_SKIM = 8
 _NEAR_ENOUGH = 0.975  # Of the density of the last item that got into the line.
 _MOST_SKIMS = 10  # For each threshold, which keeps the bound that RandBatch has on rounds.
+_HEAD_START = 3  # Thresholds.
 
 
 def descend(branch: Branch, epsilon: float, fanout: int | None) -> Candidate:
-    """The best of a descent by density and a descent by gain."""
+    """The best of a descent by gain, and one by density or by plan."""
     rule = accepting_all(epsilon, widest_fanout(fanout, branch), True)
 
     def by(costs: Floats, branch: Branch) -> Candidate:
@@ -35,7 +37,24 @@ def descend(branch: Branch, epsilon: float, fanout: int | None) -> Candidate:
         )
         return branch.candidate(chosen)
 
-    return best_of(branch.parallel([partial(by, costs) for costs in rankings(branch.problem)]))
+    ways = [*rankings(branch.problem), *_by_plan(branch, epsilon)]
+    return best_of(branch.parallel([partial(by, costs) for costs in ways]))
+
+
+def _by_plan(branch: Branch, epsilon: float) -> list[Floats]:
+    """Costs for one more descent where quotas overlap. The best items may then use up several quotas each.
+
+    The linear program on the first round's gains takes no query. What it chooses comes first, by a few thresholds,
+    and the rest by gain over its price for their places in the quotas.
+    """
+    problem, limits = branch.problem, branch.problem.limits
+    if limits.knapsacks or not limits.quotas or limits.k < 2:
+        return []
+    gains, costs = problem.singles[problem.items], np.ones(problem.n)
+    plan = Polytope(problem, branch.control).solve(gains)
+    prices = (gains - np.minimum(plan.reduced, 0)) * (1 - epsilon) ** (_HEAD_START * plan.x)
+    costs[problem.items] = np.where(gains > 0, np.maximum(prices, 1e-300), 1.0)
+    return [costs]
 
 
 @portable

@@ -61,6 +61,6 @@ def _disjoint_sets(density: float, branch: Branch) -> Candidate:
             break
         picked = problem.optional(chosen.items())
         found.append(branch.grown(chosen, gained))
-        found.append(branch.candidate(double_greedy(oracle, picked, _EPSILON, branch.rng)))
+        found.append(branch.candidate(double_greedy(oracle, picked, branch.rng)))
         items = items[~np.isin(items, picked)]
     return best_of(found)

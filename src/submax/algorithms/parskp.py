@@ -10,7 +10,7 @@ from submax.algorithms.base import ForKnapsack, WithEpsilon, if_positive
 from submax.algorithms.descent import descend
 from submax.algorithms.known import known_at, learn, outdated
 from submax.algorithms.rand_batch import Rule, accepting_all, check_fanout, rand_batch, widest_fanout
-from submax.algorithms.usm import USM
+from submax.algorithms.usm import STEPS, USM
 from submax.bounds.ceiling import BEST_PROMISE, ceiling
 from submax.core.checks import Floats, Items, as_fraction
 from submax.core.jit import kernel
@@ -25,8 +25,8 @@ from submax.search.selection import Selection
 class ParSKP(WithEpsilon, ForKnapsack):
     """The parallel algorithm of Cui et al. for a budget.
 
-    `usm` solves its unconstrained steps: "random", "double-greedy" or "constant-round". `fanout` is how many
-    prefixes RandBatch tests in a round: 1 is binary search, and None all at once.
+    `usm` solves its unconstrained steps: "random", "double-greedy", or "constant-round", which is `USM(epsilon)`.
+    `fanout` is how many prefixes RandBatch tests in a round: 1 is binary search, and None all at once.
     """
 
     name = "parskp"
@@ -40,12 +40,12 @@ class ParSKP(WithEpsilon, ForKnapsack):
         super().__post_init__()
         object.__setattr__(self, "alpha", as_fraction(self.alpha, "alpha"))
         check_fanout(self.fanout)
-        if self.usm not in USM:
-            raise ValueError(f"usm must be one of {', '.join(map(repr, USM))}, not {self.usm!r}")
+        if self.usm not in STEPS:
+            raise ValueError(f"usm must be one of {', '.join(map(repr, STEPS))}, not {self.usm!r}")
 
     def guarantee(self, problem: Problem) -> float | None:
         # The cases in the proof of Theorem 2, for the ratio of the USM that runs.
-        epsilon, alpha, usm = self.epsilon, self.alpha, USM[self.usm].ratio
+        epsilon, alpha, usm = self.epsilon, self.alpha, STEPS[self.usm].ratio(self.epsilon)
         one_large_item = 1 / (1 + 1 / usm)
         budget_used = (1 - epsilon) ** 3 * (1 - 2 * epsilon) * alpha / 2
         sets = 1 if problem.is_monotone else 2  # The second set only makes up for non-monotonicity.
@@ -83,7 +83,8 @@ class ParSKP(WithEpsilon, ForKnapsack):
             # Where no item reaches the threshold, Probe only repeats lines 2 and 3.
             thresholds = thresholds[thresholds <= (problem.singles[large] / problem.costs[large]).max()]
         probes = len(thresholds) * repetitions
-        branch.require_room(probes, f"a wave of {probes:,} probes")
+        starts = len(USM(self.epsilon).starts) if self.usm == "constant-round" else 1
+        branch.require_room(probes * (1 if problem.is_compiled else starts), f"a wave of {probes:,} probes")
         tasks = [partial(self._probe, float(threshold), large, small, rule) for threshold in thresholds]
         found = branch.parallel([partial(self._unconstrained, small), *tasks * repetitions], droppable=True)
         return best_of([branch.best_single(), *found])
@@ -101,7 +102,7 @@ class ParSKP(WithEpsilon, ForKnapsack):
         return np.exp(step * np.arange(first, last + 1))
 
     def _unconstrained(self, items: Items, branch: Branch) -> Candidate:
-        return branch.candidate(USM[self.usm].run(branch.oracle, items, self.epsilon, branch.rng))
+        return STEPS[self.usm].run(self.epsilon, items, branch)
 
     def _probe(self, threshold: float, large: Items, small: Items, rule: Rule, branch: Branch) -> Candidate:
         problem = branch.problem

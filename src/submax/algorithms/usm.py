@@ -2,20 +2,105 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from submax.core.arrays import ranked
-from submax.core.checks import Floats, Items
+from submax.algorithms.base import Algorithm, WithEpsilon, if_positive
+from submax.constraints.limits import Limits
+from submax.core.checks import Items
+from submax.search.branch import Branch
 from submax.search.oracle import Oracle, portable
+from submax.search.outcome import Candidate, Outcome, best_of
+from submax.search.problem import Problem
 from submax.search.selection import Selection
 
-_SAMPLES = 12  # For each estimate of the constant-round method.
+
+@dataclass(frozen=True)
+class USM(WithEpsilon, Algorithm):
+    """For a problem without a constraint: 1/2 − ε of the optimum, in a number of rounds that depends on ε alone.
+
+    It is double greedy that decides a random share of the items in each round. docs/usm.md has the proof.
+    """
+
+    name = "usm"
+    takes = "no constraint"
+
+    def accepts(self, limits: Limits) -> bool:
+        return limits.allows_every_set
+
+    def guarantee(self, problem: Problem) -> float | None:
+        return if_positive(1 / 2 - self.epsilon)
+
+    def run(self, branch: Branch) -> Outcome:
+        return Outcome(best_of([self.among(branch.problem.useful(), branch), branch.best_single()]))
+
+    def among(self, items: Items, branch: Branch) -> Candidate:
+        """The best that the starts lead to, side by side."""
+        if len(items) == 0:
+            return branch.candidate(branch.oracle.empty())
+        branch.require_room(len(self.starts), f"{len(self.starts):,} starts")
+        return best_of(branch.parallel([partial(self.from_start, start, items) for start in self.starts]))
+
+    @property
+    def starts(self) -> list[float]:
+        """The proof's δ: the multiples of the rate below 1/2, and 1/2."""
+        return [self._rate * step for step in range(1, math.ceil(0.5 / self._rate - 1e-9))] + [0.5]
+
+    @property
+    def _rate(self) -> float:
+        return self.epsilon / 3
+
+    def from_start(self, start: float, items: Items, branch: Branch) -> Candidate:
+        steps, rng = math.ceil(math.log(4 / self._rate) / self._rate), branch.rng
+        draws = rng.random(len(items))
+        inside, undecided = items[draws < start], items[draws >= 2 * start]
+        # When an item's turn comes does not depend on f. So it is drawn now, and the item is asked about only then.
+        turns = np.minimum(rng.geometric(self._rate, len(undecided)), steps + 1)
+        ends = np.bincount(turns, minlength=steps + 2).cumsum()[:-1]
+        line = undecided[np.argsort(turns, kind="stable")]
+        places = np.empty(branch.problem.n, np.int64)
+        return branch.candidate(_in_batches(branch.oracle, inside, line, np.unique(ends), places, rng))
 
 
 @portable
-def random_set(f: Oracle, items: Items, epsilon: float, rng: np.random.Generator) -> Selection:
+def _in_batches(
+    f: Oracle, inside: Items, line: Items, ends: Items, places: Items, rng: np.random.Generator
+) -> Selection:
+    """Decide `line` in batches that lie between the `ends`. What follows the last is taken if it gains."""
+    lower = f.empty()
+    for item in inside:
+        if not f.stopped():
+            lower.add(item)
+    upper, gains, losses = lower.clone(), np.empty(len(line)), np.empty(len(line))
+    for item in line[::-1]:  # Backwards, because the latest member is the cheapest to remove.
+        if not f.stopped():
+            places[item] = upper.size()
+            upper.add(item)
+    for batch in range(1, len(ends)):
+        first, last = ends[batch - 1], ends[batch]
+        if f.stopped():
+            return lower
+        f.ask(lower, line[first:last], gains[first:last])
+        f.ask(upper, line[first:last], losses[first:last])
+        f.wait()
+        for place in range(first, last):
+            for_adding, for_removing = max(gains[place], 0.0), max(-losses[place], 0.0)
+            if rng.random() * (for_adding + for_removing) < for_adding:
+                lower.add(line[place])
+            else:
+                upper.drop(line[place], places)
+    rest = line[ends[-1] :]
+    for place, gain in enumerate(f.gains(lower, rest)):
+        if gain > 0:
+            lower.add(rest[place])
+    return lower
+
+
+@portable
+def random_set(f: Oracle, items: Items, rng: np.random.Generator) -> Selection:
     """Keep each item with probability 1/2 (Feige, Mirrokni and Vondrák, 2011)."""
     chosen = f.empty()
     for item in items:
@@ -25,7 +110,7 @@ def random_set(f: Oracle, items: Items, epsilon: float, rng: np.random.Generator
 
 
 @portable
-def double_greedy(f: Oracle, items: Items, epsilon: float, rng: np.random.Generator) -> Selection:
+def double_greedy(f: Oracle, items: Items, rng: np.random.Generator) -> Selection:
     """Decide one item a round, at random (Buchbinder, Feldman, Naor and Schwartz, 2012)."""
     lower, upper, answers = f.empty(), f.empty(), np.empty(2)
     for item in items[::-1]:  # Backwards, because the latest member is the cheapest to remove.
@@ -45,124 +130,23 @@ def double_greedy(f: Oracle, items: Items, epsilon: float, rng: np.random.Genera
     return lower
 
 
-@portable
-def constant_round(f: Oracle, items: Items, epsilon: float, rng: np.random.Generator) -> Selection:
-    """Double greedy that decides many items a round (Chen, Feldman and Karbasi, 2019).
+class Step(NamedTuple):
+    """A way for ParSKP to solve its unconstrained problems. Both take its ε first."""
 
-    Its estimates use far fewer samples than its analysis needs. What can be shown is the ratio of the random
-    sets that it draws first, so it never returns less than the best of them.
-    """
-    lower, upper, values = f.empty(), f.empty(), np.empty(_SAMPLES)
-    if len(items) == 0:
-        return lower
-    upper.add_all(items)
-    halves = [random_set(f, items, epsilon, rng) for _ in range(_SAMPLES)]
-    for sample in range(_SAMPLES):
-        f.ask_value(halves[sample], values[sample:])
-    f.wait()
-
-    # The start decides each item by a fair coin with probability 2δ, and its estimate is twice that of a step.
-    odds = np.full(len(items), 0.5)
-    rate = _least_rate(
-        f, lower, upper, items, odds, np.arange(2 * epsilon, 1, 2 * epsilon), 15 * values.mean(), rng
-    )
-    items = _decide(f, lower, upper, items, odds, rate, rng)
-
-    log = math.log(1 / epsilon)
-    first_rate = epsilon**2 / log
-    rates = first_rate * (1 + epsilon) ** np.arange(
-        max(0, math.ceil(-math.log(first_rate) / math.log1p(epsilon)))
-    )
-    for _ in range(math.ceil(log / epsilon)):
-        if len(items) == 0 or f.stopped():
-            break
-        gains, losses, odds = np.empty(len(items)), np.empty(len(items)), np.zeros(len(items))
-        f.ask(lower, items, gains)
-        f.ask(upper, items, losses)
-        f.wait()
-        target = 0.0
-        for i in range(len(items)):
-            if gains[i] > 0:
-                odds[i] = gains[i] / (gains[i] + max(-losses[i], 0.0))
-            target += odds[i] * gains[i] - (1 - odds[i]) * losses[i] - 2 * epsilon * (gains[i] - losses[i])
-        rate = _least_rate(f, lower, upper, items, odds, rates, target, rng)
-        items = _decide(f, lower, upper, items, odds, rate, rng)
-    lower.add_all(items[f.gains(lower, items) > 0])
-    return lower if f.value(lower) >= values.max() else halves[values.argmax()]
+    run: Callable[[float, Items, Branch], Candidate]
+    ratio: Callable[[float], float]
 
 
-@portable
-def _least_rate(
-    f: Oracle,
-    lower: Selection,
-    upper: Selection,
-    items: Items,
-    odds: Floats,
-    rates: Floats,
-    target: float,
-    rng: np.random.Generator,
-) -> float:
-    """The least of `rates` after which the expected progress is at most `target`, or else 1. One round."""
-    answers = np.empty((_SAMPLES, len(rates), 2, len(items)))
-    asked_at = np.zeros((_SAMPLES, len(rates)), np.int64)
-    for sample in range(_SAMPLES):
-        # One draw serves all rates: a higher rate decides the same items and more.
-        draws = rng.random(len(items))
-        order, decided = ranked(-draws, np.arange(len(items))), 0
-        low, high = lower.clone(), upper.clone()
-        for level in range(len(rates)):
-            before = decided
-            while decided < len(items) and draws[order[decided]] < rates[level]:
-                if rng.random() < odds[order[decided]]:
-                    low.add(items[order[decided]])
-                else:
-                    high.remove(items[order[decided]])
-                decided += 1
-            asked_at[sample, level] = level if level == 0 or decided > before else asked_at[sample, level - 1]
-            if asked_at[sample, level] == level:
-                f.ask(low, items, answers[sample, level, 0])
-                f.ask(high, items, answers[sample, level, 1])
-    f.wait()
-    for level in range(len(rates)):
-        progress = 0.0
-        for sample in range(_SAMPLES):
-            answer = answers[sample, asked_at[sample, level]]
-            progress += (odds * answer[0] - (1 - odds) * answer[1]).sum()
-        if progress <= target * _SAMPLES:
-            return float(rates[level])
-    return 1.0
+def _on_one_branch(step: Callable[..., Selection], epsilon: float, items: Items, branch: Branch) -> Candidate:
+    return branch.candidate(step(branch.oracle, items, branch.rng))
 
 
-@portable
-def _decide(
-    f: Oracle,
-    lower: Selection,
-    upper: Selection,
-    items: Items,
-    odds: Floats,
-    rate: float,
-    rng: np.random.Generator,
-) -> Items:
-    """Decide each item with probability `rate`, and return the others."""
-    undecided, count = np.empty(len(items), np.int64), 0
-    for i in range(len(items)):
-        if rng.random() >= rate:
-            undecided[count] = items[i]
-            count += 1
-        elif rng.random() < odds[i]:
-            lower.add(items[i])
-        else:
-            upper.remove(items[i])
-    return undecided[:count]
-
-
-class Usm(NamedTuple):
-    run: Callable[[Oracle, Items, float, np.random.Generator], Selection]
-    ratio: float
-
-
-USM = {
-    "random": Usm(random_set, 1 / 4),
-    "double-greedy": Usm(double_greedy, 1 / 2),
-    "constant-round": Usm(constant_round, 1 / 4),
+STEPS = {
+    "random": Step(partial(_on_one_branch, random_set), lambda epsilon: 1 / 4),
+    "double-greedy": Step(partial(_on_one_branch, double_greedy), lambda epsilon: 1 / 2),
+    # Its last start is the random set.
+    "constant-round": Step(
+        lambda epsilon, items, branch: USM(epsilon).among(items, branch),
+        lambda epsilon: max(1 / 2 - epsilon, 1 / 4),
+    ),
 }

@@ -82,6 +82,10 @@ class Limits:
         return not (self.knapsacks or self.quotas or self.systems)
 
     @property
+    def allows_every_set(self) -> bool:
+        return self.size == self._n and not (len(self.capacities) or self.systems or self.has_minimums)
+
+    @property
     def is_knapsack(self) -> bool:
         """Whether this is one knapsack alone. A size limit is one, with unit costs."""
         return self.is_size_only or len(self.knapsacks) == len(self.parts) == 1

@@ -8,12 +8,14 @@ from submax.algorithms.fantom import Fantom
 from submax.algorithms.greedy import Greedy
 from submax.algorithms.parskp import ParSKP
 from submax.algorithms.parssp import ParSSP
+from submax.algorithms.usm import USM
 from submax.constraints.base import describe
 from submax.constraints.limits import Limits
 from submax.solver.auto import Auto
 
 ALGORITHMS: dict[str, Algorithm] = {
-    algorithm.name: algorithm for algorithm in (Auto(), Greedy(), ParSKP(), ParSSP(), Fantom(), *BASELINES)
+    algorithm.name: algorithm
+    for algorithm in (Auto(), Greedy(), ParSKP(), ParSSP(), USM(), Fantom(), *BASELINES)
 }
 
 

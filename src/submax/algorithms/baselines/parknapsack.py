@@ -49,7 +49,7 @@ class ParKnapsack(WithEpsilon, ForKnapsack):
         return Outcome(best_of([branch.best_single(), *found]))
 
     def _unconstrained(self, items: Items, branch: Branch) -> Candidate:
-        return branch.candidate(random_set(branch.oracle, items, self.epsilon, branch.rng))
+        return branch.candidate(random_set(branch.oracle, items, branch.rng))
 
     def _above(self, threshold: float, items: Items, branch: Branch) -> Candidate:
         problem = branch.problem

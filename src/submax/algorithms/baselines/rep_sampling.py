@@ -51,7 +51,7 @@ class RepSampling(WithEpsilon, ForKSystem):
             known = known_at(chosen, problem.singles)
             _sampling(f, chosen, items, top * levels, self.epsilon, known, branch.rng)
             picked = problem.optional(chosen.items())
-            sets += [chosen, random_set(f, picked, self.epsilon, branch.rng)]
+            sets += [chosen, random_set(f, picked, branch.rng)]
             items = items[~np.isin(items, picked)]
         return Outcome(best_of(branch.parallel([partial(Branch.candidate, chosen=own) for own in sets])))
 
