@@ -14,6 +14,7 @@ from sklearn.base import clone
 import submax as sm
 from released.inputs import FRAME, LABELS, ROWS, cut, plain
 from submax.cli import main
+from submax.experiments import growth
 
 pytestmark = pytest.mark.filterwarnings("ignore::sklearn.exceptions.InconsistentVersionWarning")
 
@@ -97,17 +98,26 @@ def test_a_journal_still_refuses_another_function(tmp_path):
         run_on_the_journal(len, tmp_path)
 
 
-def test_a_reproduction_reuses_every_stored_run_under_another_version_number(tmp_path, monkeypatch):
+def test_a_reproduction_reuses_the_stored_runs_under_another_version_number(tmp_path, monkeypatch):
     def version(distribution, real=importlib.metadata.Distribution.version.fget):
         return "9.9.9" if distribution.name == "submax" else real(distribution)
 
     monkeypatch.setattr(importlib.metadata.Distribution, "version", property(version))
     shutil.copy(FOLDER / "runs.jsonl", tmp_path)
-    assert main(["reproduce", "--quick", "--pause-after", "0", "--out", str(tmp_path)]) == 0
-    assert (tmp_path / "runs.jsonl").read_bytes() == (FOLDER / "runs.jsonl").read_bytes()
-    measures = ["value", "size", "rounds", "queries"]
-    stored = pd.read_json(FOLDER / "runs.jsonl", lines=True, precise_float=True)
-    np.testing.assert_allclose(pd.read_csv(tmp_path / "runs.csv")[measures], stored[measures], rtol=1e-11)
+    monkeypatch.setattr(growth, "QUICK_SIZES", (10,))
+    assert main(["reproduce", "--quick", "--workers", "1", "--out", str(tmp_path)]) == 0
+    assert (tmp_path / "runs.jsonl").read_bytes().startswith((FOLDER / "runs.jsonl").read_bytes())
+    # Practical ParSSP has changed under quotas, so its old runs would be false of it.
+    stored, now = (
+        pd.read_json(home / "runs.jsonl", lines=True, precise_float=True) for home in (FOLDER, tmp_path)
+    )
+    is_outdated = stored["run"].str.contains("k-system.*ParSSP.*as_published=False")
+    added = now[len(stored) :]["run"]
+    assert (
+        added[~added.str.contains("growth")].str[5:].tolist() == stored[is_outdated]["run"].str[5:].tolist()
+    )
+    measures, runs = ["value", "size", "rounds", "queries"], pd.read_csv(tmp_path / "runs.csv")
+    np.testing.assert_allclose(runs[~is_outdated][measures], stored[~is_outdated][measures], rtol=1e-11)
 
 
 @pytest.mark.parametrize(

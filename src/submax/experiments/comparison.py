@@ -2,7 +2,7 @@
 
 import time
 from collections.abc import Callable, Iterable, Mapping
-from typing import TYPE_CHECKING, Any, NamedTuple, TypeAlias
+from typing import TYPE_CHECKING, Any, TypeAlias
 
 import numpy as np
 
@@ -10,6 +10,7 @@ from submax.algorithms import Algorithm
 from submax.constraints import Constraint
 from submax.constraints.limits import Limits
 from submax.core.checks import Floats, ItemsLike, as_count, as_items
+from submax.experiments.journal import Measures
 from submax.objectives import Function, Objective
 from submax.result import Result, uninterrupted
 from submax.search.problem import Problem
@@ -21,14 +22,6 @@ if TYPE_CHECKING:
 
 OwnAlgorithm: TypeAlias = Callable[[Any, Any, int], ItemsLike | Result]
 Entrant: TypeAlias = str | Algorithm | OwnAlgorithm
-
-
-class _Run(NamedTuple):
-    value: float
-    size: int
-    rounds: float
-    queries: float
-    seconds: float
 
 
 def compare(
@@ -65,26 +58,33 @@ def compare(
     if not seeds:
         raise ValueError("seeds is empty; give a number of seeds, or at least one seed")
 
-    def run(label: str, entrant: Algorithm | OwnAlgorithm, seed: int) -> _Run:
-        if not isinstance(entrant, Algorithm):
-            return _run_own(label, entrant, problem, constraint, seed)
-        result = complete_run(objective, constraint, entrant, seed, workers)
-        return _Run(result.value, len(result.selected), result.rounds, result.queries, result.seconds)
-
     runs = pd.DataFrame(
-        {"algorithm": label, "seed": seed, **run(label, entrant, seed)._asdict()}
+        {
+            "algorithm": label,
+            "seed": seed,
+            **measure(label, entrant, objective, constraint, seed, workers)._asdict(),
+        }
         for label, entrant in entrants.items()
         for seed in seeds
     )
+    runs = runs.assign(rounds=pd.to_numeric(runs["rounds"]), queries=pd.to_numeric(runs["queries"]))
     return _summarise(runs) if summary else runs
 
 
-def complete_run(
-    objective: Objective, constraint: Constraint | None, algorithm: Algorithm, seed: int, workers: int | None
-) -> Result:
-    """`maximize` without a bound, for a loop over runs: Ctrl-C ends the loop, and leaves no partial result."""
-    result = maximize(objective, constraint, algorithm=algorithm, seed=seed, workers=workers, certify=False)
-    return uninterrupted(result)
+def measure(
+    label: str,
+    entrant: Algorithm | OwnAlgorithm,
+    objective: Objective,
+    constraint: Constraint | None,
+    seed: int,
+    workers: int | None,
+) -> Measures:
+    """One run without a bound, for a loop over runs: Ctrl-C ends the loop, and leaves no partial result."""
+    if not isinstance(entrant, Algorithm):
+        return _run_own(label, entrant, Problem(objective, constraint, (), ()), constraint, seed)
+    result = maximize(objective, constraint, algorithm=entrant, seed=seed, workers=workers, certify=False)
+    uninterrupted(result)
+    return Measures(result.value, len(result.selected), result.rounds, result.queries, result.seconds)
 
 
 def _summarise(runs: "pd.DataFrame") -> "pd.DataFrame":
@@ -152,7 +152,7 @@ class _Counted(Function):
 
 def _run_own(
     label: str, own: OwnAlgorithm, problem: Problem, constraint: Constraint | None, seed: int
-) -> _Run:
+) -> Measures:
     counted, start = _Counted(problem.objective), time.perf_counter()
     answer = own(counted, constraint, seed)
     seconds = time.perf_counter() - start
@@ -161,5 +161,5 @@ def _run_own(
     items = as_items(answer, problem.n, f"the answer of {label!r}")
     if not problem.is_feasible(items):
         raise ValueError(f"the answer of {label!r} for seed {seed} is not feasible: it breaks {constraint!r}")
-    rounds, queries = (counted.rounds, counted.queries) if counted.queries else (np.nan, np.nan)
-    return _Run(problem.objective.value(items), len(items), rounds, queries, seconds)
+    rounds, queries = (counted.rounds, counted.queries) if counted.queries else (None, None)
+    return Measures(problem.objective.value(items), len(items), rounds, queries, seconds)

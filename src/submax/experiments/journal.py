@@ -1,17 +1,19 @@
-"""Finished runs on disk, a line each, so that an interruption loses at most the run that was under way."""
+"""Finished runs on disk, a line each, so that an interruption loses only the runs that were under way."""
 
 import json
 from pathlib import Path
 from typing import NamedTuple
 
-FORMAT_VERSION = 1
+# Version 2 adds the seconds, and lets the counts be missing.
+FORMAT_VERSION = 2
 
 
 class Measures(NamedTuple):
     value: float
     size: int
-    rounds: int
-    queries: int
+    rounds: int | None  # None for a user's algorithm that never asks the objective that it is given.
+    queries: int | None
+    seconds: float | None = None
 
 
 class Journal:
@@ -24,13 +26,17 @@ class Journal:
         for number, line in enumerate(content[: self._length].splitlines(), 1):
             try:
                 stored = json.loads(line)
-                if stored["format_version"] != FORMAT_VERSION:
+                if stored["format_version"] not in range(1, FORMAT_VERSION + 1):
                     raise ValueError
-                counts = (int(stored[name]) for name in Measures._fields[1:])
-                self.runs[stored["run"]] = Measures(float(stored["value"]), *counts)
+                rounds, queries = (
+                    None if n is None else int(n) for n in (stored["rounds"], stored["queries"])
+                )
+                seconds = None if stored.get("seconds") is None else float(stored["seconds"])
+                measures = Measures(float(stored["value"]), int(stored["size"]), rounds, queries, seconds)
+                self.runs[stored["run"]] = measures
             except (ValueError, KeyError, TypeError):
                 raise ValueError(
-                    f"{path}, line {number} is not a run in format version {FORMAT_VERSION}; "
+                    f"{path}, line {number} is not a run in format version 1 or {FORMAT_VERSION}; "
                     "delete the line, or use another output folder"
                 ) from None
 

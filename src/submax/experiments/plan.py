@@ -18,7 +18,8 @@ from submax.algorithms.baselines.rep_sampling import repetitions
 from submax.constraints import Constraint
 from submax.experiments.applications import Application, Applications
 
-SEEDS, QUICK_SEEDS = 10, 2
+SEEDS, QUICK_SEEDS, SLOW_SEEDS = 10, 2, 3
+_LARGE_BUDGETS = 100, 300  # On Enron they buy about 110 and 380 seeds.
 
 
 class Panel(NamedTuple):
@@ -30,6 +31,14 @@ class Panel(NamedTuple):
     limits: Sequence[int]
     algorithms: Mapping[str, Algorithm]
 
+    def is_slow(self, limit: int, label: str) -> bool:
+        """These take minutes a run. Each is the best of thousands of tries, and so varies little."""
+        is_large = (self.experiment, self.application.name) == (
+            "knapsack",
+            "revenue",
+        ) and limit in _LARGE_BUDGETS
+        return is_large and label in ("ParSKP", "ParKnapsack")
+
 
 _GREEDY = {"Greedy": Greedy(batch=None)}
 _PARSKP = {"ParSKP": ParSKP(as_published=True), "ParSKP, practical": ParSKP()}
@@ -40,7 +49,7 @@ def _parssp(epsilon: float) -> dict[str, Algorithm]:
 
 
 def panels(data: Applications, *, quick: bool = False) -> Iterator[Panel]:
-    """The paper's text gives no limits. These keep the full run within half an hour of one core."""
+    """The paper's text gives no limits. These keep the full run within about an hour of one core."""
     movies, images = data.movies(300 if quick else None), data.images(200 if quick else 1000)
 
     def cut(*limits: int) -> Sequence[int]:
@@ -48,7 +57,7 @@ def panels(data: Applications, *, quick: bool = False) -> Iterator[Panel]:
 
     baselines = {"ParKnapsack": ParKnapsack(), "SampleGreedy": SampleGreedy(), "SmkRanAcc": SmkRanAcc()}
     for application, budgets in (
-        (data.revenue(small=quick), cut(5, 10, 20)),
+        (data.revenue(small=quick), cut(5, 10, 20, *_LARGE_BUDGETS)),
         (images, cut(5, 10, 20, 50)),
         (movies, cut(10, 20, 50, 100, 200)),
     ):
