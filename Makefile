@@ -24,6 +24,7 @@ bench-data: .venv/installed-bench
 	$(BIN)/python benchmarks/large.py "$(DATA)"
 	$(BIN)/python benchmarks/minimums.py "$(DATA)"
 	$(BIN)/python benchmarks/specialists.py "$(DATA)"
+	$(BIN)/python benchmarks/streams.py "$(DATA)"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -1,42 +1,32 @@
 """Row selection in scikit-learn's conventions."""
 
+import copy
 import numbers
 import sys
-import warnings
 from collections.abc import Callable, Mapping
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 from scipy import sparse
 from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
-from sklearn.preprocessing import normalize
+from sklearn.exceptions import NotFittedError
 from sklearn.utils import _safe_indexing, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from submax.algorithms import Algorithm
 from submax.constraints import Cardinality, Constraint, Knapsack, Quotas
-from submax.core.checks import Items, as_count
+from submax.constraints.limits import Limits
+from submax.core.checks import Floats, Items, as_count
 from submax.core.machine import available_threads, threads_limited_to
-from submax.features import similarity
-from submax.objectives import (
-    Coverage,
-    FacilityLocation,
-    FeatureBased,
-    GraphCut,
-    LogDeterminant,
-    Medoids,
-    Objective,
-)
+from submax.objectives import Objective
+from submax.objectives.named import objective_of_rows, warn_of_the_wrong_kind
+from submax.result import Result
 from submax.solver.entry import maximize
+from submax.solver.names import choose
+from submax.streams import Answer, Goal, Rows, Stream
 
-_ON_SIMILARITIES: dict[str, Callable[[Any], Objective]] = {
-    "facility_location": FacilityLocation,
-    "medoids": Medoids,
-    "graph_cut": GraphCut,
-    "log_determinant": LogDeterminant,
-}
-_ON_FEATURES: dict[str, Callable[[Any], Objective]] = {"feature_based": FeatureBased, "coverage": Coverage}
 _OUTPUTS = ("default", "pandas", "polars")
 
 
@@ -62,7 +52,10 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         indices_: The positions of the chosen rows, in the order of `Result.selected`.
         gains_: What each of them adds to those before it.
         result_: The `Result`, with the value, the bound and the guarantee.
+        rows_: After `partial_fit`, the chosen rows.
     """
+
+    _stream: Stream | None = None
 
     # For selectors that were pickled before these parameters were added.
     at_least = 0
@@ -103,32 +96,106 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         self, X: Any, y: Any = None, *, costs: Any = None, include: Any = (), exclude: Any = ()
     ) -> "SubsetSelector":
         """Choose rows of X. `include` and `exclude` are positions, as in `maximize`."""
-        workers = None if self.n_jobs is None else self._threads(self.n_jobs)
+        workers = self._workers()
         data = validate_data(self, X, accept_sparse="csr", skip_check_array=callable(self.objective))
         rows = _row_count(data)
         constraint = self._constraint(rows, y, costs)
         with threads_limited_to(workers):
-            objective = self._objective(data, workers)
+            objective = objective_of_rows(self.objective, data, self.metric, self.decay, self.neighbors)
+        if self.metric == "precomputed":
+            warn_of_the_wrong_kind(self.objective, data)
         if objective.n != rows:
             raise ValueError(f"objective made an objective of {objective.n} items, but X has {rows} rows")
-        seed = self.random_state
-        if not isinstance(seed, numbers.Integral):
-            seed = check_random_state(seed).randint(2**31 - 1)
-        self.result_ = maximize(
+        result = maximize(
             objective,
             constraint,
             algorithm=self.algorithm,
-            seed=as_count(seed, "random_state"),
+            seed=self._seed(),
             workers=workers,
             include=include,
             exclude=exclude,
             time_limit=self.time_limit,
         )
-        self.indices_: Items = np.array(self.result_.selected)
+        self._forget()
+        self.result_, self.indices_, self.n_samples_fit_ = result, np.array(result.selected), rows
         with threads_limited_to(workers):
             self.gains_ = np.diff(objective.prefix_values(self.indices_))
-        self.n_samples_fit_ = rows
         return self
+
+    def partial_fit(self, X: Any, y: Any = None, *, costs: Any = None) -> "SubsetSelector":
+        """Take the next batch of a stream, of which only a bounded number of rows are kept.
+
+        `indices_` are then positions in the whole stream, and `rows_` the chosen rows. They are worked out when they
+        are read. A batch that is refused changes nothing. `fit` ends the stream, and the next batch starts a new one.
+        """
+        before = dict(vars(self))
+        try:
+            with threads_limited_to(self._workers()):
+                stream = self._stream_with(X, y, costs)
+        except BaseException:
+            self.__dict__ = before
+            raise
+        self._forget()
+        self._stream, self.n_samples_fit_ = stream, stream.seen
+        return self
+
+    def _stream_with(self, X: Any, y: Any, costs: Any) -> Stream:
+        stream, goal = self._stream, self._goal()
+        if stream is not None and (names := goal.differences(stream.goal)):
+            raise ValueError(
+                f"{names[0]} has changed since the stream began; set it back, or start with a clone"
+            )
+        is_own = callable(self.objective)
+        data = validate_data(self, X, accept_sparse="csr", skip_check_array=is_own, reset=stream is None)
+        data = data.tocsr() if sparse.issparse(data) else _indexable(data)
+        count, seen = _row_count(data), stream.seen if stream else 0
+        self._check_columns(count, y, costs)
+        batch = Rows.of(data, np.arange(seen, seen + count), None if self.per_class is None else y, costs)
+        goal.check(batch)
+        choose(self.algorithm, Limits(goal.limits(batch), count))
+        return (stream or Stream.like(batch, goal, self._seed())).after(batch)
+
+    def _goal(self) -> Goal:
+        for name in ("neighbors", "at_least", "per_class_at_least"):
+            if getattr(self, name):
+                raise ValueError(
+                    f"partial_fit does not take {name}, which needs all the rows; leave it out, or use fit"
+                )
+        if self.size is None and self.budget is None and self.per_class is None:
+            raise ValueError(
+                "partial_fit needs a size, a budget or per_class, or it would have to keep every row"
+            )
+        return Goal(
+            self.objective, self.metric, self.decay, self.size, copy.copy(self.per_class), self.budget
+        )
+
+    def _forget(self) -> None:
+        for name in ("_stream", "_answer", "result_", "indices_", "gains_"):
+            self.__dict__.pop(name, None)
+
+    @cached_property
+    def _answer(self) -> Answer:
+        if self._stream is None:
+            raise NotFittedError("call fit or partial_fit first; only partial_fit gives rows_")
+        with threads_limited_to(self._workers()):
+            return self._stream.answer(self.algorithm, self.time_limit)
+
+    # `fit` sets the first three itself.
+    @cached_property
+    def result_(self) -> Result:
+        return self._answer.result
+
+    @cached_property
+    def indices_(self) -> Items:
+        return np.array(self.result_.selected)
+
+    @cached_property
+    def gains_(self) -> Floats:
+        return self._answer.gains
+
+    @property
+    def rows_(self) -> Any:
+        return self._answer.features
 
     def transform(self, X: Any) -> Any:
         """The chosen rows of X, or of anything else with a row for each of its rows, such as y."""
@@ -189,58 +256,36 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         fitted = list(getattr(self, "feature_names_in_", ()))
         return fitted if len(fitted) == count else [f"x{column}" for column in range(count)]
 
-    @staticmethod
-    def _threads(n_jobs: int) -> int:
+    def _workers(self) -> int | None:
         """As in scikit-learn, −1 is all cores, −2 all but one, and so on."""
-        if isinstance(n_jobs, numbers.Integral) and n_jobs < 0:
-            return max(available_threads() + 1 + n_jobs, 1)
-        return as_count(n_jobs, "n_jobs", least=1)
+        if isinstance(self.n_jobs, numbers.Integral) and self.n_jobs < 0:
+            return max(available_threads() + 1 + self.n_jobs, 1)
+        return None if self.n_jobs is None else as_count(self.n_jobs, "n_jobs", least=1)
 
-    def _constraint(self, rows: int, y: Any, costs: Any) -> Constraint:
+    def _seed(self) -> int:
+        if isinstance(self.random_state, numbers.Integral):
+            return as_count(self.random_state, "random_state")
+        return int(check_random_state(self.random_state).randint(2**31 - 1))
+
+    def _check_columns(self, rows: int, y: Any, costs: Any) -> None:
         if (costs is None) != (self.budget is None):
             raise ValueError("budget and costs go together: SubsetSelector(budget=...).fit(X, costs=...)")
         for name, column in (("y", y), ("costs", costs)):
             if column is not None and _row_count(column) != rows:
                 raise ValueError(f"{name} has {_row_count(column)} entries, but X has {rows} rows")
+        if y is None and (self.per_class is not None or self.per_class_at_least is not None):
+            raise ValueError("per_class needs labels: call fit(X, y)")
+
+    def _constraint(self, rows: int, y: Any, costs: Any) -> Constraint:
+        self._check_columns(rows, y, costs)
         constraint: Constraint = Cardinality(
             max(rows, self.at_least) if self.size is None else self.size, at_least=self.at_least
         )
         if self.budget is not None:
             constraint &= Knapsack(costs, self.budget)
         if self.per_class is not None or self.per_class_at_least is not None:
-            if y is None:
-                raise ValueError("per_class needs labels: call fit(X, y)")
             constraint &= Quotas(y, self.per_class, at_least=self.per_class_at_least)
         return constraint
-
-    def _objective(self, data: Any, workers: int | None) -> Objective:
-        name = self.objective
-        if callable(name):
-            if not isinstance(objective := name(data), Objective):
-                raise TypeError(f"objective must return an objective, not {type(objective).__name__}")
-            return objective
-        if not isinstance(name, str) or name not in _ON_SIMILARITIES | _ON_FEATURES:
-            names = ", ".join(map(repr, _ON_SIMILARITIES | _ON_FEATURES))
-            raise ValueError(f"objective must be one of {names} or a function of X, not {name!r}")
-        if name in _ON_FEATURES:
-            return _ON_FEATURES[name](data)
-        if self.metric == "precomputed":
-            objective = _ON_SIMILARITIES[name](data)
-            _warn_of_the_wrong_kind(name, data)
-            return objective
-        if name == "medoids":
-            if self.neighbors is not None:
-                raise ValueError(
-                    'neighbors has no effect with objective="medoids", which needs no graph; leave it out'
-                )
-            return Medoids.from_features(data, metric=self.metric)
-        if name == "facility_location" and self.neighbors is None:
-            return FacilityLocation.from_features(data, metric=self.metric, decay=self.decay)
-        if name == "log_determinant" and self.metric == "cosine" and self.neighbors is None:
-            # Cosines that are clipped at 0 need not be semidefinite. These are, and take no n × n matrix.
-            return LogDeterminant.from_features(normalize(data))
-        options: dict[str, Any] = {"metric": self.metric, "decay": self.decay, "neighbors": self.neighbors}
-        return _ON_SIMILARITIES[name](similarity(data, workers=workers, **options))
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
@@ -248,37 +293,6 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         tags.input_tags.sparse = True
         tags.input_tags.pairwise = self.metric == "precomputed"
         return tags
-
-
-def _warn_of_the_wrong_kind(objective: str, matrix: Any) -> None:
-    """Nothing is nearer to a row than itself, so the diagonal tells distances from similarities."""
-    if (
-        objective not in ("facility_location", "medoids")
-        or sparse.issparse(matrix)
-        or len(matrix) != matrix.shape[1]
-    ):
-        return
-    rows = np.arange(0, len(matrix), len(matrix) // 200 + 1)
-    sample, own = matrix[rows].astype(np.float64), matrix[rows, rows]
-    tolerance = 1e-3 * sample.max(initial=0)
-    if (
-        objective == "facility_location"
-        and (own <= tolerance).all()
-        and (sample > own[:, None]).mean() >= 0.5
-    ):
-        hint = 'X looks like distances, of which this picks the worst rows; use objective="medoids"'
-    elif (
-        objective == "medoids"
-        and tolerance
-        and len(matrix) > 1
-        and (own >= sample.max(axis=1) - tolerance).all()
-    ):
-        hint = (
-            'X looks like similarities, of which this picks the worst rows; use objective="facility_location"'
-        )
-    else:
-        return
-    warnings.warn(hint, stacklevel=4)
 
 
 def _checked_output(output: str) -> str:

@@ -22,6 +22,8 @@ class Quotas(Intersection):
     from label to number, in which case other labels are free.
     """
 
+    _has_all_items = True
+
     def __init__(
         self,
         groups: Iterable[Any],
@@ -34,7 +36,7 @@ class Quotas(Intersection):
         labels, members = _read_groups(groups)
         n = members.shape[0]
         limits, unknown = _read_counts(n if limit is None else limit, "limit", labels, n)
-        if unknown:
+        if unknown and self._has_all_items:
             warnings.warn(
                 f"{_no_item_has(list(unknown), 'limit', labels)}. That limits nothing", stacklevel=2
             )
@@ -62,6 +64,12 @@ class Quotas(Intersection):
                     MinimumRule(description, n, demand, needs, [*(labels[i] for i in needed), *wanted])
                 )
         super().__init__(rules)
+
+
+class QuotasOnAPart(Quotas):
+    """For some of the items, which may well lack a label that has a limit."""
+
+    _has_all_items = False
 
 
 def _read_groups(groups: Any) -> tuple[list[Hashable], Any]:

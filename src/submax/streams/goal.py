@@ -1,0 +1,123 @@
+"""What a stream is selected for: the objective and the limits, on whichever rows are at hand."""
+
+import math
+import operator
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import reduce
+from typing import Any
+
+import numpy as np
+
+from submax.constraints import Cardinality, Constraint, Knapsack
+from submax.constraints.quotas import QuotasOnAPart
+from submax.core.matrices import as_matrix
+from submax.features import similarity
+from submax.objectives import FacilityLocation, LogDeterminant, Medoids, Modular, Objective, Redundancy
+from submax.objectives.named import ON_FEATURES, objective_of_rows
+from submax.streams.rows import Rows
+
+_BLOCK = 256  # Rows whose similarities to the sample are in memory at once.
+
+
+@dataclass(frozen=True)
+class Goal:
+    """The fields are `SubsetSelector`'s parameters."""
+
+    objective: str | Callable[[Any], Objective]
+    metric: str
+    decay: float
+    size: int | None
+    per_class: int | Mapping[Any, int] | None
+    budget: float | None
+
+    @property
+    def needs_sample(self) -> bool:
+        """Whether the value of a set depends on the rows outside it."""
+        return (
+            self.objective in ("facility_location", "medoids", "graph_cut") and self.metric != "precomputed"
+        )
+
+    @property
+    def is_monotone(self) -> bool:
+        """Whether that is known of the whole stream, with f(∅) = 0, and each gain is known as its row arrives."""
+        kinds = ("log_determinant", "cosine"), ("facility_location", "precomputed")
+        return self.objective in tuple(ON_FEATURES) or (self.objective, self.metric) in kinds
+
+    @property
+    def compares_candidates(self) -> bool:
+        """Whether the objective may hold a matrix of the rows at hand against themselves."""
+        is_named = self.objective in ("graph_cut", "log_determinant") and not self.is_monotone
+        return is_named or callable(self.objective)
+
+    def differences(self, other: "Goal") -> list[str]:
+        """The fields that differ. A function is not compared, since a copy of it would."""
+        names = [
+            name for name, own in vars(self).items() if not (callable(own) and callable(vars(other)[name]))
+        ]
+        return [name for name in names if not np.array_equal(vars(self)[name], vars(other)[name])]
+
+    def limits(self, rows: Rows) -> Constraint:
+        parts: list[Constraint] = [] if self.size is None else [Cardinality(self.size)]
+        if self.budget is not None:
+            parts.append(Knapsack(rows.costs, self.budget))
+        if self.per_class is not None:
+            parts.append(QuotasOnAPart(rows.labels, self.per_class))
+        return reduce(operator.and_, parts)
+
+    def among(self, rows: Rows, sample: Rows, seen: int) -> Objective:
+        """The objective for the subsets of `rows`. Where it needs all the rows `seen`, the sample stands for them."""
+        if self.needs_sample:
+            return self._estimated(rows.features, sample.features, np.full(len(sample), seen / len(sample)))
+        if self.metric == "precomputed" and self.objective in ("graph_cut", "log_determinant"):
+            return self._of_square_matrix(rows)
+        objective = objective_of_rows(self.objective, rows.features, self.metric, self.decay)
+        if objective.n != len(rows):
+            raise ValueError(f"objective made an objective of {objective.n} items from {len(rows)} rows")
+        return objective
+
+    def check(self, batch: Rows) -> None:
+        """Raise now whatever these rows would raise later."""
+        self.limits(batch)
+        if self.objective == "graph_cut" and self.metric == "precomputed":
+            as_matrix(batch.features, "X")
+        if callable(self.objective):
+            self.require_own_rows_only(batch)
+            for start in range(0, len(batch), 4 * _BLOCK):
+                self.among(batch.take(np.arange(start, min(start + 4 * _BLOCK, len(batch)))), batch, 1)
+        elif self.compares_candidates:
+            self.among(batch.take(np.array([len(batch) - 1])), batch.first(1), 1)
+        else:
+            self.among(batch, batch.first(1), 1)
+
+    def _estimated(self, features: Any, sample: Any, weights: Any) -> Objective:
+        if self.objective == "medoids":
+            return Medoids.from_features(features, metric=self.metric, to=sample, weights=weights)
+        options: dict[str, Any] = {"metric": self.metric, "decay": self.decay}
+        if self.objective == "facility_location":
+            return FacilityLocation.from_features(features, to=sample, weights=weights, **options)
+        blocks = (features[start : start + _BLOCK] for start in range(0, features.shape[0], _BLOCK))
+        degrees = [similarity(block, to=sample, **options).sum(axis=1, dtype=np.float64) for block in blocks]
+        return Modular(weights[0] * np.concatenate(degrees)) + Redundancy(similarity(features, **options))
+
+    def _of_square_matrix(self, rows: Rows) -> Objective:
+        if rows.positions.max() >= (width := rows.features.shape[1]):
+            raise ValueError(
+                f'with metric="precomputed" the stream is a square matrix, but it has over {width} rows'
+            )
+        inner = rows.features[:, rows.positions]
+        if self.objective == "log_determinant":
+            return LogDeterminant(inner)
+        return Modular(as_matrix(rows.features, "X")[1]) + Redundancy(inner)
+
+    def require_own_rows_only(self, rows: Rows) -> None:
+        if not callable(self.objective):
+            return
+        rows = rows.first(_BLOCK)
+        few = rows.first(min(3, len(rows) - 1) or 1)
+        alone, beside = (self.among(part, part, 1).value(range(len(few))) for part in (few, rows))
+        if not math.isclose(alone, beside, rel_tol=1e-5):
+            raise ValueError(
+                "on a stream, a function's objective must value a set by its own rows alone, but this one depends on "
+                'the others too; use objective="facility_location", "medoids" or "graph_cut", which are estimated'
+            )
