@@ -3,7 +3,8 @@
 import copy
 import numbers
 import sys
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from functools import cached_property
 from typing import Any
 
@@ -96,6 +97,11 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         self, X: Any, y: Any = None, *, costs: Any = None, include: Any = (), exclude: Any = ()
     ) -> "SubsetSelector":
         """Choose rows of X. `include` and `exclude` are positions, as in `maximize`."""
+        with self._undone_by_errors():
+            self._fit(X, y, costs, include, exclude)
+        return self
+
+    def _fit(self, X: Any, y: Any, costs: Any, include: Any, exclude: Any) -> None:
         workers = self._workers()
         data = validate_data(self, X, accept_sparse="csr", skip_check_array=callable(self.objective))
         rows = _row_count(data)
@@ -120,7 +126,6 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         self.result_, self.indices_, self.n_samples_fit_ = result, np.array(result.selected), rows
         with threads_limited_to(workers):
             self.gains_ = np.diff(objective.prefix_values(self.indices_))
-        return self
 
     def partial_fit(self, X: Any, y: Any = None, *, costs: Any = None) -> "SubsetSelector":
         """Take the next batch of a stream, of which only a bounded number of rows are kept.
@@ -128,13 +133,8 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         `indices_` are then positions in the whole stream, and `rows_` the chosen rows. They are worked out when they
         are read. A batch that is refused changes nothing. `fit` ends the stream, and the next batch starts a new one.
         """
-        before = dict(vars(self))
-        try:
-            with threads_limited_to(self._workers()):
-                stream = self._stream_with(X, y, costs)
-        except BaseException:
-            self.__dict__ = before
-            raise
+        with self._undone_by_errors(), threads_limited_to(self._workers()):
+            stream = self._stream_with(X, y, costs)
         self._forget()
         self._stream, self.n_samples_fit_ = stream, stream.seen
         return self
@@ -168,6 +168,15 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         return Goal(
             self.objective, self.metric, self.decay, self.size, copy.copy(self.per_class), self.budget
         )
+
+    @contextmanager
+    def _undone_by_errors(self) -> Iterator[None]:
+        before = dict(vars(self))
+        try:
+            yield
+        except BaseException:
+            self.__dict__ = before
+            raise
 
     def _forget(self) -> None:
         for name in ("_stream", "_answer", "result_", "indices_", "gains_"):

@@ -208,3 +208,27 @@ def test_rows_of_a_precomputed_matrix_get_their_true_value(name):
 def test_a_stream_in_which_nothing_fits_gives_no_rows(name):
     model = feed(selector(name, budget=0.1), stop=400)
     assert len(model.indices_) == len(model.rows_) == len(model.gains_) == 0
+
+
+def test_dates_are_labels_and_a_label_that_never_came_is_named():
+    days = pd.Series(pd.to_datetime(["2024-01-01"] * 4)).astype("datetime64[ns]")
+    model = selector("coverage", per_class={days[0]: 1, pd.Timestamp("1999-01-01"): 1})
+    assert len(model.partial_fit(np.eye(4), days).indices_) == 1 and "1999" in model.result_.note
+
+
+def test_a_failed_fit_leaves_a_stream_as_it_was():
+    model = feed(selector("feature_based"), stop=500)
+    with pytest.raises(ValueError, match="negative"):
+        model.fit(-X[:, :3])
+    assert feed(model, start=500).indices_.tolist() == feed(selector("feature_based")).indices_.tolist()
+
+
+def test_a_function_of_other_rows_never_gets_a_value():
+    def objective(rows):
+        return sm.FacilityLocation(rows @ rows.T)
+
+    with pytest.raises(ValueError, match="its own rows alone"):
+        feed(selector(objective), batch=1, stop=2)
+    model = feed(selector(objective), np.vstack([0 * X[:300], X[:100]]))
+    with pytest.raises(ValueError, match="its own rows alone"):
+        _ = model.result_

@@ -2,7 +2,7 @@
 
 import difflib
 import warnings
-from collections.abc import Hashable, Iterable, Mapping, Set
+from collections.abc import Hashable, Iterable, Mapping, Sequence, Set
 from typing import Any
 
 import numpy as np
@@ -22,8 +22,6 @@ class Quotas(Intersection):
     from label to number, in which case other labels are free.
     """
 
-    _has_all_items = True
-
     def __init__(
         self,
         groups: Iterable[Any],
@@ -36,10 +34,8 @@ class Quotas(Intersection):
         labels, members = _read_groups(groups)
         n = members.shape[0]
         limits, unknown = _read_counts(n if limit is None else limit, "limit", labels, n)
-        if unknown and self._has_all_items:
-            warnings.warn(
-                f"{_no_item_has(list(unknown), 'limit', labels)}. That limits nothing", stacklevel=2
-            )
+        if unknown:
+            self._notice_absent(list(unknown), labels)
         # A label with room for all of its items limits nothing, and must not raise k.
         binding = np.flatnonzero(limits < np.bincount(members.indices, minlength=len(labels)))
         description = (
@@ -65,11 +61,17 @@ class Quotas(Intersection):
                 )
         super().__init__(rules)
 
+    def _notice_absent(self, keys: list[Any], labels: list[Hashable]) -> None:
+        warnings.warn(f"{_no_item_has(keys, 'limit', labels)}. That limits nothing", stacklevel=3)
+
 
 class QuotasOnAPart(Quotas):
     """For some of the items, which may well lack a label that has a limit."""
 
-    _has_all_items = False
+    absent: Sequence[Any] = ()
+
+    def _notice_absent(self, keys: list[Any], labels: list[Hashable]) -> None:
+        self.absent = keys
 
 
 def _read_groups(groups: Any) -> tuple[list[Hashable], Any]:

@@ -11,6 +11,7 @@ import numpy as np
 
 from submax.constraints import Cardinality, Constraint, Knapsack
 from submax.constraints.quotas import QuotasOnAPart
+from submax.core.checks import Items
 from submax.core.matrices import as_matrix
 from submax.features import similarity
 from submax.objectives import FacilityLocation, LogDeterminant, Medoids, Modular, Objective, Redundancy
@@ -51,11 +52,13 @@ class Goal:
         return is_named or callable(self.objective)
 
     def differences(self, other: "Goal") -> list[str]:
-        """The fields that differ. A function is not compared, since a copy of it would."""
-        names = [
-            name for name, own in vars(self).items() if not (callable(own) and callable(vars(other)[name]))
-        ]
-        return [name for name in names if not np.array_equal(vars(self)[name], vars(other)[name])]
+        return [name for name, own in vars(self).items() if not np.array_equal(own, vars(other)[name])]
+
+    def absent_labels(self, rows: Rows) -> frozenset[Any]:
+        """Those with a limit of their own that none of the rows has."""
+        if self.per_class is None or not hasattr(self.per_class, "items"):
+            return frozenset()
+        return frozenset(QuotasOnAPart(rows.labels, self.per_class).absent)
 
     def limits(self, rows: Rows) -> Constraint:
         parts: list[Constraint] = [] if self.size is None else [Cardinality(self.size)]
@@ -81,14 +84,12 @@ class Goal:
         self.limits(batch)
         if self.objective == "graph_cut" and self.metric == "precomputed":
             as_matrix(batch.features, "X")
-        if callable(self.objective):
-            self.require_own_rows_only(batch)
-            for start in range(0, len(batch), 4 * _BLOCK):
-                self.among(batch.take(np.arange(start, min(start + 4 * _BLOCK, len(batch)))), batch, 1)
-        elif self.compares_candidates:
-            self.among(batch.take(np.array([len(batch) - 1])), batch.first(1), 1)
-        else:
-            self.among(batch, batch.first(1), 1)
+        step = _BLOCK if self.compares_candidates else len(batch)
+        for start in range(0, len(batch), step):
+            block = (
+                batch if step >= len(batch) else batch.take(np.arange(start, min(start + step, len(batch))))
+            )
+            self.among(block, batch.first(1), 1)
 
     def _estimated(self, features: Any, sample: Any, weights: Any) -> Objective:
         if self.objective == "medoids":
@@ -110,13 +111,17 @@ class Goal:
             return LogDeterminant(inner)
         return Modular(as_matrix(rows.features, "X")[1]) + Redundancy(inner)
 
-    def require_own_rows_only(self, rows: Rows) -> None:
+    def require_own_rows_only(self, rows: Rows, places: Items | None = None) -> None:
+        """A test of a user's function, on the set at these `places`, or on every other of the first rows."""
         if not callable(self.objective):
             return
-        rows = rows.first(_BLOCK)
-        few = rows.first(min(3, len(rows) - 1) or 1)
-        alone, beside = (self.among(part, part, 1).value(range(len(few))) for part in (few, rows))
-        if not math.isclose(alone, beside, rel_tol=1e-5):
+        if places is None:
+            places = np.arange(0, len(rows := rows.first(_BLOCK)), 2)[-10:]
+        part = rows.take(places)
+        alone = self.among(part, part, 1).value(range(len(part))) if len(part) else None
+        if alone is not None and not math.isclose(
+            alone, self.among(rows, rows, 1).value(places), rel_tol=1e-5
+        ):
             raise ValueError(
                 "on a stream, a function's objective must value a set by its own rows alone, but this one depends on "
                 'the others too; use objective="facility_location", "medoids" or "graph_cut", which are estimated'

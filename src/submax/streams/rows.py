@@ -1,5 +1,6 @@
 """Some rows of a stream, with their positions in it."""
 
+import copy
 import sys
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -24,8 +25,12 @@ class Rows:
         if len(positions) == 0:
             raise ValueError("the batch has no rows")
         if labels is not None:
-            entries = np.asarray(labels).tolist() if hasattr(labels, "shape") else labels
-            labels = np.fromiter(entries, object, len(positions))
+            entries = np.asarray(labels) if hasattr(labels, "columns") else labels
+            labels = np.fromiter(
+                entries if _is_plain(entries) else map(copy.copy, entries), object, len(positions)
+            )
+        if getattr(features, "dtype", None) == np.float16:  # SciPy has no such sparse matrix.
+            features = features.astype(np.float32)
         return cls(positions, features, labels, None if costs is None else as_vector(costs, "costs"))
 
     def __len__(self) -> int:
@@ -66,3 +71,8 @@ def _stacked(blocks: Sequence[Any]) -> Any:
     if (library := type(first).__module__.partition(".")[0]) in ("pandas", "polars"):
         return sys.modules[library].concat(blocks)
     return [row for block in blocks for row in block] if isinstance(first, list) else np.concatenate(blocks)
+
+
+def _is_plain(labels: Any) -> bool:
+    """Whether no entry is a collection, which its owner could change later."""
+    return isinstance(labels, np.ndarray) and labels.ndim == 1 and labels.dtype != object

@@ -30,6 +30,7 @@ _SAMPLE_A_MEMBER, _LEAST_SAMPLE, _MOST_SAMPLE = 100, 5000, 100_000
 _SAMPLE_WITHOUT_SIZE = 10_000
 _THINNING_SAMPLE = 1000
 _SAMPLED_CANDIDATES = 2000
+_TESTED_ROWS = 100  # A user's function is tested with each batch up to here, and then on each answer.
 _FOR_A_CUT = 4  # Times these samples. A cut takes the rows of highest degree, so errors do not average out.
 
 
@@ -52,6 +53,7 @@ class Stream:
     sample: Sample  # To choose by.
     check: Sample  # To estimate the value by, which the sample chosen by would flatter.
     sieves: Sieves | None
+    absent: frozenset[Any]  # Labels with a limit that no row has had.
     best: Items  # The positions of the best set so far, and its value, where values are not estimates.
     best_value: float = -np.inf
     waiting: tuple[Rows, ...] = ()  # The start of the next chunk.
@@ -68,7 +70,16 @@ class Stream:
         size = _SAMPLE_WITHOUT_SIZE if goal.size is None else _SAMPLE_A_MEMBER * goal.size
         sizes = min(max(size, _LEAST_SAMPLE * _scale(goal)), _MOST_SAMPLE), _LEAST_SAMPLE
         sample, check = (Sample(size, none, np.empty(0)) for size in sizes)
-        return cls(goal, seed, none, sample, check, Sieves.earning_a_ratio(goal), none.positions)
+        return cls(
+            goal,
+            seed,
+            none,
+            sample,
+            check,
+            Sieves.earning_a_ratio(goal),
+            goal.absent_labels(batch),
+            none.positions,
+        )
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format_version"] != FORMAT_VERSION:
@@ -78,6 +89,8 @@ class Stream:
     def after(self, batch: Rows) -> "Stream":
         """The batch must have passed `Goal.check`."""
         began, stream, start = time.perf_counter(), self, 0
+        if self.seen < _TESTED_ROWS and callable(self.goal.objective):
+            self.goal.require_own_rows_only(joined([self.kept, *self.waiting, batch]))
         has_matrix = self.goal.needs_sample or self.goal.compares_candidates
         while start < len(batch):
             chunk = max(_CHUNK_WITH_MATRIX if has_matrix else _CHUNK, len(stream.kept))
@@ -89,7 +102,8 @@ class Stream:
             stream, start = replace(stream, waiting=waiting, seen=stream.seen + len(part)), start + len(part)
             if len(part) == room:
                 stream = stream.thinned()
-        return replace(stream, seconds=self.seconds + time.perf_counter() - began)
+        absent = self.absent and self.absent & self.goal.absent_labels(batch)
+        return replace(stream, absent=absent, seconds=self.seconds + time.perf_counter() - began)
 
     def thinned(self) -> "Stream":
         """With no row waiting: each has been kept or dropped."""
@@ -104,7 +118,6 @@ class Stream:
         if self.goal.needs_sample:
             rng = np.random.default_rng([self.seed, int(arrivals.positions[0])])
             sample, check = sample.after(arrivals, rng), check.after(arrivals, rng)
-        self.goal.require_own_rows_only(rows)
         objective = self.goal.among(rows, sample.rows.first(_THINNING_SAMPLE * _scale(self.goal)), self.seen)
         limits, picked = self.goal.limits(rows), rows.positions[:0]
         stream = replace(self, sample=sample, check=check, waiting=())
@@ -154,9 +167,12 @@ class Stream:
         values = goal.among(chosen if len(chosen) else rows.first(1), judges, self.seen).prefix_values(
             range(len(chosen))
         )
+        goal.require_own_rows_only(rows, found.selected)
         note = f"chosen from a stream of {self.seen:,} rows"
         if is_estimate := goal.needs_sample and len(judges) < self.seen:
             note += f"; the value is an estimate, from a uniform sample of {len(judges):,}"
+        if self.absent:
+            note += f"; no row has had the label {min(self.absent, key=repr)!r} of per_class"
         result = replace(
             found,
             selected=chosen.positions,
