@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 # Names load on first use, so that `submax --help` does not wait for Numba.
 _EXPORTS = {
     "algorithms": ["Algorithm", "Greedy", "ParSKP", "ParSSP", "USM"],
+    "choosing": ["select"],
     "constraints": [
         "Cardinality",
         "Constraint",
@@ -43,6 +44,7 @@ __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from submax.algorithms import *  # noqa: F403
+    from submax.choosing import select as select
     from submax.constraints import *  # noqa: F403
     from submax.experiments.comparison import compare as compare
     from submax.features import *  # noqa: F403

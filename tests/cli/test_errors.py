@@ -9,6 +9,7 @@ from pathlib import Path
 import pytest
 
 import submax
+from submax.choosing import destinations
 from submax.cli import selection
 from submax.search.control import Control
 from submax.search.problem import Problem
@@ -62,7 +63,7 @@ def test_a_write_that_fails_does_not_lose_the_selection(select, shop, monkeypatc
     def fail(table, path):
         raise OSError(28, "No space left on device", path)
 
-    monkeypatch.setattr(selection, "write_table", fail)
+    monkeypatch.setattr(destinations, "write_table", fail)
     run = select("shop.csv --size 2 --include 0161 --output out.csv")
     assert run.status == 1
     assert "out.csv: No space left" in run.err

@@ -9,8 +9,8 @@ import numpy as np
 import pytest
 
 import submax as sm
+from submax.files.wording import number
 from submax.report import write_image_report
-from submax.tasks.choice import number
 
 MARKUP = '</title></td><script>document.title="x"</script><b id="made">&amp;'
 

@@ -152,7 +152,7 @@ def test_scores(select, shop):
     weight = float(re.search(r"Score weight: ([\d.e-]+),", run.err)[1])
     coverage = stated_similarity(run, shop)[run.selected].max(axis=0).sum()
     assert run.result["value"] == pytest.approx(
-        coverage + weight * np.take(shop["price"], run.selected).sum()
+        coverage + weight * (np.take(shop["price"], run.selected) - min(shop["price"])).sum()
     )
 
 
@@ -209,7 +209,7 @@ def test_image_folders(select, photos):
     assert sorted(select("photos --table fees.csv --cost fee --budget 2 --json").selected) == [0, 6]
 
 
-@pytest.mark.parametrize("content", ["x\n1\n", "x,y\n1,1\n1,1\n1,1\n", "x,y\n1e30,1\n-1e30,2\n0,4\n"])
+@pytest.mark.parametrize("content", ["x\n1\n", "x,y\n1,1\n1,1\n1,2\n", "x,y\n1e30,1\n-1e30,2\n0,4\n"])
 def test_degenerate_tables(select, content):
     Path("t.csv").write_text(content)
     assert len(select("t.csv --features * --size 1 --json --report r.html").selected) == 1

@@ -1,7 +1,6 @@
 """`submax demo`: summarise the handwritten digits that come with scikit-learn."""
 
 import argparse
-import sys
 from pathlib import Path
 from typing import Any
 
@@ -23,7 +22,6 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     args.out.mkdir(parents=True, exist_ok=True)
-    print("The first run compiles the kernels, which takes about half a minute.", file=sys.stderr)
     from sklearn.datasets import load_digits
 
     import submax as sm

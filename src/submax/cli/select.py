@@ -4,19 +4,14 @@ import argparse
 import math
 from typing import Any
 
-OBJECTIVES = (
-    "facility-location",
-    "graph-cut",
-    "log-determinant",
-    "feature-based",
-    "coverage",
-    "revenue",
-    "score",
-)
+from submax.tasks.vocabulary import CHOICES, OBJECTIVES
 
 _EXAMPLES = """examples:
   submax select products.csv --size 50 --output best.xlsx
   submax select films.csv --cost price --budget 100 --group genres --per-group 8
+  submax select questions.csv --text question --size 5% --group language --at-least 2
+  submax select stops.csv --size 10 --weight passengers --report map.html
+  submax select tests.jsonl --sets lines --cost seconds --cover 100%
   submax select embeddings.npy --table items.csv --size 200 --score quality
   submax select photos/ --size 30 --per-group 10 --report summary.html
   submax select network.txt.gz --size 20 --json"""
@@ -37,10 +32,12 @@ def add_parser(subparsers: Any) -> None:
     parser.add_argument(
         "input",
         metavar="INPUT",
-        help="a table (.csv, .tsv, .xlsx, .parquet, .jsonl), an array (.npy, .npz), a folder of images or "
+        help="a table (.csv, .tsv, .xlsx, .parquet, .jsonl), an array (.npy, .npz, .mtx), a folder of images or "
         "an edge list; text may be gzipped",
     )
-    _add_limits(parser.add_argument_group("limits (each but --size may be repeated)").add_argument)
+    _add_limits(
+        parser.add_argument_group("limits (those on costs, groups and items may be repeated)").add_argument
+    )
     _add_objective(parser.add_argument_group("what makes a selection good").add_argument)
     _add_output(parser.add_argument_group("output").add_argument)
     _add_solver(parser.add_argument_group("solving").add_argument)
@@ -55,31 +52,47 @@ def run(args: argparse.Namespace) -> int:
 
 def _add_limits(add: Any) -> None:
     repeated = {"action": "append", "default": []}
-    add("--size", type=_count, metavar="K", help="choose at most K items")
-    add("--cost", metavar="COLUMN", help="the column with each item's cost", **repeated)
+    by_group = {"action": _AppendToGroup, "default": []}
+    add("--size", metavar="K", type=_size, help="choose at most K items, or a share such as 5%%")
+    add("--exactly", metavar="K", type=_size, help="choose exactly so many")
+    add("--cover", metavar="SHARE", help="choose the fewest, or cheapest, that reach a share such as 95%%")
+    add(
+        "--cost",
+        metavar="COLUMN",
+        help="each item's cost; a text costs its characters, or give 'words'",
+        **repeated,
+    )
     add("--budget", metavar="B", help="the most that the costs may add up to", **repeated)
     add("--group", metavar="COLUMN", help="the column with each item's labels, such as A or A|B", **repeated)
-    add("--per-group", metavar="Q", help="at most Q items of a group; or by label: 'A=3,B=5,*=8'", **repeated)
+    add("--per-group", metavar="Q", help="at most Q items of a group; or by label: 'A=3,B=5,*=8'", **by_group)
+    add("--at-least", metavar="Q", help="at least Q items of a group, written in the same way", **by_group)
     add("--include", metavar="ID,...", help="items that must be chosen; @FILE has one a line", **repeated)
     add("--exclude", metavar="ID,...", help="items that must not be chosen", **repeated)
 
 
 def _add_objective(add: Any) -> None:
+    repeated = {"action": "append", "default": []}
     add(
         "--objective",
         choices=OBJECTIVES,
         metavar="NAME",
-        help=f"{', '.join(OBJECTIVES)} (default: the first)",
+        help=f"{', '.join(OBJECTIVES)} (default: by what the file holds)",
     )
     add("--features", metavar="A,B,...", help="the columns that describe an item; patterns like 'f*' work")
     add("--ignore", metavar="A,B,...", help="columns to leave out of the default features")
-    add("--scale", choices=("standard", "center", "none"), help="how features are scaled")
-    add("--similarity", choices=("cosine", "exponential"), help="how items are compared")
+    add("--text", metavar="COLUMN", help="compare items by this text; repeatable", **repeated)
+    add("--query", metavar="TEXT", help="favour items whose text is relevant to this")
+    add("--sets", metavar="COLUMN", help="cover the members of these sets, whether words or numbers")
+    add("--distances", metavar="FROM,TO,DISTANCE", help="each row is a pair; choose among FROM to serve TO")
+    add("--weight", metavar="COLUMN", help="how much it matters to serve each item, such as its population")
+    add("--scale", choices=CHOICES["scale"], help="how features are scaled")
+    add("--similarity", choices=CHOICES["similarity"], help="how items are compared")
     add("--decay", type=_amount, metavar="D", help="exponential similarity is exp(-D * distance)")
     add("--neighbors", type=_count, metavar="N", help="a graph of N nearest, which figures then refer to")
     add("--sample", type=_count, metavar="N", help="measure closeness to only N random items")
     add("--redundancy", type=_amount, metavar="R", help="the penalty on similarity among the chosen")
-    add("--score", metavar="COLUMN", help="also favour items with a high number in this column")
+    add("--score", metavar="COLUMN", help="also favour items with a high number here; repeatable", **repeated)
+    add("--penalty", metavar="COLUMN", help="the same for a low number", **repeated)
     add("--score-weight", type=_amount, metavar="W", help="add W times the chosen scores to the value")
 
 
@@ -91,6 +104,8 @@ def _add_output(add: Any) -> None:
         help="write the chosen rows (.csv, .tsv, .xlsx, .parquet, .jsonl; - for CSV on standard output) "
         "or the result (.json)",
     )
+    add("--counts", action="store_true", help="add a column of how many items each chosen one stands for")
+    add("--assignments", metavar="FILE", help="write every item with the chosen one that stands for it")
     add("--json", action="store_true", help="print the result as JSON, and nothing else")
     add("--report", metavar="FILE.html", help="write a self-contained page about the selection")
     add("--quiet", "-q", action="store_true", help="state no defaults and show no progress")
@@ -112,16 +127,32 @@ def _add_solver(add: Any) -> None:
 
 
 def _add_reading(add: Any) -> None:
-    add("--table", metavar="FILE", help="more columns for the items of an array, a folder or an edge list")
+    add(
+        "--table",
+        metavar="FILE",
+        help="more columns for the items of an array, a folder, an edge list or sites",
+    )
     add("--id", metavar="COLUMN", help="the column that names the items")
-    add("--format", choices=("table", "edges"), help="what a text file holds")
+    add("--format", choices=CHOICES["format"], help="what a text file holds")
     add("--sheet", metavar="NAME", help="the sheet of a workbook (default: the first)")
     add("--header-row", type=_count, metavar="N", help="the row with the column names, from 1; 0 for none")
     add("--encoding", metavar="NAME", help="the code page of text that is not Unicode, such as cp1251")
-    add("--decimal", choices=("point", "comma"), help="the decimal mark, where numbers do not show it")
+    add("--decimal", choices=CHOICES["decimal"], help="the decimal mark, where numbers do not show it")
     add("--label-separator", default="|", metavar="TEXT", help="what separates labels in a cell (default: |)")
     add("--fill-missing", action="store_true", help="use the median for a missing feature or score")
     add("--directed", action="store_true", help="an edge leads only from its first node to its second")
+
+
+class _AppendToGroup(argparse._AppendAction):  # noqa: SLF001
+    """Also records how many --group options came before."""
+
+    def __call__(self, parser: Any, namespace: argparse.Namespace, *arguments: Any, **options: Any) -> None:
+        super().__call__(parser, namespace, *arguments, **options)
+        vars(namespace).setdefault(f"{self.dest}_places", []).append(len(namespace.group))
+
+
+def _size(text: str) -> int | str:
+    return text if text.strip().endswith("%") else _count(text)
 
 
 def _count(text: str) -> int:

@@ -1,5 +1,5 @@
-"""Readers for users' files: tables, arrays, image folders and edge lists.
+"""Readers for users' files: tables, frames, arrays, matrices, image folders and edge lists.
 
-A reader raises a ValueError that names the place of anything it cannot read, and logs at level INFO each
+A reader raises a ValueError that names the place of anything it cannot read, and notes each
 thing that it had to assume.
 """

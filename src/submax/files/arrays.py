@@ -1,6 +1,5 @@
 """NumPy's .npy and .npz files. Nothing is ever unpickled."""
 
-import logging
 import math
 import zipfile
 import zlib
@@ -13,10 +12,9 @@ from numpy.lib import format as npy
 
 from submax.core.machine import require_memory
 from submax.files import sizes
+from submax.files.notes import note
 from submax.files.table import Column, Table
 from submax.files.wording import listing
-
-log = logging.getLogger(__name__)
 
 _DAMAGE = (ValueError, EOFError, TokenError, SyntaxError, zipfile.BadZipFile, zlib.error)
 
@@ -37,7 +35,7 @@ def read_arrays(path: Path) -> Table:
         raise ValueError(f"{path.name} has no rows of data")
     n = len(max(columns.values(), key=lambda array: (array.ndim > 1, array.size)))
     if others := [name for name, array in columns.items() if len(array) != n]:
-        log.info(f"Not used, as they do not have {n:,} rows: the arrays {listing(others)}.")
+        note(f"Not used, as they do not have {n:,} rows: the arrays {listing(others)}.")
     rows = {name: _as_column(array) for name, array in columns.items() if len(array) == n}
     return Table(path.name, rows, np.arange(n))
 

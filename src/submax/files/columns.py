@@ -2,7 +2,6 @@
 
 import contextlib
 import json
-import logging
 import re
 from collections import Counter
 from typing import Any, Literal
@@ -10,14 +9,14 @@ from typing import Any, Literal
 import numpy as np
 
 from submax.core.checks import Floats
+from submax.files.notes import note
 from submax.files.numbers import Reading, is_missing, mark_shown_by, read_number
 from submax.files.table import TEXT, Column, Table, as_text, cells_of
 from submax.files.wording import counted, quoted
 
-log = logging.getLogger(__name__)
+Kind = Literal["number", "vector", "bits", "text", "empty"]
 
-Kind = Literal["number", "vector", "text", "empty"]
-
+BITS = re.compile(r"\s*'?([01]{8,})\s*")  # A spreadsheet keeps text behind an apostrophe.
 _SAMPLE = 200
 _MARK_NAMES = {".": "point", ",": "comma"}
 _BRACKETED = re.compile(r"\s*[\[{](.*)[\]}]\s*", re.DOTALL)
@@ -35,9 +34,16 @@ def kind_of(table: Table, name: str) -> Kind:
     cells = cells or [cell for cell in column.tolist() if not is_missing(cell)][:_SAMPLE]
     if not cells:
         return "empty"
+    widths = Counter(
+        len(bits[1]) for cell in cells if isinstance(cell, str) and (bits := BITS.fullmatch(cell))
+    )
+    if 2 * max(widths.values(), default=0) > len(cells) and (
+        widths.total() == len(cells) or min(widths) > 30
+    ):
+        return "bits"
     if 2 * sum(not isinstance(cell, bool) and read_number(cell) is not None for cell in cells) >= len(cells):
         return "number"
-    vectors = [entries for entries in map(_entries, cells[:20]) if entries and read_number(entries[0])]
+    vectors = [entries for entries in map(entries_of, cells[:20]) if entries and read_number(entries[0])]
     return "vector" if 2 * len(vectors) >= len(cells[:20]) else "text"
 
 
@@ -84,7 +90,7 @@ def read_vectors(table: Table, name: str) -> Column:
             if len(row) != usual:
                 raise ValueError(
                     f"{table.place(position, name)}: the list has {counted(len(row), 'number')}, "
-                    f"but most have {usual:,}; correct it"
+                    f"but most have {usual:,}; correct it, or give --sets {quoted(name)} if the lists are sets"
                 )
         matrix = np.array(rows)
     finite = np.isfinite(matrix)
@@ -100,7 +106,7 @@ def _sample(column: Column) -> list[Any]:
     return list(column[:: max(len(column) // _SAMPLE, 1)].tolist())
 
 
-def _entries(cell: object) -> list[Any] | None:
+def entries_of(cell: object) -> list[Any] | None:
     """The entries of a list, or of one written as [1, 2], [1 2] or {1,2}."""
     if isinstance(cell, list):
         return cell
@@ -113,7 +119,7 @@ def _entries(cell: object) -> list[Any] | None:
 
 def _vector(table: Table, name: str, position: int, cell: object) -> Floats:
     with contextlib.suppress(ValueError, TypeError, OverflowError):
-        vector = np.array(_entries(cell), dtype=np.float64)
+        vector = np.array(entries_of(cell), dtype=np.float64)
         if vector.ndim == 1:
             return vector
     fault = f"{quoted(as_text(cell))} is not a list of numbers" if as_text(cell) else "the cell is empty"
@@ -171,10 +177,7 @@ def _decimal_mark(table: Table, name: str, readings: dict[int, Reading]) -> str:
     if position is None:
         return "."
     cell, reading = table.columns[name][position], readings[position]
-    others = (other for other in table.columns if kind_of(table, other) == "number")
-    cells = (cell for other in others for cell in _sample(table.columns[other]))
-    witnesses = Counter(mark_shown_by(read_number(cell)) for cell in cells)
-    marks = {mark for mark in _MARK_NAMES if witnesses[mark] > 1}  # A single one may be a slip.
+    marks = set(_marks_shown(table))
     if not marks and table.style.delimiter != ";" and ("," not in cell or table.style.delimiter == ","):
         marks = {"."}
     if len(marks) != 1:
@@ -184,8 +187,19 @@ def _decimal_mark(table: Table, name: str, readings: dict[int, Reading]) -> str:
         )
     mark = marks.pop()
     if (value := reading.point if mark == "." else reading.comma) != min(reading[:2], key=abs):
-        log.info(f"In {quoted(name)}, {quoted(cell)} is read as {value:.15g} (--decimal).")
+        note(f"In {quoted(name)}, {quoted(cell)} is read as {value:.15g} (--decimal).")
     return mark
+
+
+def _marks_shown(table: Table) -> list[str]:
+    if "marks" not in table.memo:
+        names = (name for name in table.columns if kind_of(table, name) == "number")
+        cells = (cell for name in names for cell in _sample(table.columns[name]))
+        witnesses = Counter(mark_shown_by(read_number(cell)) for cell in cells)
+        table.memo["marks"] = [
+            mark for mark in _MARK_NAMES if witnesses[mark] > 1
+        ]  # A single one may be a slip.
+    return list(table.memo["marks"])
 
 
 def _require_no_slip(table: Table, name: str, readings: dict[int, Reading], mark: str) -> None:

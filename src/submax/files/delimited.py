@@ -16,16 +16,17 @@ from submax.files.text import Text
 # In the order in which they win a tie: commas and bars also occur within cells.
 _DELIMITERS = "\t;,|"
 _DECLARATION = re.compile(r'"?sep=(.)"?\s*', re.IGNORECASE)
+_NO_ROW = re.compile(rb'(?:^|[\r\n])(?:[,;\t| "]+(?=[\r\n])|```|"?sep=)')
 _BLOCK = 2**24
 _ROWS_BESIDE_THE_DATA = 1000
 _FENCE = re.compile(r"```\w*\s*")
 
 
 def read_delimited(text: Text, *, decimal: str | None = None, header_row: int | None = None) -> Table:
-    _refuse_too_many_rows(text)
+    rows = _count_rows(text)
     delimiter = detect_delimiter(text)
     style = Style(delimiter, decimal, from_windows=text.encoding != "utf-8")
-    return table_from_rows(text.name, split_rows(text, delimiter), TEXT, style, header_row)
+    return table_from_rows(text.name, split_rows(text, delimiter), TEXT, style, header_row, rows)
 
 
 def detect_delimiter(text: Text) -> str:
@@ -65,8 +66,8 @@ def split_rows(text: Text, delimiter: str) -> Iterator[Row]:
         consumed.clear()
 
 
-def _refuse_too_many_rows(text: Text) -> None:
-    """Count the line ends outside quotes, so that a file far too long is refused without being parsed."""
+def _count_rows(text: Text) -> int:
+    """The rows that are not empty, at least, so that a file too long is refused without being parsed."""
     data = np.frombuffer(text.data, np.uint8)
     rows, in_quotes = 0, False
     for start in range(0, len(data) if len(data) > 2 * sizes.MOST_ITEMS else 0, _BLOCK):
@@ -76,6 +77,9 @@ def _refuse_too_many_rows(text: Text) -> None:
         rows += int((ends[1:] & ~inside[1:] & (block[:-1] > ord("\r"))).sum())
         in_quotes = bool(inside[-1])
         sizes.require_at_most(rows - _ROWS_BESIDE_THE_DATA, sizes.MOST_ITEMS, "rows", text.name)
+    if rows <= sizes.MOST_ITEMS or text.encoding.startswith(("utf-16", "utf-32")):
+        return 0
+    return rows - len(_NO_ROW.findall(text.data))
 
 
 def _reader(lines: Iterable[str], delimiter: str, *, strict: bool = False) -> Iterator[list[str]]:

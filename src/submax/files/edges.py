@@ -1,7 +1,6 @@
 """Edge lists: two nodes a line, and perhaps a weight."""
 
 import itertools
-import logging
 import math
 import re
 from array import array
@@ -16,13 +15,12 @@ from scipy import sparse
 from submax.files import sizes
 from submax.files.delimited import detect_delimiter, split_rows
 from submax.files.grid import Row
+from submax.files.notes import note
 from submax.files.numbers import read_number
 from submax.files.text import Text, read_text
 from submax.files.wording import counted, fold, listing, natural_order, quoted, tidy
 
-log = logging.getLogger(__name__)
-
-_END_NAMES = (
+END_NAMES = (
     ("source", "target"), ("src", "dst"), ("from", "to"), ("u", "v"), ("source", "destination"),
     ("node1", "node2"), ("id1", "id2"), ("fromnodeid", "tonodeid"),
 )  # fmt: skip
@@ -51,7 +49,7 @@ def read_edges(source: str | Path | Text, *, directed: bool = False, decimal: st
         rows = _pick_columns(text.name, top[header][1], itertools.chain(top[header + 1 :], rows))
         top = list(itertools.islice(rows, 1))
     elif len(top) > 1 and _is_header(top[0][1], [cells for _, cells in top[1:]]):
-        log.info(f"Row {top.pop(0)[0]} has no numbers, so it is a header, not an edge.")
+        note(f"Row {top.pop(0)[0]} has no numbers, so it is a header, not an edge.")
     if not top:
         raise ValueError(f"{text.name} has no edges")
     declared = _declared_nodes(text, delimiter, top[0]) if header is None else 0
@@ -93,10 +91,22 @@ def _rows(text: Text, delimiter: str) -> Iterator[Row]:
             yield number, cells
 
 
+def graph_of(matrix: sparse.csr_array, source: str, *, directed: bool) -> Graph:
+    """The entries of a square matrix as edges between nodes that are numbered from 1."""
+    entries = sparse.coo_array(matrix)
+    for place in np.flatnonzero((entries.data < 0) & (entries.row != entries.col))[:1]:
+        raise ValueError(
+            f"{source}: the entry at {entries.row[place] + 1}, {entries.col[place] + 1} is below 0, so it is no "
+            "edge's weight; give --format table if the rows are features"
+        )
+    ends = np.column_stack([entries.row, entries.col]).astype(np.int64)
+    return _build([str(node + 1) for node in range(matrix.shape[0])], ends, entries.data, directed)
+
+
 def _named_columns(cells: Sequence[str]) -> list[int]:
     """Where the two ends and any weight are, if these cells are a header like "source, target, weight"."""
     names = [re.sub("[ _]", "", fold(cell)) for cell in cells]
-    ends = next(([names.index(a), names.index(b)] for a, b in _END_NAMES if a in names and b in names), [])
+    ends = next(([names.index(a), names.index(b)] for a, b in END_NAMES if a in names and b in names), [])
     weights = [index for index, name in enumerate(names) if name in _WEIGHT_NAMES]
     return ends and ends + weights[:1]
 
@@ -111,7 +121,7 @@ def _is_header(first: Sequence[str], later: list[Sequence[str]]) -> bool:
 def _pick_columns(source: str, header: Sequence[str], rows: Iterator[Row]) -> Iterator[Row]:
     picked = _named_columns(header)
     if unused := [name for index, name in enumerate(header) if index not in picked]:
-        log.info(f"Not used: {listing(unused)}. Weights come from a column named weight.")
+        note(f"Not used: {listing(unused)}. Weights come from a column named weight.")
     for number, cells in rows:
         if len(cells) > len(header):
             raise ValueError(f"{source}, row {number} has more cells than the header; correct the row")
@@ -131,9 +141,7 @@ def _declared_nodes(text: Text, delimiter: str, first: Row) -> int:
     if count != edges or edges < 3:
         return 0
     sizes.require_at_most(nodes, sizes.MOST_ITEMS, "nodes", text.name)
-    log.info(
-        f"Row {number} is not an edge: it announces {nodes:,} nodes and the {edges:,} edges that follow."
-    )
+    note(f"Row {number} is not an edge: it announces {nodes:,} nodes and the {edges:,} edges that follow.")
     return nodes
 
 
@@ -188,14 +196,12 @@ def _build(nodes: list[str], ends: NDArray[np.int64], weights: NDArray[np.float6
     n = len(nodes)
     proper = ends[:, 0] != ends[:, 1]
     if loops := int((~proper).sum()):
-        log.info(f"Left out {counted(loops, 'edge')} from a node to itself.")
+        note(f"Left out {counted(loops, 'edge')} from a node to itself.")
     ends, weights = ends[proper][::-1], weights[proper][::-1]  # Backwards, as unique() keeps the first.
     if not directed:
         ends = np.sort(ends, axis=1)
     _, kept, same = np.unique(ends[:, 0] * n + ends[:, 1], return_index=True, return_inverse=True)
     if differing := int((weights != weights[kept][same]).sum()):
-        log.info(
-            f"Where an edge is repeated with another weight ({counted(differing, 'row')}), the last counts."
-        )
+        note(f"Where an edge is repeated with another weight ({counted(differing, 'row')}), the last counts.")
     matrix = sparse.csr_array((weights[kept], (ends[kept, 0], ends[kept, 1])), shape=(n, n))
     return Graph(nodes, matrix if directed else matrix + matrix.T, len(kept))

@@ -1,7 +1,6 @@
 """From the rows of a sheet or of a CSV file to a table: titles, the header, empty rows and totals."""
 
 import itertools
-import logging
 import math
 import re
 from collections import Counter
@@ -11,11 +10,10 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from submax.files import sizes
+from submax.files.notes import note
 from submax.files.numbers import read_number
 from submax.files.table import Column, Style, Table, as_text
 from submax.files.wording import counted, fold, listing, quoted, tidy
-
-log = logging.getLogger(__name__)
 
 Row: TypeAlias = tuple[int, Sequence[Any]]
 
@@ -25,19 +23,26 @@ _TOTAL = re.compile(r"(grand |sub)?totals?|totale|totaal|sum|summe|gesamt|ито
 
 
 def table_from_rows(
-    source: str, rows: Iterator[Row], dtype: Any, style: Style, header_row: int | None = None
+    source: str,
+    rows: Iterator[Row],
+    dtype: Any,
+    style: Style,
+    header_row: int | None = None,
+    at_least: int = 0,
 ) -> Table:
-    """Build a table from numbered rows, in which "" is an empty cell. `header_row` 0 means no header."""
+    """Build a table from numbered rows, in which "" is an empty cell. `header_row` 0 means no header.
+
+    `at_least` so many of the rows are known not to be empty.
+    """
     rows = (row for row in rows if any(map(_is_filled, row[1])))
     top = list(itertools.islice(rows, _ROWS_TO_LOOK_AT + (header_row or 0)))
     if not top:
         raise ValueError(f"{source} is empty")
     header, start = _find_header(source, top) if header_row is None else _take_header(source, top, header_row)
+    sizes.require_at_most(at_least - start, sizes.MOST_ITEMS, "rows", source)
     if above := top[: start - bool(header)]:
         first = " ".join(as_text(cell) for cell in above[0][1] if _is_filled(cell))
-        log.info(
-            f"Skipped {counted(len(above), 'row')} above the table, from {quoted(first)} (--header-row)."
-        )
+        note(f"Skipped {counted(len(above), 'row')} above the table, from {quoted(first)} (--header-row).")
 
     titles = [tidy(as_text(cell)) for cell in header] or [""] * max(len(cells) for _, cells in top)
     while (
@@ -51,7 +56,9 @@ def table_from_rows(
         for index, name in enumerate(names)
         if titles[index] or any(map(_is_filled, grid[:, index]))
     }
-    return _without_totals(Table(source, columns, numbers, style))
+    # pandas and R write a frame's index as a first column without a name.
+    indexes = (names[0],) if header and not titles[0] and names[0] in columns and len(columns) > 1 else ()
+    return _without_totals(Table(source, columns, numbers, style, indexes=indexes))
 
 
 def _is_filled(cell: object) -> bool:
@@ -91,7 +98,7 @@ def _find_header(source: str, top: list[Row]) -> tuple[Sequence[Any], int]:
     if below.keys() - values.keys() and len(values) < _filled(cells):
         return cells, index + 1
     if len(values) == _filled(cells):
-        log.info(f"Row {number} holds only numbers, so it is data, not a header (--header-row).")
+        note(f"Row {number} holds only numbers, so it is data, not a header (--header-row).")
         return [], index
     raise ValueError(
         f"{source}, row {number} could be data or column names: {listing(list(map(as_text, cells)), 5)}. "
@@ -161,9 +168,7 @@ def _without_totals(table: Table) -> Table:
             parts = [reading for part in column[:-1].tolist() if (reading := read_number(part))]
             sums = sum(part.point for part in parts), sum(part.comma for part in parts)
             if any(a and math.isclose(a, b, rel_tol=1e-3) for a, b in zip(sums, total[:2], strict=True)):
-                log.info(f"Skipped row {table.row_numbers[-1]}, the total of the rows above it.")
+                note(f"Skipped row {table.row_numbers[-1]}, the total of the rows above it.")
                 return table.take(np.arange(len(table) - 1))
-    log.info(
-        f"Kept row {table.row_numbers[-1]}: it reads like a total, but is not the sum of the rows above."
-    )
+    note(f"Kept row {table.row_numbers[-1]}: it reads like a total, but is not the sum of the rows above.")
     return table

@@ -1,6 +1,5 @@
 """Folders of images, with a subfolder for each class."""
 
-import logging
 import os
 import warnings
 from collections.abc import Iterator
@@ -14,9 +13,8 @@ from PIL import Image, ImageOps
 from submax.core.machine import require_memory
 from submax.core.threads import spread
 from submax.files import sizes
+from submax.files.notes import note
 from submax.files.wording import counted, listing, natural_order, printable
-
-log = logging.getLogger(__name__)
 
 _SUFFIXES = {".png", ".jpg", ".jpeg", ".jfif", ".gif", ".bmp", ".tif", ".tiff", ".webp", ".ppm", ".pgm"}
 # Pillow goes by content, and would hand some other formats to outside programs.
@@ -45,7 +43,7 @@ def read_images(folder: str | Path, *, side: int = 32) -> Images:
         found = f"; it holds {listing(sorted(others), 5)}" if others else ""
         raise ValueError(f"{folder} is a folder without PNG, JPEG, GIF, BMP, TIFF or WebP images{found}")
     if others:
-        log.info(f"Skipped {counted(len(others), 'file')} of other types: {listing(sorted(others), 5)}.")
+        note(f"Skipped {counted(len(others), 'file')} of other types: {listing(sorted(others), 5)}.")
     files.sort(key=natural_order)
     require_memory(len(files) * side * side * 3 * 13, f"comparing {len(files):,} images", "use fewer")
     pixels = np.empty((len(files), side, side, 3), np.uint8)

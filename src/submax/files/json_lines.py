@@ -16,7 +16,9 @@ _NO_RECORD = re.compile(r"\s*(```\w*\s*)?")
 
 
 def read_json_lines(text: Text, *, decimal: str | None = None) -> Table:
+    _refuse_too_many_lines(text)
     numbers: list[int] = []
+    spellings: dict[str, list[str]] = {}  # The keys that differ only in letter case.
     records = []
     names: dict[str, str] = {}  # Each key as spelled, and its column.
     for number, record in _records(text):
@@ -24,7 +26,10 @@ def read_json_lines(text: Text, *, decimal: str | None = None) -> Table:
             raise ValueError(f'{text.name}, row {number} is not an object such as {{"name": 1}}; correct it')
         for key in record:
             if key not in names:
-                names[key] = _column_for(key, record, names)
+                # It is the same column as one of those, unless a record has both.
+                alike = spellings.setdefault(fold(key), [])
+                names[key] = next((names[other] for other in alike if other not in record), key)
+                alike.append(key)
                 sizes.require_at_most(len(names), sizes.MOST_JSON_KEYS, "different keys", text.name)
         numbers.append(number)
         records.append({names[key]: value for key, value in record.items()})
@@ -36,10 +41,10 @@ def read_json_lines(text: Text, *, decimal: str | None = None) -> Table:
     return Table(text.name, columns, np.array(numbers), Style(decimal=decimal))
 
 
-def _column_for(key: str, record: dict[str, Any], names: dict[str, str]) -> str:
-    """A key in another letter case is the same column, unless one record has both."""
-    return next(
-        (name for other, name in names.items() if other not in record and fold(other) == fold(key)), key
+def _refuse_too_many_lines(text: Text) -> None:
+    """Before any is parsed. An object that starts a line, without indentation, is a row."""
+    sizes.require_at_most(
+        text.data.count(b"\n{") + text.data.startswith(b"{"), sizes.MOST_ITEMS, "rows", text.name
     )
 
 

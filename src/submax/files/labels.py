@@ -2,15 +2,13 @@
 
 import ast
 import contextlib
-import logging
 import re
 import warnings
 from collections import Counter
 
+from submax.files.notes import note
 from submax.files.table import Table, as_text, cells_of
 from submax.files.wording import fold, quoted, tidy
-
-log = logging.getLogger(__name__)
 
 BLANK = "(blank)"
 
@@ -59,5 +57,5 @@ def _usual_spellings(name: str, counts: Counter[str]) -> dict[str, str]:
     spelling = {label: usual.setdefault(label_key(label), label) for label, _ in counts.most_common()}
     if merged := [label for label in spelling if spelling[label] != label]:
         more = f", and likewise {len(merged) - 1:,} more" if len(merged) > 1 else ""
-        log.info(f"In {quoted(name)}, {quoted(merged[0])} counts as {quoted(spelling[merged[0]])}{more}.")
+        note(f"In {quoted(name)}, {quoted(merged[0])} counts as {quoted(spelling[merged[0]])}{more}.")
     return spelling

@@ -1,6 +1,8 @@
 """A table whose cells are kept as the file had them."""
 
+import fnmatch
 import json
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple, TypeAlias
 
@@ -41,6 +43,8 @@ class Table:
         default_factory=dict
     )  # Of columns that were joined from another file.
     originals: dict[str, Original] = field(default_factory=dict)  # Row number r is their cell r − 1.
+    indexes: tuple[str, ...] = ()  # Columns that are a frame's index, which names rows whatever it holds.
+    memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # Facts about all the columns.
 
     def __len__(self) -> int:
         return len(self.row_numbers)
@@ -61,6 +65,26 @@ class Table:
             f"Its columns are: {listing(list(self.columns), 20)}"
         )
 
+    def expand(self, wanted: str | Sequence[str]) -> list[str]:
+        """The columns in a list of names and patterns, or in a text with commas between them."""
+        folded = {name: fold(name) for name in self.columns}
+        known, names = set(folded.values()), []
+        if isinstance(wanted, str):
+            wanted = [wanted] if fold(wanted) in known else list(filter(str.strip, wanted.split(",")))
+        for part in wanted:
+            pattern = fold(part)
+            matches = (
+                [] if pattern in known else [n for n in folded if fnmatch.fnmatchcase(folded[n], pattern)]
+            )
+            names += matches or [self.find(part)]
+        return list(dict.fromkeys(names))
+
+    def unused_name(self, name: str) -> str:
+        taken = set(map(fold, self.columns))
+        while fold(name) in taken:
+            name += "_"
+        return name
+
     def place(self, position: int, name: str) -> str:
         """Where a user finds a cell."""
         origin = self.origins.get(name, self)
@@ -72,7 +96,9 @@ class Table:
 
     def take(self, positions: NDArray[np.int64]) -> "Table":
         columns = {name: column[positions] for name, column in self.columns.items()}
-        return Table(self.source, columns, self.row_numbers[positions], self.style, originals=self.originals)
+        return Table(
+            self.source, columns, self.row_numbers[positions], self.style, {}, self.originals, self.indexes
+        )
 
     def texts(self, name: str) -> list[str]:
         return [as_text(cell) for cell in cells_of(self.columns[name])]

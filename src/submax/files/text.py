@@ -3,7 +3,6 @@
 import codecs
 import gzip
 import io
-import logging
 import re
 import zlib
 from dataclasses import dataclass
@@ -11,9 +10,8 @@ from pathlib import Path
 
 from submax.core.machine import require_memory
 from submax.files import sizes
+from submax.files.notes import note
 from submax.files.wording import quoted
-
-log = logging.getLogger(__name__)
 
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),  # Before UTF-16, whose mark it starts with.
@@ -31,7 +29,8 @@ _NOT_TEXT = (
     ((b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"), "a pickle, which could run code; save it as .npy"),
     ((b"%PDF", b"BZh91AY", b"\xfd7zXZ", b"\x28\xb5\x2f\xfd"), "not text; save it as .csv or .csv.gz"),
 )
-_CODE_PAGES = ("cp1252", "cp1250", "cp1251", "gbk", "cp932", "cp949")
+_DOUBLE_BYTE_PAGES = ("gbk", "cp932", "cp949")
+_CODE_PAGES = ("cp1252", "cp1250", "cp1251", *_DOUBLE_BYTE_PAGES)
 # Bytes that the cells of a table take in memory, for each byte of its text.
 _EXPANSION = 6
 
@@ -109,16 +108,19 @@ def _detect_encoding(data: bytes, name: str) -> str:
 
     place = f"{name}, line {len(data[: first + 1].splitlines())}"
     if _is_western(data):
-        word = _word_at(data, first).decode("cp1252")
-        log.info(f"{place}: not UTF-8, so read as Windows-1252, giving {quoted(word)} (--encoding).")
+        western = _word_at(data, first).decode("cp1252")
+        note(f"{place}: not UTF-8, so read as Windows-1252, giving {quoted(western)} (--encoding).")
         return "cp1252"
-    if len(data.decode("utf-8", "ignore").encode("ascii", "ignore")) + 2 * _undecodable(data) < len(data):
-        raise ValueError(f"{place}: a byte here is not UTF-8, unlike the rest; retype it and save as UTF-8")
-    word_bytes = _word_at(data, first)
-    readings = {page: word_bytes.decode(page, "replace") for page in _CODE_PAGES}
-    choices = ", ".join(
-        f"{page} gives {quoted(word)}" for page, word in readings.items() if "\ufffd" not in word
-    )
+    # By chance, many pairs of bytes in the code pages of East Asia are UTF-8 too.
+    faulty = _undecodable(data)
+    sound = len(data) - faulty - len(data.decode("utf-8", "ignore").encode("ascii", "ignore"))
+    if sound > faulty * (10 if any(_decodes(data, page) for page in _DOUBLE_BYTE_PAGES) else 1):
+        raise ValueError(
+            f"{place}: a byte here is not UTF-8, unlike the rest; retype it and save as UTF-8, or name the --encoding"
+        )
+    word = _word_at(data, first)
+    pages = [page for page in _CODE_PAGES if _decodes(data, page)]
+    choices = ", ".join(f"{page} gives {quoted(word.decode(page, 'ignore'))}" for page in pages)
     raise ValueError(f"{place}: this is not UTF-8. Save it as UTF-8, or name its --encoding: {choices}")
 
 
@@ -126,7 +128,16 @@ def _is_western(data: bytes) -> bool:
     """Whether this looks like Windows-1252, where accents stand alone or in pairs among plain letters."""
     undefined_or_run = rb"[\x81\x8d\x8f\x90\x9d]|[\x80-\xff]{4}|[\xc0-\xff]{3}"
     utf8_letter = rb"[\xc2-\xc5][\x80-\xbf]|\xe2[\x80-\x82][\x80-\xbf]"
-    return not re.search(undefined_or_run + b"|" + utf8_letter, data)
+    is_all_pairs = not re.search(rb"[A-Za-z][\x80-\xff]|[\x80-\xff][A-Za-z]", data) and _decodes(data, "gbk")
+    return not (is_all_pairs or re.search(undefined_or_run + b"|" + utf8_letter, data))
+
+
+def _decodes(data: bytes, encoding: str) -> bool:
+    try:
+        data.decode(encoding)
+    except UnicodeDecodeError:
+        return False
+    return True
 
 
 def _undecodable(data: bytes) -> int:

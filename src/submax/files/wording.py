@@ -1,6 +1,7 @@
 """Users' text as it is compared, and as it appears in messages."""
 
 import difflib
+import math
 import re
 import unicodedata
 from collections.abc import Iterable, Sequence
@@ -51,3 +52,19 @@ def suggestion(name: str, known: Iterable[str]) -> str:
     spelled = {fold(other): other for other in known}
     nearest = difflib.get_close_matches(fold(name), spelled, n=1)
     return f" Did you mean {quoted(spelled[nearest[0]])}?" if nearest else ""
+
+
+def number(value: float, *, digits: int = 6, up: bool = False, down: bool = False) -> str:
+    """About `digits` digits, with thousands marked. A bound is rounded `up` or `down` so that it stays true."""
+    if not value or not 1e-6 <= abs(value) < 1e15:
+        return f"{value + (up - down) * abs(value) * 10.0 ** (1 - digits):.{digits}g}"
+    places = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
+    if up or down:
+        value = (math.ceil if up else math.floor)(value * 10**places) / 10**places
+    text = f"{value:,.{places}f}"
+    return text.rstrip("0").rstrip(".") if places else text
+
+
+def amount(value: float) -> str:
+    """A cost or a count, to the cent however large."""
+    return number(value, digits=12)

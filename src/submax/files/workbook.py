@@ -2,7 +2,6 @@
 
 import datetime
 import itertools
-import logging
 import re
 import warnings
 import zipfile
@@ -15,16 +14,17 @@ import openpyxl
 
 from submax.files import sizes
 from submax.files.grid import Row, table_from_rows
+from submax.files.notes import note
 from submax.files.table import Style, Table
 from submax.files.wording import fold, listing, quoted, suggestion
-
-log = logging.getLogger(__name__)
 
 
 def read_workbook(
     path: Path, *, sheet: str | None = None, decimal: str | None = None, header_row: int | None = None
 ) -> Table:
     """Read the named sheet, or the first visible one with a table. Formulas give their saved values."""
+    if path.stat().st_size == 0:
+        raise ValueError(f"{path.name} is empty")
     with path.open("rb") as file, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # Of styles and extensions that openpyxl does not know.
         try:
@@ -47,6 +47,8 @@ def _damaged(path: Path) -> ValueError:
 
 def _choose_sheet(path: Path, sheets: list[Any], name: str | None) -> Any:
     titles = [sheet.title for sheet in sheets]
+    if not sheets:
+        raise ValueError(f"{path.name} is empty: it has no sheet with cells")
     if name is not None:
         for sheet in sheets:
             if fold(sheet.title) == fold(name):
@@ -59,7 +61,7 @@ def _choose_sheet(path: Path, sheets: list[Any], name: str | None) -> Any:
         raise ValueError(f"{path.name} has no visible sheet; give --sheet one of: {listing(titles)}")
     sheet = max(visible, key=lambda sheet: _likeness_to_table(path, sheet))
     if len(sheets) > 1:
-        log.info(f"Sheet: {quoted(sheet.title)}, of {listing(titles)} (--sheet).")
+        note(f"Sheet: {quoted(sheet.title)}, of {listing(titles)} (--sheet).")
     return sheet
 
 

@@ -4,7 +4,6 @@ import contextlib
 import csv
 import datetime
 import json
-import logging
 import math
 import re
 from collections.abc import Callable
@@ -13,11 +12,10 @@ from pathlib import Path
 from typing import Any, TextIO
 
 from submax.core.storage import replace_atomically
+from submax.files.notes import note
 from submax.files.numbers import read_number
 from submax.files.table import TEXT, Column, Table, as_text, cells_of
 from submax.files.wording import counted, printable, quoted
-
-log = logging.getLogger(__name__)
 
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]*)(\.[0-9]+)?")
 _EXCEL_DIGITS = 15
@@ -36,7 +34,7 @@ def write_delimited(table: Table, file: TextIO, delimiter: str | None = None) ->
     delimiter = delimiter or (";" if table.style.delimiter == ";" else ",")
     rows = [list(table.columns), *zip(*map(table.texts, table.columns), strict=True)]
     if count := sum(_looks_like_formula(cell) for row in rows for cell in row):
-        log.info(f"Put ' before {counted(count, 'cell')} that a spreadsheet would run; .xlsx needs none.")
+        note(f"Put ' before {counted(count, 'cell')} that a spreadsheet would run; .xlsx needs none.")
     writer = csv.writer(file, delimiter=delimiter)
     writer.writerows(["'" + cell if _looks_like_formula(cell) else cell for cell in row] for row in rows)
 
@@ -55,7 +53,7 @@ def _write_csv(table: Table, path: Path, delimiter: str | None = None) -> None:
 
 def _write_json_lines(table: Table, path: Path) -> None:
     with path.open("w", encoding="utf-8", errors="backslashreplace", newline="\n") as file:
-        for row in zip(*(_typed(table, column) for column in table.columns.values()), strict=True):
+        for row in zip(*(typed_cells(table, column) for column in table.columns.values()), strict=True):
             cells = (None if isinstance(cell, float) and not math.isfinite(cell) else cell for cell in row)
             record = dict(zip(table.columns, cells, strict=True))
             file.write(json.dumps(record, ensure_ascii=False, default=str) + "\n")
@@ -76,7 +74,7 @@ def _write_parquet(table: Table, path: Path) -> None:
                     pa.ArrowNotImplementedError
                 ):  # Arrow lacks some units, such as hours.
                     return pa.array(column)
-            return pa.array(list(column) if column.dtype.kind in "biuf" else _typed(table, column))
+            return pa.array(list(column) if column.dtype.kind in "biuf" else typed_cells(table, column))
         except (pa.ArrowException, OverflowError):  # Cells of several types.
             return pa.array(table.texts(name))
 
@@ -97,7 +95,7 @@ def _write_workbook(table: Table, path: Path) -> None:
     sheet = book.active
     sheet.title, sheet.freeze_panes = "Selection", "A2"
     for index, (name, column) in enumerate(table.columns.items(), 1):
-        for row, value in enumerate(map(_for_excel, [name, *_typed(table, column)]), 1):
+        for row, value in enumerate(map(_for_excel, [name, *typed_cells(table, column)]), 1):
             if isinstance(value, str) and len(value) > _EXCEL_CELL:
                 raise ValueError(
                     f"column {quoted(name)} has a cell too long for Excel; write .csv or .parquet"
@@ -121,7 +119,7 @@ def _for_excel(value: Any) -> Any:
     return _NOT_IN_XML.sub(lambda match: printable(match[0]), as_text(value))
 
 
-def _typed(table: Table, column: Column) -> list[Any]:
+def typed_cells(table: Table, column: Column) -> list[Any]:
     """Cells for a format that has types. A column of a text file becomes numbers only if nothing is lost."""
     cells = cells_of(column)
     if column.dtype != TEXT:

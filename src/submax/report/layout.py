@@ -5,29 +5,48 @@ from typing import NamedTuple
 import numpy as np
 from scipy import sparse, stats
 from scipy.sparse import csgraph
+from sklearn.preprocessing import normalize
 from sklearn.utils.extmath import randomized_svd
 
 from submax.core.checks import Floats
-from submax.files.table import Column
+from submax.features.space import EARTH_RADIUS
+from submax.files.table import Column, Table
 from submax.tasks.choice import Choice
+from submax.tasks.places import coordinate_pairs, read_coordinates
+from submax.tasks.routes import Routes
 
 _ROWS_TO_FIT = 5000
 _ROWS_AT_ONCE = 20_000
 _PIVOTS = 24
+_TOPICS = 10
 
 
 class Layout(NamedTuple):
-    points: Floats  # (n, 2)
+    items: Floats  # (n, 2)
     caption: str
+    is_to_scale: bool = False  # Whether the axes have one unit, and what is near on the map is near in truth.
+    is_in_km: bool = False
+    places: Floats | None = None  # Of a table of routes, whose items are the sites.
 
 
 def lay_out(choice: Choice) -> Layout:
-    goal, graph = choice.goal, choice.dataset.graph
+    goal, graph, noun = choice.goal, choice.dataset.graph, choice.dataset.noun
+    if routes := choice.dataset.routes:
+        return _of_routes(routes, choice.dataset.table)
+    if goal.features and goal.features.metric == "haversine":
+        return Layout(_flat(goal.features.matrix), f"The {noun}s by their coordinates, north up.", True, True)
+    if goal.features and sparse.issparse(goal.features.matrix):
+        caption = (
+            f"Alike {noun}s tend to lie close together, but two directions show little of so many features."
+        )
+        return Layout(_principal_plane(_topics(goal.features.matrix))[0], caption)
+    if goal.features and goal.kind == "medoids" and goal.features.matrix.shape[1] == 2:
+        return Layout(goal.features.matrix.astype(np.float64), f"The {noun}s by their two features.", True)
     if goal.features:
         points, share = _principal_plane(goal.features.matrix)
         return Layout(
             points,
-            f"Alike {choice.dataset.noun}s lie close together. The map shows the two directions in which "
+            f"Alike {noun}s lie close together. The map shows the two directions in which "
             f"the features vary most, which hold {share:.0%} of their variance.",
         )
     if graph is not None:
@@ -38,6 +57,41 @@ def lay_out(choice: Choice) -> Layout:
         return Layout(np.column_stack([budgets[0].costs, scores]), caption)
     caption = "The score rises upwards; from left to right is the order of the input."
     return Layout(np.column_stack([np.arange(len(scores)), scores]), caption)
+
+
+def _flat(degrees: Floats) -> Floats:
+    """Kilometres east and north, true at the middle latitude. The map is cut where no place is."""
+    latitudes, longitudes = degrees[:, 0], degrees[:, 1] % 360
+    ordered = np.sort(longitudes)
+    west = ordered[(np.diff(ordered, append=ordered[0] + 360).argmax() + 1) % len(ordered)]
+    narrowing = np.cos(np.radians((latitudes.min() + latitudes.max()) / 2))
+    return EARTH_RADIUS * np.radians(np.column_stack([(longitudes - west) % 360 * narrowing, latitudes]))
+
+
+def _of_routes(routes: Routes, sites: Table) -> Layout:
+    """Each place lies among its nearest sites."""
+    longest = routes.distances[np.isfinite(routes.distances)].max() or 1.0
+    distances = np.minimum(routes.distances / longest, 1.5)
+    pairs = coordinate_pairs(sites, list(sites.columns))
+    try:
+        points, source = _flat(read_coordinates(sites, pairs[0])), "by their coordinates, north up"
+    except (IndexError, ValueError):  # The selection did not need them, so neither does its report.
+        points, source, pairs = _principal_plane(distances)[0], "as their distances suggest", []
+    nearest = np.argsort(distances, axis=0)[:3]
+    pulls = np.maximum(np.take_along_axis(distances, nearest, 0), 1e-6) ** -2
+    places = (pulls[:, :, None] * points[nearest]).sum(axis=0) / pulls.sum(axis=0)[:, None]
+    caption = f"The sites lie {source}. The places have no coordinates, and lie among their nearest sites."
+    return Layout(points, caption, True, bool(pairs), places)
+
+
+def _topics(matrix: sparse.csr_array) -> Floats:
+    """The rows' directions, in a few dimensions."""
+    matrix = normalize(matrix)
+    sample = matrix[np.random.default_rng(0).permutation(matrix.shape[0])[:_ROWS_TO_FIT]]
+    if not len(used := np.unique(sample.indices)):
+        return np.zeros((matrix.shape[0], 1))
+    axes = randomized_svd(sample[:, used], min(_TOPICS, sample.shape[0], len(used)), random_state=0)[2]
+    return np.asarray(normalize(matrix[:, used] @ axes.T))
 
 
 def _principal_plane(matrix: Column) -> tuple[Floats, float]:

@@ -1,8 +1,8 @@
-"""Fills the template."""
+"""Fills the templates."""
 
 import base64
 import io
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -14,13 +14,15 @@ from PIL import Image
 from submax.core.storage import replace_atomically
 from submax.files.columns import kind_of
 from submax.files.table import make_table
-from submax.files.wording import printable
+from submax.files.wording import amount, number, printable
 from submax.objectives import Objective
 from submax.report import charts
+from submax.report.map import draw_map
 from submax.result import Result
-from submax.tasks.choice import Choice, amount, number
+from submax.tasks.choice import Choice
 from submax.tasks.dataset import THUMBNAIL_SIDE, Dataset
 from submax.tasks.features import Features
+from submax.tasks.findings import Findings
 from submax.tasks.goal import Goal
 from submax.tasks.limits import Limits, Quota
 
@@ -37,12 +39,46 @@ class _Item:
     tiny: bool  # Enlarged, its pixels should stay sharp.
 
 
-def write_report(path: Path, choice: Choice, notes: Sequence[str] = ()) -> None:
+def write_report(
+    path: Path, choice: Choice, notes: Sequence[str] = (), reword: Callable[[str], str] = str
+) -> None:
     """Replace `path` with a page that needs no other file, no script and no network."""
-    result, shown = choice.result, choice.shown_rows()
-    listed = shown.take(np.arange(min(len(shown), _MOST_LISTED)))
+    findings, items = Findings(choice), choice.result.selected
+    page = _render(
+        "report.html",
+        findings,
+        notes,
+        reword,
+        _MOST_LISTED,
+        scale=charts.draw_scale(findings),
+        curve=charts.draw_curve(findings),
+        totals=choice.limits.totals_used(items),
+        quotas=choice.limits.quotas_used(items),
+        version=version("submax"),
+    )
+    with replace_atomically(path) as temporary:
+        temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
+
+
+def notebook_html(choice: Choice, notes: Sequence[str], reword: Callable[[str], str], most_rows: int) -> str:
+    return _render("notebook.html", Findings(choice), notes, reword, most_rows)
+
+
+def _render(
+    template: str,
+    findings: Findings,
+    notes: Sequence[str],
+    reword: Callable[[str], str],
+    most_rows: int,
+    **more: object,
+) -> str:
+    choice = findings.choice
+    shown = choice.shown_rows()
+    listed = shown.take(np.arange(min(len(shown), most_rows)))
     rows = zip(*(listed.texts(name) for name in listed.columns), strict=True)
-    items = [_item(choice.dataset, item, row) for item, row in zip(result.selected, rows, strict=False)]
+    items = [
+        _item(choice.dataset, item, row) for item, row in zip(choice.result.selected, rows, strict=False)
+    ]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -50,26 +86,23 @@ def write_report(path: Path, choice: Choice, notes: Sequence[str] = ()) -> None:
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": number, "amount": amount, "printable": printable}
-    page = environment.get_template("report.html").render(
+    environment.filters |= {"number": number, "amount": amount, "printable": printable, "reword": reword}
+    return environment.get_template(template).render(
         choice=choice,
-        result=result,
-        map=charts.draw_map(choice),
-        scale=charts.draw_scale(choice),
-        curve=charts.draw_curve(choice),
+        findings=findings,
+        result=choice.result,
+        noun=choice.dataset.noun,
+        map=draw_map(choice),
         width=charts.WIDTH,
         height=charts.HEIGHT,
-        totals=choice.limits.totals_used(result.selected),
-        quotas=choice.limits.quotas_used(result.selected),
         columns=[(name, kind_of(listed, name) == "number") for name in listed.columns],
         hidden=len(choice.rows().columns) - len(shown.columns),
         items=items,
-        pictures_on_map=choice.dataset.picture is not None and len(items) <= _MOST_PICTURES_ON_MAP,
+        pictures_on_map=choice.dataset.picture is not None
+        and len(shown) <= min(most_rows, _MOST_PICTURES_ON_MAP),
         notes=notes,
-        version=version("submax"),
+        **more,
     )
-    with replace_atomically(path) as temporary:
-        temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
 def write_image_report(
@@ -87,10 +120,8 @@ def write_image_report(
     table = make_table(title, {"image": [f"image {item}" for item in range(len(images))], "label": names})
     dataset = Dataset(title, "image", table, picture=lambda item: Image.fromarray(pixels[item]))
     limits = Limits(quotas=[Quota("label", [[name] for name in names], dict.fromkeys(names, per_label))])
-    features = Features(images.reshape(len(images), -1), [], by_direction=False)
-    goal = Goal(
-        objective, type(objective).__name__, "every image should be close to a chosen one", features, None
-    )
+    features = Features(images.reshape(len(images), -1), [], "euclidean")
+    goal = Goal(objective, type(objective).__name__, "every image should be close to a chosen one", features)
     write_report(Path(path), Choice(dataset, limits, goal, result))
 
 

@@ -1,14 +1,19 @@
-"""A finished selection with its context, and the words that the terminal and the report share."""
+"""A finished selection with its context, and the tables that it gives."""
 
-import math
 from dataclasses import dataclass
+from functools import cached_property
 
+import numpy as np
+
+from submax.core.checks import Floats
 from submax.files.columns import kind_of
-from submax.files.table import Table
-from submax.result import CLOSED_GAP, Result, percent
+from submax.files.table import Column, Table, object_column
+from submax.result import CoverResult, Result
 from submax.tasks.dataset import Dataset
-from submax.tasks.goal import Goal
+from submax.tasks.goal import SERVING, Goal
+from submax.tasks.identifiers import key_of
 from submax.tasks.limits import Limits
+from submax.tasks.service import NOBODY, Service, assign
 
 _MOST_FEATURES_SHOWN = 8
 _MOST_COLUMNS_SHOWN = 16
@@ -19,24 +24,96 @@ class Choice:
     dataset: Dataset
     limits: Limits
     goal: Goal
-    result: Result
+    result: Result | CoverResult
+    with_counts: bool = False
+    weights: Floats | None = None  # The user's own, of the items that are served.
+
+    @cached_property
+    def service(self) -> Service:
+        if self.goal.kind not in SERVING:
+            raise ValueError(
+                f"rows have representatives under facility-location and medoids, not {self.goal.kind}"
+            )
+        return assign(self.dataset, self.goal, self.result.selected)
+
+    @cached_property
+    def key(self) -> str | None:
+        return key_of(self.dataset)
+
+    @property
+    def method(self) -> str:
+        return "cover" if isinstance(self.result, CoverResult) else self.result.algorithm
+
+    def counts(self) -> dict[str, Column]:
+        """The columns that say what each chosen item stands for."""
+        size = len(self.result.selected)
+        counts = {"stands_for": self.service.totals(size)}
+        counts |= (
+            {} if self.weights is None else {"stands_for_weight": self.service.totals(size, self.weights)}
+        )
+        return {self.dataset.table.unused_name(name): column for name, column in counts.items()}
 
     def rows(self) -> Table:
-        """The chosen rows. Those of an array alone have nothing but their position to be known by."""
-        rows = self.dataset.table.take(self.result.selected)
-        if all(column.ndim > 1 for column in rows.columns.values()):
-            return rows.with_columns({"position": self.result.selected} | rows.columns)
-        return rows
+        """The chosen rows, with their positions unless a column names them."""
+        dataset, selected = self.dataset, self.result.selected
+        rows = dataset.table.take(selected)
+        columns = {name: column for name, column in rows.columns.items() if name not in dataset.nested}
+        if (dataset.is_array and dataset.sparse_rows is None) or self.key is None:
+            position = {rows.unused_name("position"): selected}
+            is_bare = all(column.ndim > 1 for column in columns.values())
+            columns = position | columns if is_bare else columns | position
+        return rows.with_columns(columns | (self.counts() if self.with_counts else {}))
+
+    def assignments(self) -> Table:
+        """Every item that is served, with its representative. Both are named if they can be, and numbered."""
+        table, (ranks, closeness, measure) = self.dataset.table, self.service
+        served = self.dataset.routes.places if self.dataset.routes else table
+        name = next(iter(served.columns)) if self.dataset.routes else self.key
+        is_served = ranks != NOBODY
+
+        def of_representatives(column: Column) -> Column:
+            cells = np.full(
+                len(ranks),
+                "" if column.dtype.kind == "T" else None,
+                column.dtype if column.dtype.kind == "T" else object,
+            )
+            cells[is_served] = column[self.result.selected[ranks[is_served]]]
+            return cells
+
+        added: dict[str, Column] = {} if self.dataset.routes else {"position": np.arange(len(table))}
+        if self.key is not None:
+            added["representative"] = of_representatives(table.columns[self.key])
+        if not self.dataset.routes:
+            added["representative" if self.key is None else "representative_position"] = of_representatives(
+                np.arange(len(table))
+            )
+        added[measure] = (
+            closeness
+            if is_served.all()
+            else object_column([None if c != c else c for c in closeness.tolist()])
+        )
+        named = served.with_columns({name: served.columns[name]} if name else {})
+        return named.with_columns(
+            named.columns | {named.unused_name(own): cells for own, cells in added.items()}
+        )
 
     def shown_rows(self) -> Table:
         """The chosen rows without the vectors, which nobody reads."""
         table, rows = self.dataset.table, self.rows()
         features = self.goal.features.columns if self.goal.features else []
         hidden = set(features if len(features) > _MOST_FEATURES_SHOWN else ())
-        hidden |= {name for name in table.columns if kind_of(table, name) == "vector"}
+        hidden |= {
+            name
+            for name in table.columns
+            if name not in hidden and kind_of(table, name) in ("vector", "bits")
+        }
         names = [name for name in rows.columns if name not in hidden]
         roles = self.limits.roles()
-        names = [name for index, name in enumerate(names) if index < _MOST_COLUMNS_SHOWN or name in roles]
+        names = [
+            n
+            for index, n in enumerate(names)
+            if index < _MOST_COLUMNS_SHOWN or n in roles or n not in table.columns
+        ]
         return rows.with_columns(
             {name: rows.columns[name] for name in names} or {"position": self.result.selected}
         )
@@ -44,43 +121,3 @@ class Choice:
     def headline(self) -> str:
         n = len(self.dataset.table)
         return f"{len(self.result.selected):,} of {n:,} {self.dataset.noun}{'s' * (n != 1)}"
-
-    def proven_share(self) -> str | None:
-        """The share of the optimum that is proven, rounded down so that it stays true."""
-        if self.result.gap is None or self.result.value < 0:
-            return None
-        if self.result.gap <= CLOSED_GAP:
-            return "100%"
-        return percent(1 - self.result.gap)
-
-    def on_basis(self) -> str:
-        """Ends any claim that is not about all the pairs."""
-        return f" on {self.goal.basis}" if self.goal.basis else ""
-
-    def proof(self) -> str:
-        result, share, proven = self.result, self.proven_share(), f"Proven{self.on_basis()}"
-        if result.upper_bound is None:
-            reason = result.note if result.note and not self.goal.basis else None
-            if reason is None:
-                return "No bound on the best possible value was proven."
-            return reason[0].upper() + reason[1:].replace("time_limit=", "--time-limit ") + "."
-        bound = number(result.upper_bound, up=True)
-        if share is None:
-            return f"{proven}: the best possible value is at most {bound}."
-        if share == "100%":
-            return f"Proven optimal{self.on_basis()}: no selection within these limits has a higher value."
-        return f"{proven}: at least {share} of the best possible value, which is at most {bound}."
-
-
-def number(value: float, *, digits: int = 6, up: bool = False) -> str:
-    """About `digits` digits, with thousands marked. A bound is rounded `up` so that it stays true."""
-    if not value or not 1e-6 <= abs(value) < 1e15:
-        return f"{value * (1 + 10.0 ** (1 - digits)) if up else value:.{digits}g}"
-    places = max(digits - 1 - math.floor(math.log10(abs(value))), 0)
-    text = f"{math.ceil(value * 10**places) / 10**places if up else value:,.{places}f}"
-    return text.rstrip("0").rstrip(".") if places else text
-
-
-def amount(value: float) -> str:
-    """A cost or a count, to the cent however large."""
-    return number(value, digits=12)

@@ -1,33 +1,31 @@
-"""Which columns describe an item, and how they are scaled."""
+"""From the columns that describe an item to one matrix, and the natural way to compare its rows."""
 
-import fnmatch
-import logging
-import re
-from collections import defaultdict
 from dataclasses import dataclass
+from typing import Any, NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from submax.core.checks import Floats
 from submax.core.machine import require_memory
-from submax.files.columns import kind_of, read_numbers, read_vectors
+from submax.files.columns import kind_of, read_vectors
 from submax.files.labels import read_labels
+from submax.files.notes import note
+from submax.files.sets import holds_sets, incidence, read_bits, read_sets
 from submax.files.table import Column, Table
 from submax.files.wording import counted, fold, listing, natural_order, quoted
+from submax.tasks.columns import AS_PLAIN_NUMBERS, EMBEDDING_WIDTH, default_columns, series
 from submax.tasks.dataset import Dataset
-from submax.tasks.identifiers import is_id_column
+from submax.tasks.numbers import read_filled, refuse_huge
 from submax.tasks.options import Options
-
-log = logging.getLogger(__name__)
+from submax.tasks.places import coordinate_pairs, read_coordinates
+from submax.tasks.texts import is_free_text, only_text, read_grams
 
 ADDING_AMOUNTS = ("feature-based", "coverage")
-# Fewer numbers than this are coordinates or measurements, where length matters as much as direction.
-_EMBEDDING_WIDTH = 16
 # No entry of an embedding varies this many times more than its typical entry.
 _EMBEDDING_SPREAD = 10
-_MOST_CATEGORIES = 1000
-_LARGEST = np.float64(1e30)
-_DATE_NAME = re.compile(r"(.*[\W_])?(date|datetime|timestamp)|date[\W_].*|.*ed[ _](at|on)")
+_MOST_DENSE_LABELS = 1000
+_PLANE = {"x", "y", "z", "easting", "northing"}
 _SCALINGS = {
     "standard": "each feature to mean 0 and standard deviation 1",
     "center": "each feature to mean 0",
@@ -37,148 +35,211 @@ _SCALINGS = {
 
 @dataclass(frozen=True)
 class Features:
-    matrix: Column
+    matrix: Any  # An array, or a CSR array.
     columns: list[str]
-    by_direction: bool  # Whether cosine is the natural way to compare rows.
+    metric: str  # The natural one: "cosine", "euclidean", "jaccard" or "haversine".
+    are_sets: bool = False
+    relevance: Floats | None = None  # To the query.
+
+
+class _Block(NamedTuple):
+    """What one column gives."""
+
+    matrix: Any
+    kind: str  # "number", "labels", "set", "bits" or "text".
+    relevance: Floats | None = None
 
 
 def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) -> Features | None:
     """The scaled features, or None if the table has none. `taken` gives columns that have another role."""
     table = dataset.table
-    if dataset.pixels is not None and not options.features:
-        side = dataset.pixels.shape[1]
-        log.info(f"Features: the colours of each image at {side} x {side} pixels.")
-        matrix = dataset.pixels.reshape(len(table), -1).astype(np.float32) / 255
-        scale = _scaling(options, "center", "to compare how images differ from the average one")
-        return Features(_scaled(matrix, scale), [], by_direction=True)
+    if options.sets:
+        options.refuse(("features", "ignore", "text", "query", "scale"), "--sets")
+        name = table.find(options.sets)
+        return _joined({name: _Block(read_sets(table, name, options.label_separator), "set")}, options)
+    texts = [table.find(name) for name in options.text] or (
+        only_text(table, options) if options.has("query") else []
+    )
+    if options.has("query") and not texts:
+        raise ValueError("--query needs the text to look in; give --text COLUMN")
+    if not (options.features or texts) and (own := _own_features(dataset, options)):
+        return own
 
-    ignored = _expand(table, options.ignore) if options.ignore else []
-    if options.features:
-        names = [name for name in _expand(table, options.features) if name not in ignored]
+    ignored = table.expand(options.ignore) if options.ignore else []
+    if options.features or texts:
+        named, left_out = table.expand(options.features or []), set(ignored)
+        names = list(dict.fromkeys([*texts, *(name for name in named if name not in left_out)]))
     else:
-        names = _default_columns(dataset, taken | dict.fromkeys(ignored, "--ignore"))
+        names = default_columns(dataset, taken | dict.fromkeys(ignored, "--ignore"), options)
     if not names:
         return None
-    names.sort(key=natural_order)  # So that the order of a file's columns cannot change a sum's last digit.
-    kinds = {name: kind_of(table, name) for name in names}
-    blocks = [_read(table, name, kinds[name], options) for name in names]
-    matrix = blocks[0] if len(blocks) == 1 else np.hstack(blocks)
+    pairs = coordinate_pairs(table, names)
+    if (
+        len(names) == 2
+        and pairs
+        and not options.has(*AS_PLAIN_NUMBERS)
+        and options.objective not in ADDING_AMOUNTS
+    ):
+        note(
+            f"Features: {listing(pairs[0])}, as a place on the globe. Distances are in kilometres (--features)."
+        )
+        return Features(read_coordinates(table, pairs[0]), list(pairs[0]), "haversine")
+    if pairs and len(names) > 2:
+        note(
+            f"Beside other features, {listing(pairs[0])} count as plain numbers; alone, they are a place (--features)."
+        )
+    # In a fixed order, so that the order of a file's columns cannot change a sum's last digit.
+    blocks = {name: _read(table, name, name in texts, options) for name in sorted(names, key=natural_order)}
     if not options.features:
-        width = f" ({counted(matrix.shape[1], 'number')})" if matrix.shape[1] != len(names) else ""
-        log.info(f"Features: {listing([n for n in table.columns if n in kinds], 8)}{width} (--features).")
+        count = sum(block.matrix.shape[1] for block in blocks.values() if block.kind == "number")
+        width = f" ({counted(count, 'number')})" if count not in (0, len(names)) else ""
+        note(f"Features: {listing([n for n in table.columns if n in blocks], 8)}{width} (--features).")
+    return _joined(blocks, options)
 
-    measured = np.repeat([kind != "text" for kind in kinds.values()], [block.shape[1] for block in blocks])
-    embedding = measured.all() and _is_embedding(matrix, names)
+
+def tell_rows_apart(features: Features) -> bool:
+    """False if any two rows are as alike as any other two: all are the same, or none shares anything of its own."""
+    matrix, n = features.matrix, features.matrix.shape[0]
+    lowest, highest = (
+        end.toarray() if sparse.issparse(end) else end for end in (matrix.min(axis=0), matrix.max(axis=0))
+    )
+    if n < 2 or (lowest == highest).all():
+        return n < 2
+    if n == 2 or features.metric not in ("cosine", "jaccard") or (lowest < 0).any():
+        return True
+    holders = np.bincount(matrix.indices) if sparse.issparse(matrix) else np.count_nonzero(matrix, axis=0)
+    is_telling = (holders > 1) & (holders < n)
+    # Features that every row has say something if they are amounts, but not if they are words.
+    return bool(
+        is_telling.any() or (not sparse.issparse(matrix) and ((holders == n) & (lowest < highest)).any())
+    )
+
+
+def _own_features(dataset: Dataset, options: Options) -> Features | None:
+    if dataset.sparse_rows is not None:
+        options.refuse(("scale",), "a sparse matrix")
+        return Features(
+            dataset.sparse_rows, [], "cosine", are_sets=bool((dataset.sparse_rows.data == 1).all())
+        )
+    if dataset.pixels is None:
+        return None
+    side = dataset.pixels.shape[1]
+    note(f"Features: the colours of each image at {side} x {side} pixels.")
+    matrix = dataset.pixels.reshape(len(dataset.table), -1).astype(np.float32) / 255
+    scale = _scaling(options, "center", "to compare how images differ from the average one")
+    return Features(_scaled(matrix, scale), [], "cosine")
+
+
+def _read(table: Table, name: str, is_text: bool, options: Options) -> _Block:
+    kind, separator, is_covering = (
+        kind_of(table, name),
+        options.label_separator,
+        options.objective == "coverage",
+    )
+    if is_text or is_free_text(table, name, separator):
+        note(f"Column {quoted(name)} is text, compared by the TF-IDF of its runs of 3 to 5 characters.")
+        grams = read_grams(table, name, options.query)
+        return _Block(grams.rows, "text", grams.relevance)
+    if kind == "bits":
+        note(f"Column {quoted(name)} holds fingerprints: each 0 or 1 is a bit.")
+        return _Block(read_bits(table, name), "bits")
+    if (
+        is_covering
+        and not options.scale
+        and (
+            holds_sets(table, name) if kind == "vector" else kind == "number" and _has(table, name, separator)
+        )
+    ):
+        note(f"Column {quoted(name)} holds sets, whose members are numbers (--scale none reads amounts).")
+        return _Block(read_sets(table, name, separator), "set")
+    if kind == "vector":
+        vectors = read_vectors(table, name)
+        refuse_huge(table, name, vectors)
+        return _Block(vectors, "number")
+    if kind != "text":
+        remedy = "correct it" if options.features else "correct it, or leave the column out with --ignore"
+        return _Block(read_filled(table, name, options.fill_missing, remedy)[:, None], "number")
+    labels = read_labels(table, name, separator=separator, gaps=options.fill_missing)
+    index = {label: i for i, label in enumerate(sorted({label for row in labels for label in row}))}
+    note(
+        f"Column {quoted(name)} holds labels, so each of its {len(index):,} is a feature of 0 or 1 (--text)."
+    )
+    if len(index) > _MOST_DENSE_LABELS:
+        return _Block(incidence(labels, f"labels in column {quoted(name)}", table.source), "labels")
+    require_memory(len(table) * len(index) * 24, f"column {quoted(name)} as a feature", "leave it out")
+    matrix = np.zeros((len(table), len(index)))
+    for position, row in enumerate(labels):
+        matrix[position, [index[label] for label in row]] = 1
+    return _Block(matrix, "labels")
+
+
+def _has(table: Table, name: str, separator: str) -> bool:
+    return bool(separator) and any(separator in text for text in table.texts(name))
+
+
+def _joined(blocks: dict[str, _Block], options: Options) -> Features:
+    names, kinds = list(blocks), {block.kind for block in blocks.values()}
+    if not sum(block.matrix.shape[1] for block in blocks.values()):
+        raise ValueError(
+            f"every cell of {listing(names)} is empty, so it tells no rows apart; use another column"
+        )
+    are_sets = kinds <= {"labels", "set", "bits"}
+    dense = {name: block for name, block in blocks.items() if not sparse.issparse(block.matrix)}
+    numbers: Any
+    numbers, metric = _dense(dense, options) if dense else (None, "cosine")
+    if len(dense) == len(blocks):
+        return Features(numbers, names, metric, are_sets)
+    parts = [block.matrix for name, block in blocks.items() if name not in dense]
+    if dense and options.objective not in ADDING_AMOUNTS and not are_sets:
+        note("Each column of text or sets counts as much as all the other features together.")
+        parts = [of_length_one(part) for part in parts]
+        spread = np.sqrt(numbers.var(axis=0).sum()) or 1.0
+        numbers = of_length_one(numbers) if metric == "cosine" else numbers / spread
+    elif not dense:
+        options.refuse(("scale",), "text, sets or fingerprints")
+    matrix = (
+        sparse.hstack(
+            [*parts, *([sparse.csr_array(numbers)] if dense else [])], format="csr", dtype=np.float32
+        )
+        if len(blocks) > 1
+        else parts[0]
+    )
+    relevances = [block.relevance for block in blocks.values() if block.relevance is not None]
+    metric = "jaccard" if kinds <= {"set", "bits"} else metric
+    return Features(matrix, names, metric, are_sets, np.mean(relevances, axis=0) if relevances else None)
+
+
+def of_length_one(rows: Any) -> Any:
+    from sklearn.preprocessing import normalize
+
+    return normalize(rows)
+
+
+def _dense(blocks: dict[str, _Block], options: Options) -> tuple[Any, str]:
+    matrices = [block.matrix for block in blocks.values()]
+    matrix = matrices[0] if len(matrices) == 1 else np.hstack(matrices)
+    measured = np.repeat(
+        [block.kind == "number" for block in blocks.values()], [m.shape[1] for m in matrices]
+    )
+    embedding = measured.all() and _is_embedding(matrix, list(blocks))
     if not measured.any():
         scale = options.scale or "none"
     elif embedding:
         scale = _scaling(options, "center", "as this looks like an embedding")
+    elif options.objective == "medoids" and (matrix.shape[1] == 1 or set(map(fold, blocks)) <= _PLANE):
+        scale = _scaling(options, "none", "so that distances are in the file's own units")
     else:
         scale = _scaling(options, "standard", "so that units do not matter")
-    return Features(
-        _scaled(matrix, scale, measured), names, by_direction=bool(embedding or not measured.any())
-    )
-
-
-def read_filled(table: Table, name: str, fill: bool, remedy: str = "correct it") -> Floats:
-    """A column of numbers, with the median in its gaps if `fill`."""
-    values = read_numbers(
-        table, name, remedy=remedy, gap_remedy="fill it in, or give --fill-missing", gaps=fill
-    )
-    _refuse_huge(table, name, values[:, None])
-    gaps = np.isnan(values)
-    if gaps.all():
-        raise ValueError(f"{table.source}: column {quoted(name)} has no numbers; use another")
-    if gaps.any():
-        values[gaps] = median = np.median(values[~gaps])
-        log.info(f"Filled {counted(int(gaps.sum()), 'gap')} in {quoted(name)} with the median, {median:g}.")
-    return values
-
-
-def _refuse_huge(table: Table, name: str, matrix: Column) -> None:
-    """Such numbers are usually codes for "unknown", and their squares would overflow."""
-    huge = ((matrix > _LARGEST) | (matrix < -_LARGEST)).any(axis=1)
-    if huge.any():
-        place = table.place(int(huge.argmax()), name)
-        raise ValueError(f"{place}: a number is beyond {_LARGEST:g}; correct it, or rescale the column")
-
-
-def _expand(table: Table, text: str) -> list[str]:
-    """The columns in a list of names and patterns."""
-    known = {fold(name) for name in table.columns}
-    names = []
-    for part in [text] if fold(text) in known else filter(str.strip, text.split(",")):
-        pattern = fold(part)
-        matches = [name for name in table.columns if fnmatch.fnmatchcase(fold(name), pattern)]
-        names += matches if matches and pattern not in known else [table.find(part)]
-    return list(dict.fromkeys(names))
-
-
-def _default_columns(dataset: Dataset, taken: dict[str, str]) -> list[str]:
-    """The embedding if there is one, and otherwise every column of numbers that has no other role."""
-    table = dataset.table
-    roles = {name: taken.get(name) or kind_of(table, name) for name in table.columns}
-    series = _series([name for name, role in roles.items() if role == "number"])
-    for name, role in roles.items():
-        if name == dataset.id_column or (
-            role in ("number", "text") and name not in series and is_id_column(table, name)
-        ):
-            roles[name] = "id"
-        elif role == "number" and _DATE_NAME.fullmatch(fold(name)):  # As it would not be if written out.
-            roles[name] = "date"
-    vectors = [name for name, role in roles.items() if role == "vector"]
-    if len(vectors) > 1:
-        raise ValueError(
-            f"{dataset.name} has several vectors a row ({listing(vectors)}); name one in --features"
-        )
-    names = vectors or series or [name for name, role in roles.items() if role == "number"]
-    others = defaultdict(list)
-    for name in (name for name in roles if name not in names):
-        others["beside the vector" if roles[name] == "number" else roles[name]].append(name)
-    if others:
-        log.info(
-            f"Not features: {'; '.join(f'{listing(group, 8)} ({role})' for role, group in others.items())}."
-        )
-    return names
-
-
-def _series(names: list[str]) -> list[str]:
-    """The columns that are numbered like f0, f1, ... in a run long enough to be one vector."""
-    families = defaultdict(list)
-    for name in names:
-        if match := re.fullmatch(r"(.*?)[0-9]+\]?", fold(name)):
-            families[match[1]].append(name)
-    return [name for family in families.values() if len(family) >= _EMBEDDING_WIDTH for name in family]
+    if scale == "none" and options.objective == "medoids":  # A grid's coordinates need all their digits.
+        return matrix.astype(np.float64), "cosine" if embedding else "euclidean"
+    return _scaled(matrix, scale, measured), "cosine" if embedding or not measured.any() else "euclidean"
 
 
 def _is_embedding(matrix: Column, names: list[str]) -> bool:
-    if matrix.shape[1] < _EMBEDDING_WIDTH or (len(names) > 1 and _series(names) != names):
+    if matrix.shape[1] < EMBEDDING_WIDTH or (len(names) > 1 and series(names) != names):
         return False
     spreads = matrix[:: max(len(matrix) // 5000, 1)].std(axis=0, dtype=np.float64)
     return not spreads.any() or bool(spreads.max() <= _EMBEDDING_SPREAD * np.median(spreads[spreads > 0]))
-
-
-def _read(table: Table, name: str, kind: str, options: Options) -> Column:
-    if kind == "vector":
-        vectors = read_vectors(table, name)
-        _refuse_huge(table, name, vectors)
-        return vectors
-    if kind != "text":
-        remedy = "correct it" if options.features else "correct it, or leave the column out with --ignore"
-        return read_filled(table, name, options.fill_missing, remedy)[:, None]
-    labels = read_labels(table, name, separator=options.label_separator, gaps=options.fill_missing)
-    index = {label: i for i, label in enumerate(sorted({label for row in labels for label in row}))}
-    if len(index) > _MOST_CATEGORIES:
-        raise ValueError(
-            f"column {quoted(name)} is text with {len(index):,} different values, but a feature may have "
-            f"{_MOST_CATEGORIES:,}; leave it out, or turn it into an embedding first"
-        )
-    require_memory(len(table) * len(index) * 24, f"column {quoted(name)} as a feature", "leave it out")
-    log.info(f"Column {quoted(name)} is text, so each of its {len(index)} labels is a feature of 0 or 1.")
-    matrix = np.zeros((len(table), len(index)))
-    for position, row in enumerate(labels):
-        matrix[position, [index[label] for label in row]] = 1
-    return matrix
 
 
 def _scaling(options: Options, default: str, reason: str) -> str:
@@ -186,7 +247,7 @@ def _scaling(options: Options, default: str, reason: str) -> str:
         return str(options.scale)
     if options.objective in ADDING_AMOUNTS:
         default, reason = "none", "as this objective adds up amounts"
-    log.info(f"Scaling: {_SCALINGS[default]}, {reason} (--scale).")
+    note(f"Scaling: {_SCALINGS[default]}, {reason} (--scale).")
     return default
 
 

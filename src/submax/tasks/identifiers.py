@@ -1,19 +1,19 @@
 """Columns that name items instead of describing them, and the items that a user names."""
 
-import logging
+import itertools
 import re
 from collections import defaultdict
 from pathlib import Path
 
 import numpy as np
 
+from submax.files.columns import kind_of
 from submax.files.edges import node_name
+from submax.files.notes import note
 from submax.files.table import Table
 from submax.files.text import read_text
 from submax.files.wording import counted, fold, quoted, suggestion
 from submax.tasks.dataset import Dataset
-
-log = logging.getLogger(__name__)
 
 _ID_WORDS = (
     "id|ids|idx|uid|uuid|guid|key|code|sku|isbn|ean|upc|gtin|barcode|serial|zip|zipcode|postcode|phone|nr"
@@ -28,8 +28,8 @@ _WORD_IN_ID = re.compile(r".*(aid|acid|bid|grid|hybrid|humid|kid|lipid|liquid|fl
 def is_id_column(table: Table, name: str) -> bool:
     """Judged by the name, or by whole numbers that count the rows, have leading zeros or are very long."""
     folded = fold(name)
-    if table.columns[name].ndim > 1:
-        return False
+    if table.columns[name].ndim > 1 or name in table.indexes:
+        return name in table.indexes
     cells = [node_name(text) for text in table.take(np.arange(min(len(table), 1000))).texts(name)]
     if any(re.fullmatch(r"-?[0-9]*[.,][0-9]{1,2}|-?[0-9]*[.,][0-9]{4,}", cell) for cell in cells):
         return False
@@ -45,12 +45,36 @@ def is_id_column(table: Table, name: str) -> bool:
     return padded_or_long or (counts_rows and (first_column or len(cells) >= 10))
 
 
+def id_column_of(dataset: Dataset) -> str | None:
+    """An index is the last resort."""
+    table = dataset.table
+    names = sorted(table.columns, key=lambda name: name in table.indexes)
+    return dataset.id_column or next(
+        (n for n in names if is_id_column(table, n) and kind_of(table, n) != "bits"), None
+    )
+
+
+def key_of(dataset: Dataset) -> str | None:
+    """A column that tells every row from every other, and is meant to."""
+    table = dataset.table
+    names = (name for name in table.columns if table.columns[name].ndim == 1 and name not in dataset.nested)
+    for name in itertools.chain(
+        filter(None, [id_column_of(dataset)]), (n for n in names if kind_of(table, n) == "text")
+    ):
+        if all(
+            len(set(part.texts(name))) == len(part)
+            for part in (table.take(np.arange(min(len(table), 1000))), table)
+        ):
+            return name
+    return None
+
+
 def find_items(dataset: Dataset, lists: list[str], option: str) -> list[int]:
     """The positions of the items that --include or --exclude names."""
     if not lists:
         return []
     table = dataset.table
-    column = dataset.id_column or next((name for name in table.columns if is_id_column(table, name)), None)
+    column = id_column_of(dataset)
     names = table.texts(column) if column else map(str, range(len(table)))
     by = f"column {quoted(column)}" if column else "position among the data rows, from 0"
     positions = defaultdict(list)
@@ -70,7 +94,7 @@ def find_items(dataset: Dataset, lists: list[str], option: str) -> list[int]:
                 "give --id a column without repeats"
             )
         items += positions[name]
-    log.info(f"{option} names {counted(len(set(items)), dataset.noun)} by {by} (--id).")
+    note(f"{option} names {counted(len(set(items)), dataset.noun)} by {by} (--id).")
     return list(dict.fromkeys(items))
 
 

@@ -1,0 +1,81 @@
+"""The files that a selection is written to."""
+
+import os
+from collections.abc import Callable, Sequence
+from pathlib import Path
+
+from submax.files.notes import note
+from submax.files.wording import quoted
+from submax.files.writing import WRITERS, write_table
+from submax.result import Result, uninterrupted
+from submax.tasks.choice import Choice
+from submax.tasks.dataset import is_path
+from submax.tasks.identifiers import listed_files
+from submax.tasks.options import Options, flag
+from submax.tasks.task import Task
+
+_SUFFIXES = {"output": (*WRITERS, ".json"), "assignments": tuple(WRITERS), "report": (".html", ".htm")}
+
+
+def _files(options: Options) -> dict[str, str]:
+    """By option. An output of - is standard output."""
+    names = {option: getattr(options, option) for option in _SUFFIXES}
+    return {
+        option: name
+        for option, name in names.items()
+        if name is not None and (option, name) != ("output", "-")
+    }
+
+
+def check_destinations(options: Options) -> None:
+    """Refuse now what could not be written, or must not be, after a long search."""
+    sources = [Path(source) for source in (options.input, options.table) if is_path(source)]
+    sources += listed_files(options.include + options.exclude)
+    files = _files(options)
+    for option, name in files.items():
+        path, given = Path(name), f"{flag(option)} {quoted(name)}"
+        if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
+            raise ValueError(f"{given} would overwrite an input; give another name")
+        if path.suffix.lower() not in _SUFFIXES[option]:
+            raise ValueError(f"{given} must end in {' or '.join(_SUFFIXES[option])}")
+        if path.is_dir():
+            raise ValueError(f"{given} is a folder; give the name of a file")
+        if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
+            raise ValueError(
+                f"{flag(option)}: the folder {quoted(path.parent)} does not exist or is read-only"
+            )
+    if len({Path(name).resolve() for name in files.values()}) < len(files):
+        raise ValueError("--output and --assignments name the same file; give each its own")
+
+
+def require_an_answer(choice: Choice, task: Task) -> None:
+    """A run that was stopped before its search began, as while it compiles, must not replace earlier output."""
+    result, included = choice.result, len(task.include)
+    earlier = [name for name in _files(task.options).values() if Path(name).is_file()]
+    likely_size = task.limits.likely_size(len(task.dataset.table))
+    # Some algorithms fall back on the best single item.
+    if (
+        isinstance(result, Result)
+        and earlier
+        and len(result.selected) - included < min(2, likely_size - included)
+    ):
+        uninterrupted(result)
+        if result.status == "time_limit":
+            raise ValueError(
+                f"--time-limit passed before the search began, so {quoted(earlier[0])} was left as it is; "
+                "allow more time, above all for the first run, which compiles"
+            )
+
+
+def write(choice: Choice, options: Options, notes: Sequence[str], reword: Callable[[str], str] = str) -> None:
+    for option, name in _files(options).items():
+        path = Path(name)
+        if option == "report":
+            from submax.report import write_report
+
+            write_report(path, choice, notes, reword)
+        elif path.suffix.lower() == ".json":
+            choice.result.save(path)
+        else:
+            write_table(choice.rows() if option == "output" else choice.assignments(), path)
+        note(f"Wrote {name}.")

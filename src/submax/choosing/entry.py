@@ -1,0 +1,131 @@
+"""`select`, and what it returns."""
+
+import os
+import sys
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+from submax.choosing.destinations import check_destinations, require_an_answer, write
+from submax.choosing.keywords import as_keywords, naming_keywords
+from submax.choosing.terminal import rows_text, summary_text
+from submax.core.checks import Items
+from submax.files.frames import as_frame, library_of
+from submax.files.notes import listening
+from submax.result import CoverResult, Result
+from submax.tasks.choice import Choice
+from submax.tasks.options import Options
+from submax.tasks.task import build_task
+
+_ROWS_SHOWN = 20
+
+
+def select(data: Any, *, quiet: bool = True, **options: Any) -> "TableChoice":
+    """Choose the best rows of a table.
+
+    Args:
+        data: A pandas or Polars frame, an array, a list of texts, or the path of anything that `submax select` reads.
+        quiet: False prints each default as it is taken, and the progress. The defaults are in `notes` either way.
+        **options: Those of `submax select`, with underscores: `size`, `text`, `cost` and `budget`, `group` and
+            `per_group` or `at_least`, `score`, and so on. One that can be repeated takes a list, and a quota
+            may be a mapping from label to number. `submax select --help` lists them all.
+
+    Example:
+        >>> import pandas as pd, submax as sm
+        >>> towns = pd.DataFrame({"town": list("ABCDEF"), "x": [0, 1, 2, 20, 21, 22]})
+        >>> sorted(sm.select(towns, size=2).rows["town"])
+        ['B', 'E']
+    """
+    notes: list[str] = []
+
+    def keep(text: str) -> None:
+        notes.append(as_keywords(text))
+        if not quiet:
+            print(notes[-1], file=sys.stderr)
+
+    with naming_keywords(), listening(keep):
+        settings = Options.of(data, options)
+        if settings.output == "-":
+            raise ValueError("--output must name a file")
+        check_destinations(settings)
+        task = build_task(settings)
+        choice = task.solve(progress=not quiet)
+        require_an_answer(choice, task)
+        write(choice, settings, list(notes), as_keywords)
+    return TableChoice(choice, settings, notes)
+
+
+class TableChoice:
+    """What `select` returns. It prints a summary, and in a notebook shows that with a map.
+
+    Attributes:
+        result: The `Result`, or with `cover` the `CoverResult`. Its `selected` holds the rows' positions.
+        notes: Every default that was taken, with the keyword that changes it.
+    """
+
+    def __init__(self, choice: Choice, options: Options, notes: list[str]) -> None:
+        self._choice, self._options, self.notes = choice, options, notes
+        self.result: Result | CoverResult = choice.result
+        self._rows = _chosen_part(options.input, choice)  # Now, since the caller may change the frame.
+
+    @cached_property
+    def rows(self) -> Any:
+        """The chosen rows, in the type that was given. For a path, a pandas frame that is indexed by position."""
+        return as_frame(self._choice.rows(), self.result.selected) if self._rows is None else self._rows
+
+    @property
+    def counts(self) -> Items:
+        """For facility location and medoids: how many rows each chosen one stands for, itself included."""
+        return np.asarray(self._choice.service.totals(len(self.result.selected)))
+
+    @cached_property
+    def assignments(self) -> Any:
+        """For facility location and medoids: a frame with every row's representative, and how near that is."""
+        return _like(self._options.input, as_frame(self._choice.assignments()))
+
+    def report(self, path: str | os.PathLike[str]) -> None:
+        """Write one HTML page about the selection, which needs no other file."""
+        options = replace(self._options, output=None, assignments=None, report=os.fspath(path))
+        with naming_keywords():
+            check_destinations(options)
+        write(self._choice, options, self.notes, as_keywords)
+
+    def __repr__(self) -> str:
+        rows = rows_text(self._choice, _ROWS_SHOWN, mentions_output=False)
+        return f"{rows}\n\n{summary_text(self._choice, as_keywords)}"
+
+    def _repr_html_(self) -> str:
+        from submax.report import notebook_html
+
+        return notebook_html(self._choice, self.notes, as_keywords, _ROWS_SHOWN)
+
+
+def _chosen_part(data: Any, choice: Choice) -> Any:
+    """None for a path, which has no rows of its own."""
+    items, library = np.array(choice.result.selected), library_of(data)
+    if choice.dataset.routes:  # The items are sites, and not the frame's rows.
+        return _like(data, as_frame(choice.rows(), items)) if library else None
+    if not library:
+        if isinstance(data, list | tuple):
+            return [data[item] for item in items]
+        return (
+            sparse.csr_array(data)[items]
+            if sparse.issparse(data)
+            else data[items]
+            if isinstance(data, np.ndarray)
+            else None
+        )
+    rows = data.iloc[items].copy() if library == "pandas" else data[items]
+    if not (choice.with_counts and hasattr(rows, "columns")):
+        return rows
+    if library == "pandas":
+        return rows.assign(**choice.counts())
+    return rows.with_columns(sys.modules["polars"].Series(*own) for own in choice.counts().items())
+
+
+def _like(data: Any, frame: pd.DataFrame) -> Any:
+    return sys.modules["polars"].from_pandas(frame) if library_of(data) == "polars" else frame

@@ -1,0 +1,79 @@
+"""A selection as text for people."""
+
+import textwrap
+import unicodedata
+from collections.abc import Callable
+
+import numpy as np
+
+from submax.files.columns import kind_of
+from submax.files.table import Table
+from submax.files.wording import counted, listing, number, printable
+from submax.result import CoverResult
+from submax.tasks.choice import Choice
+from submax.tasks.findings import Findings
+
+_WIDEST_CELL = 80
+_MOST_LABELS = 30
+_LINE = 100
+
+
+def rows_text(choice: Choice, most: int | None = None, *, mentions_output: bool = True) -> str:
+    shown = choice.shown_rows()
+    listed = shown.take(np.arange(len(shown))[:most])
+    columns = [_aligned(listed, name) for name in listed.columns]
+    lines = ["  ".join(cells).rstrip() for cells in zip(*columns, strict=True)]
+    if len(listed) < len(shown):
+        lines.append(f"(and {len(shown) - len(listed):,} more)")
+    if mentions_output and (hidden := [name for name in choice.rows().columns if name not in shown.columns]):
+        lines.append(f"(--output also writes {listing(hidden, 4)})")
+    return "\n".join(lines)
+
+
+def summary_text(choice: Choice, reword: Callable[[str], str] = str) -> str:
+    result, limits, findings = choice.result, choice.limits, Findings(choice)
+    basis = f",{findings.on_basis()}, not all pairs" if choice.goal.basis else ""
+    random = f"; a random selection scores {findings.shown('random')}" if "random" in findings.figures else ""
+    lines = [("Chosen", choice.headline()), *(("Result", sentence) for sentence in findings.in_own_terms)]
+    if isinstance(result, CoverResult):
+        lines.append(
+            (
+                "Value",
+                f"{number(result.value)} ({choice.goal.name}{basis}), of a target of {number(result.target)}",
+            )
+        )
+        lines.append(("Cost", f"{findings.shown('found')} ({findings.measure})"))
+    elif findings.is_cost:
+        lines.append(("Cost", f"{findings.shown('found')} ({findings.measure}){random}"))
+    else:
+        lines.append(("Value", f"{findings.shown('found')} ({choice.goal.name}{basis}){random}"))
+    lines.append(("Gap", reword(findings.proof())))
+    lines += [
+        ("Limit", f"{printable(use.name)}: {use.text()}") for use in limits.totals_used(result.selected)
+    ]
+    for column, uses in limits.quotas_used(result.selected).items():
+        parts = [f"{printable(use.name, 40)} ({use.text()})" for use in uses[:_MOST_LABELS]]
+        if len(uses) > _MOST_LABELS:
+            parts.append(f"and {counted(len(uses) - _MOST_LABELS, 'other')}")
+        joined = ", ".join(part.replace(" ", "\0") for part in parts)  # Lines break between labels only.
+        lines.append(("Limit", f"{printable(column)}: {joined}"))
+    lines.append(("Run", f"{choice.method}, {result.status}, {result.seconds:.1f} s"))
+    return "\n".join(
+        textwrap.fill(
+            text, _LINE, initial_indent=f"{title:8}", subsequent_indent=" " * 8, break_on_hyphens=False
+        )
+        for title, text in lines
+    ).replace("\0", " ")
+
+
+def _aligned(table: Table, name: str) -> list[str]:
+    cells = [printable(text.strip(), _WIDEST_CELL) for text in [name, *table.texts(name)]]
+    width = max(map(_width, cells))
+    if kind_of(table, name) == "number":
+        return [" " * (width - _width(cell)) + cell for cell in cells]
+    return [cell + " " * (width - _width(cell)) for cell in cells]
+
+
+def _width(text: str) -> int:
+    """Columns on a terminal: two for a Chinese character, none for an accent."""
+    return sum(0 if unicodedata.combining(c) else 1 + (unicodedata.east_asian_width(c) in "WF") for c in text)
