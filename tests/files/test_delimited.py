@@ -183,3 +183,24 @@ def test_size_limits(load, monkeypatch):
     monkeypatch.setattr(sizes, "MOST_TEXT_BYTES", 1000)
     with pytest.raises(ValueError, match="limit of 1,000 bytes"):
         load(gzip.compress(b"a,b\n" * 1000))
+
+
+@pytest.mark.parametrize("names", [["中", "国"], ["模式", "联通", "专业", "女性", "实时", "学校", "医院"]])
+def test_gbk_is_not_taken_for_another_encoding(tmp_path, names):
+    (tmp_path / "t.csv").write_bytes(("name,x\n" + "".join(f"{name},1\n" for name in names)).encode("gbk"))
+    with pytest.raises(ValueError, match=r"--encoding: .*gbk gives"):
+        read_table(tmp_path / "t.csv")
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "line"), [("t.csv", "A title\n,\nx,y\n", "1,2\n"), ("t.jsonl", "", '{"x": 1}\n')]
+)
+def test_one_row_too_many_is_refused_before_the_rows_are_parsed(tmp_path, monkeypatch, name, header, line):
+    monkeypatch.setattr(sizes, "MOST_ITEMS", 300)
+    (tmp_path / name).write_text(header + line * 300)
+    assert len(read_table(tmp_path / name)) == 300
+    (tmp_path / name).write_text(header + line * 301)
+    monkeypatch.setattr("submax.files.grid._collect", None)
+    monkeypatch.setattr("submax.files.json_lines._parse", None)
+    with pytest.raises(ValueError, match="limit of 300 rows"):
+        read_table(tmp_path / name)

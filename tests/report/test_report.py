@@ -6,6 +6,7 @@ import shutil
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 import pytest
 
 import submax as sm
@@ -69,6 +70,39 @@ def test_a_table_in_the_browser(select, shop, visit, width):
     assert page.locator("#map .chosen[cx]").count() == len(run.selected)
     page.locator("#map a").last.click()
     assert shop["sku"][run.selected[-1]] in page.inner_text(":target")
+
+
+def test_places_keep_their_shape_and_show_who_serves_them(tmp_path, visit):
+    # At 60° north, two degrees east are as far as one north. The square lies across the date line.
+    corners = {
+        "name": [MARKUP, "b", "c", "d"],
+        "lat": [59.5, 59.5, 60.5, 60.5],
+        "lon": [179, -179, 179, -179],
+    }
+    sm.select(pd.DataFrame(corners), size=1, include=[MARKUP], id="name").report(tmp_path / "r.html")
+    page = visit(tmp_path / "r.html", 360)
+    box = page.evaluate("(({width, height}) => [width, height])(document.querySelector('.dots').getBBox())")
+    assert box[0] == pytest.approx(box[1], rel=0.01)
+    assert page.get_attribute("#map .links", "d").count("L") == 4
+    assert " km" in page.inner_text("#proof") and page.locator("script, #made").count() == 0
+
+
+def test_a_notebook_shows_the_map_and_text_as_text(tmp_path, visit):
+    routes = pd.DataFrame(
+        {"from": [MARKUP, MARKUP, "s"], "to": ["a", "b", MARKUP + "c"], "distance": [1, 2, 3]}
+    )
+    (tmp_path / "n.html").write_text(sm.select(routes, size=1)._repr_html_(), "utf-8")
+    page = visit(tmp_path / "n.html", 1280)
+    assert page.locator("svg .chosen").count() == 1 and page.locator("script, #made").count() == 0
+    assert page.locator("tbody td").last.inner_text() == MARKUP
+    assert "No chosen site can reach 1 place" in page.inner_text("body")
+
+
+def test_a_cover_shows_its_cost_and_its_target(tmp_path):
+    tests = pd.DataFrame({"lines": ["1|2", "2|3", "3"], "seconds": [2, 3, 0.5]})
+    sm.select(tests, sets="lines", cost="seconds", cover=1).report(tmp_path / "r.html")
+    page = (tmp_path / "r.html").read_text("utf-8")
+    assert "total seconds of <strong>2.5<" in page and "the target" in page
 
 
 def test_images_in_the_browser(select, photos, visit):

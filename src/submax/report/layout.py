@@ -1,5 +1,6 @@
 """Places for all items on a plane, with alike items near each other."""
 
+import contextlib
 from typing import NamedTuple
 
 import numpy as np
@@ -19,6 +20,7 @@ _ROWS_TO_FIT = 5000
 _ROWS_AT_ONCE = 20_000
 _PIVOTS = 24
 _TOPICS = 10
+_ANCHORS = 8
 
 
 class Layout(NamedTuple):
@@ -69,19 +71,48 @@ def _flat(degrees: Floats) -> Floats:
 
 
 def _of_routes(routes: Routes, sites: Table) -> Layout:
-    """Each place lies among its nearest sites."""
+    own, served = _coordinates(sites), _coordinates(routes.places)
+    if own is not None and served is not None:
+        both = _flat(np.vstack([own, served]))
+        return Layout(
+            both[: len(own)], "Sites and places by their coordinates, north up.", True, True, both[len(own) :]
+        )
     longest = routes.distances[np.isfinite(routes.distances)].max() or 1.0
     distances = np.minimum(routes.distances / longest, 1.5)
-    pairs = coordinate_pairs(sites, list(sites.columns))
-    try:
-        points, source = _flat(read_coordinates(sites, pairs[0])), "by their coordinates, north up"
-    except (IndexError, ValueError):  # The selection did not need them, so neither does its report.
-        points, source, pairs = _principal_plane(distances)[0], "as their distances suggest", []
-    nearest = np.argsort(distances, axis=0)[:3]
-    pulls = np.maximum(np.take_along_axis(distances, nearest, 0), 1e-6) ** -2
-    places = (pulls[:, :, None] * points[nearest]).sum(axis=0) / pulls.sum(axis=0)[:, None]
-    caption = f"The sites lie {source}. The places have no coordinates, and lie among their nearest sites."
-    return Layout(points, caption, True, bool(pairs), places)
+    if own is None:
+        points = _principal_plane(distances)[0]
+        return Layout(
+            points,
+            "Sites and places lie as their distances suggest.",
+            True,
+            False,
+            _fitted(points, distances),
+        )
+    caption = (
+        "The sites by their coordinates, north up. The places have none, and lie as their distances suggest."
+    )
+    return Layout(_flat(own), caption, True, True, _fitted(_flat(own), distances))
+
+
+def _coordinates(table: Table) -> Floats | None:
+    """The selection did not need them, so faulty ones do not stop its report."""
+    pairs = coordinate_pairs(table, list(table.columns))
+    with contextlib.suppress(ValueError):
+        return read_coordinates(table, pairs[0]) if len(pairs) == 1 else None
+    return None
+
+
+def _fitted(sites: Floats, distances: Floats) -> Floats:
+    """Spots whose distances to the nearest sites are in proportion to those given, by stress majorization."""
+    nearest = np.argsort(distances, axis=0)[:_ANCHORS]
+    anchors, wanted = sites[nearest], np.take_along_axis(distances, nearest, 0)[:, :, None] + 1e-3
+    spots = (anchors / wanted**2).sum(axis=0) / (1 / wanted**2).sum(axis=0)
+    spots += np.random.default_rng(0).normal(0, 0.01, spots.shape) * (np.ptp(sites) or 1.0)
+    for _ in range(30):
+        lengths = np.linalg.norm(spots - anchors, axis=2, keepdims=True) + 1e-12
+        targets = anchors + (spots - anchors) / lengths * wanted * (lengths.sum() / wanted.sum())
+        spots = (targets / wanted).sum(axis=0) / (1 / wanted).sum(axis=0)
+    return np.asarray(spots)
 
 
 def _topics(matrix: sparse.csr_array) -> Floats:

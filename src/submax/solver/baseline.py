@@ -34,10 +34,10 @@ def random_value(problem: Problem, work: float, *, is_late: bool = False) -> flo
     by_kernels = (
         drawing + (problem.r + 3) * problem.update_cost / 4 + sum(term.state_size for _, term in terms)
     )
-    is_plain = problem.is_compiled and not (problem.is_implicit or problem.offset)
+    is_plain = problem.is_compiled and not problem.is_implicit
     if is_plain and by_kernels < _CALL and all(term.refused_gains() is None for _, term in terms):
         draws = int(min(max(budget / by_kernels, 1), _MOST_DRAWS))
-        return _mean_total(problem.root, trial, items, limits.size, chance, draws, rng)
+        return problem.offset + _mean_total(problem.root, trial, items, limits.size, chance, draws, rng)
 
     def draw() -> float:
         chosen = np.concatenate((problem.include, items[: _draw(trial, items, limits.size, chance, rng)]))

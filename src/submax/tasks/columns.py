@@ -10,7 +10,7 @@ from submax.tasks.dataset import Dataset
 from submax.tasks.identifiers import is_id_column
 from submax.tasks.options import Options
 from submax.tasks.places import coordinate_pairs
-from submax.tasks.routes import hint_at_routes
+from submax.tasks.routes import refuse_unnamed_routes
 from submax.tasks.texts import is_free_text, only_text
 
 # Fewer numbers than this are coordinates or measurements, where length matters as much as direction.
@@ -60,7 +60,8 @@ def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -
     if others:
         note(f"Not features: {'; '.join(f'{listing(group, 8)} ({role})' for role, group in others.items())}.")
     if names is numbers and names:
-        hint_at_routes(table)
+        if not options.has("format", "ignore"):
+            refuse_unnamed_routes(table)
         if any(is_free_text(table, name, options.label_separator) for name in others["text"][:20]):
             note("To compare the rows by a text instead, give --text COLUMN.")
     return names

@@ -226,6 +226,7 @@ def _with_side_table(dataset: Dataset, side: Table, id_column: str | None) -> Da
     key = side.find(id_column) if id_column else None
     if dataset.id_column:
         key, positions = _match_names(dataset, side, key)
+        dataset = _with_places_from(side, key, dataset)
         side = side.take(positions)
         del own[dataset.id_column]
     elif len(side) != len(dataset.table):
@@ -240,6 +241,23 @@ def _with_side_table(dataset: Dataset, side: Table, id_column: str | None) -> Da
     indexes = tuple(name for name in (*side.indexes, *dataset.table.indexes) if name in columns)
     return replace(
         dataset, table=replace(side, columns=columns, origins=origins, indexes=indexes), id_column=key
+    )
+
+
+def _with_places_from(side: Table, key: str, dataset: Dataset) -> Dataset:
+    """One table may describe both the sites and the places."""
+    if not (routes := dataset.routes):
+        return dataset
+    name, rows = (
+        next(iter(routes.places.columns)),
+        {node_name(text): row for row, text in enumerate(side.texts(key))},
+    )
+    found = [rows.get(node_name(text), -1) for text in routes.places.texts(name)]
+    if -1 in found:
+        return dataset
+    more = {own: column[found] for own, column in side.columns.items() if own not in routes.places.columns}
+    return replace(
+        dataset, routes=replace(routes, places=routes.places.with_columns(routes.places.columns | more))
     )
 
 

@@ -137,7 +137,7 @@ def _read(table: Table, name: str, is_text: bool, options: Options) -> _Block:
         options.objective == "coverage",
     )
     if is_text or is_free_text(table, name, separator):
-        note(f"Column {quoted(name)} is text, compared by the TF-IDF of its runs of 3 to 5 characters.")
+        note(f"Column {quoted(name)} is text, compared by the TF-IDF of its runs of 3 and 4 characters.")
         grams = read_grams(table, name, options.query)
         return _Block(grams.rows, "text", grams.relevance)
     if kind == "bits":

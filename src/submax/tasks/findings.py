@@ -26,11 +26,7 @@ class Findings:
     def measure(self) -> str:
         if self.is_cover:
             budgets = self.choice.limits.budgets
-            return (
-                f"total {printable(budgets[0].column)}"
-                if budgets
-                else f"number of {self.choice.dataset.noun}s"
-            )
+            return f"total {printable(budgets[0].column)}" if budgets else "size"
         if self.is_cost:
             return "total distance" if self.choice.goal.weights is None else "total weighted distance"
         return "value"
@@ -49,7 +45,7 @@ class Findings:
         is_bound, figure = name == "bound", self.figures[name]
         digits = 12 if self.is_cover and not is_bound else 6
         text = number(figure, digits=digits, up=is_bound and not self.is_cost, down=is_bound and self.is_cost)
-        return text + (self.choice.goal.unit if self.is_cost and not self.is_cover else "")
+        return text + (self.choice.goal.unit if self.measure == "total distance" else "")
 
     def on_basis(self) -> str:
         """Ends any claim that is not about all the pairs."""
@@ -77,7 +73,7 @@ class Findings:
             "no selection that reaches the target" if self.is_cover else "no selection within these limits"
         )
         if result.gap <= CLOSED_GAP:
-            better = "lower" if self.is_cost else "higher"
+            better = "smaller" if self.is_cost else "higher"
             return f"Proven optimal{self.on_basis()}: {rivals} has a {better} {self.measure}."
         bound = self.shown("bound")
         if self.is_cost:

@@ -1,5 +1,6 @@
 """A table with a row for each pair of a site and a place, and the distance between them."""
 
+import itertools
 import re
 from dataclasses import dataclass, replace
 
@@ -11,7 +12,7 @@ from submax.core.machine import require_memory
 from submax.files.columns import read_numbers
 from submax.files.edges import END_NAMES, node_name
 from submax.files.notes import note
-from submax.files.table import Table, make_table
+from submax.files.table import Table
 from submax.files.wording import counted, fold, quoted
 from submax.tasks.numbers import read_amounts
 from submax.tasks.options import Options
@@ -26,6 +27,7 @@ _ENDS = (
 _DISTANCE = re.compile(
     r"(road|driving|travel|walking)?(distance|dist|duration|traveltime)(km|m|mi|s|min)?|km|miles"
 )
+_MOST_COLUMNS = 12  # Of a table that is searched for pairs.
 _MOST_DETOURS = (
     1e5  # What missing a place may cost, in longest distances. More would cost the others their digits.
 )
@@ -59,18 +61,34 @@ def columns_of_routes(names: list[str]) -> list[str] | None:
     return [*ends, distance] if ends and distance else None
 
 
-def hint_at_routes(table: Table) -> None:
-    """Where the header does not say which end is which."""
-    if name := next(
+def refuse_unnamed_routes(table: Table) -> None:
+    """Where the rows are plainly pairs with a distance, but the header does not say which end is which."""
+    distance = next(
         (name for name in table.columns if _DISTANCE.fullmatch(re.sub(r"[\W_]", "", fold(name)))), None
-    ):
-        note(
-            f"If each row is a pair of a site and a place, give --distances FROM,TO,DISTANCE to use {quoted(name)} so."
-        )
+    )
+    if distance is None or len(table.columns) > _MOST_COLUMNS:
+        return
+    codes = {
+        name: pd.factorize(np.array(table.texts(name), object))[0]
+        for name in table.columns
+        if name != distance
+    }
+    ends = sorted(
+        (name for name in codes if 2 <= codes[name].max() + 1 <= len(table) / 2),
+        key=lambda name: codes[name].max(),
+    )
+    for sites, places in itertools.combinations(ends, 2):
+        width = codes[places].max() + 1
+        is_full = (codes[sites].max() + 1) * width <= 1.25 * len(table)
+        if is_full and len(np.unique(codes[sites] * width + codes[places])) == len(table):
+            raise ValueError(
+                f"{table.source} has a row for each pair of {quoted(sites)} and {quoted(places)}. To choose among the "
+                f"first, give --distances {quoted(f'{sites},{places},{distance}')}; to choose rows, --format table"
+            )
 
 
 def read_routes(table: Table, wanted: str | list[str], options: Options) -> tuple[Table, Routes]:
-    """The sites, with their name first and then whatever is the same in all their rows, and the routes."""
+    """The table of the sites, and the routes from them."""
     names = [table.find(name) for name in (wanted.split(",") if isinstance(wanted, str) else wanted)]
     if len(set(names)) != 3 or len(names) != 3:
         raise ValueError(
@@ -103,28 +121,28 @@ def read_routes(table: Table, wanted: str | list[str], options: Options) -> tupl
     if missing == distances.size:
         raise ValueError(f"{table.source}: column {quoted(names[2])} has no distances; use another")
 
-    served = {names[1]: table.columns[names[1]][place_rows]}
     weights = None
     if options.weight:
-        column = table.find(options.weight)
-        by_row = read_amounts(table, column, "weight")
+        by_row = read_amounts(table, column := table.find(options.weight), "weight")
         _require_one_each(table, column, by_row, place_rows[places], names[1])
-        weights, served[column] = by_row[place_rows], table.columns[column][place_rows]
-    own = [names[0]]
-    asked = {fold(name) for name in (*options.cost, *options.group, *options.score, *options.penalty)}
-    for name, column_cells in table.columns.items():
-        if name not in (*names, *served) and column_cells.ndim == 1:
-            texts = np.array(table.texts(name), object)
-            if fold(name) in asked:
-                _require_one_each(table, name, texts, site_rows[sites], names[0])
-            own += [name] if (texts == texts[site_rows[sites]]).all() else []
-    site_table = table.take(site_rows)
-    site_table = replace(
-        site_table.with_columns({name: site_table.columns[name] for name in own}), indexes=()
+        weights = by_row[place_rows]
+    for name in table.expand(
+        [*options.cost, *options.group, *options.score, *options.penalty] if not options.has("table") else []
+    ):
+        _require_one_each(table, name, np.array(table.texts(name), object), site_rows[sites], names[0])
+    site_table, place_table = (
+        _own_columns(table, name, names, rows, ends)
+        for name, rows, ends in ((names[0], site_rows, sites), (names[1], place_rows, places))
     )
-    return site_table, Routes(
-        distances, replace(make_table(table.source, served), style=table.style), weights, names[2]
-    )
+    return site_table, Routes(distances, place_table, weights, names[2])
+
+
+def _own_columns(table: Table, end: str, used: list[str], firsts: Items, numbers: Items) -> Table:
+    """A row for each site, or each place: its name, and the columns that are the same in all its rows."""
+    others = (name for name, column in table.columns.items() if name not in used and column.ndim == 1)
+    own = [name for name in others if (table.columns[name] == table.columns[name][firsts[numbers]]).all()]
+    part = table.take(firsts)
+    return replace(part.with_columns({name: part.columns[name] for name in (end, *own)}), indexes=())
 
 
 def _ends(table: Table, name: str) -> tuple[Items, list[str], Items]:

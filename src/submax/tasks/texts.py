@@ -14,7 +14,7 @@ from submax.files.table import Table
 from submax.files.wording import counted, fold, quoted
 from submax.tasks.options import Options
 
-_GRAMS = 3, 5
+_GRAMS = 3, 4  # Longer or shorter ones take more time, and choose no better.
 # Chinese, Japanese and Korean say in one or two signs what takes others a word.
 _SIGNS = re.compile("[\u3040-\u30ff\u3400-\u9fff\uac00-\ud7af\U00020000-\U0002ffff]+")
 _UNSPACED = re.compile("[\u0e00-\u0eff\u1000-\u109f\u1780-\u17ff]")  # Thai, Lao, Burmese and Khmer.
