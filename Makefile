@@ -1,7 +1,7 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test bench bench-data clean
+.PHONY: demo test docs bench bench-data clean
 
 demo: .venv/installed
 	$(BIN)/submax demo
@@ -11,7 +11,11 @@ test: .venv/installed-dev
 	$(BIN)/ruff format --check .
 	$(BIN)/mypy
 	$(BIN)/lint-imports --no-cache
+	$(BIN)/mkdocs build --strict
 	$(BIN)/pytest -q -n 2 --dist loadfile
+
+docs: .venv/installed-docs
+	$(BIN)/mkdocs build --strict
 
 bench: .venv/installed-bench
 	$(BIN)/python benchmarks/peers.py
@@ -25,6 +29,7 @@ bench-data: .venv/installed-bench
 	$(BIN)/python benchmarks/minimums.py "$(DATA)"
 	$(BIN)/python benchmarks/specialists.py "$(DATA)"
 	$(BIN)/python benchmarks/streams.py "$(DATA)"
+	$(BIN)/python benchmarks/tables.py "$(DATA)"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv
@@ -38,5 +43,5 @@ $(BIN)/python:
 	touch $@
 
 clean:
-	rm -rf .venv .mypy_cache .pytest_cache .ruff_cache
+	rm -rf .venv site .mypy_cache .pytest_cache .ruff_cache
 	find . -name __pycache__ -type d -prune -exec rm -rf {} +

@@ -14,7 +14,9 @@ from submax.experiments.applications import Applications
 
 def data_folder(description):
     parser = argparse.ArgumentParser(description=description, formatter_class=argparse.RawTextHelpFormatter)
-    parser.add_argument("data", type=Path, help="the folder of data sets that docs/performance.md describes")
+    parser.add_argument(
+        "data", type=Path, help="the folder of data sets that docs/internals/performance.md describes"
+    )
     return parser.parse_args().data
 
 

@@ -154,7 +154,7 @@ def suite(data):
 
 
 if __name__ == "__main__":
-    needed = "a folder with setcover/, as docs/minimums.md describes"
+    needed = "a folder with setcover/, as docs/internals/performance.md describes"
     data, tables = chosen_tables(__doc__, needed, suite, covers, panels, disjoint)
     describe_machine()
     for table in tables:

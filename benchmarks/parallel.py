@@ -1,4 +1,4 @@
-"""What few rounds buy when evaluations are expensive. The figures of docs/parallel.md.
+"""What few rounds buy when evaluations are expensive. The figures of docs/reference/parallel.md.
 
     python benchmarks/parallel.py rounds --data FOLDER     Rounds and value on the revenue network, over seeds
     python benchmarks/parallel.py rule --data FOLDER       Batched greedy against thresholds, by workers

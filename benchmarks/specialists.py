@@ -261,7 +261,7 @@ def wide_gaps(folder):
 if __name__ == "__main__":
     data, tables = chosen_tables(
         __doc__,
-        "the folder of data sets that docs/performance.md describes",
+        "the folder of data sets that docs/internals/performance.md describes",
         *(medoids, proofs, cuts, wide_gaps, reranking),
     )
     describe_machine()

@@ -179,7 +179,11 @@ def memory(_folder):
 
 if __name__ == "__main__":
     data, chosen = chosen_tables(
-        __doc__, "the folder of data sets that docs/performance.md describes", quality, beside_apricot, memory
+        __doc__,
+        "the folder of data sets that docs/internals/performance.md describes",
+        quality,
+        beside_apricot,
+        memory,
     )
     describe_machine()
     for table in chosen:

@@ -1,6 +1,6 @@
 """Time against workers, computed from the width of every round, and checked against real runs.
 
-python benchmarks/workers_plot.py --data FOLDER [--out docs/workers.png] [--cache FOLDER]
+python benchmarks/workers_plot.py --data FOLDER [--out docs/reference/workers.png] [--cache FOLDER]
 """
 
 import argparse
@@ -54,7 +54,7 @@ def real_seconds(data, panel, algorithm, workers):
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--data", required=True, help="the folder of public data")
-    parser.add_argument("--out", default="docs/workers.png")
+    parser.add_argument("--out", default="docs/reference/workers.png")
     parser.add_argument(
         "--cache", default="submax-workers", help="keeps finished runs; delete it to measure anew"
     )

@@ -88,7 +88,42 @@ class _Stored:
 
 @dataclass(frozen=True, eq=False, repr=False)
 class Result(_Stored):
-    """The chosen items, their value, what is proven about them, and what they cost to find."""
+    """The chosen items, their value, what is proven about them, and what they cost to find.
+
+    It is immutable, and prints a summary. `save` and `to_json` store its fields with `"format_version": 1`, and every
+    later release will open that.
+
+    Attributes:
+        selected: Distinct items, always feasible: the included ones, then the rest in the order that they were
+            taken, or by falling gain where "auto" improved on greedy. "auto" returns no item whose removal
+            loses nothing, unless it is required.
+        value: f(`selected`), in double precision.
+        upper_bound: Proven: no feasible set is worth more. None without a bound.
+        gap: 1 − `value` / `upper_bound`. If the bound is not positive, as for a cost, it is relative to the
+            value.
+        guarantee: The worst-case ratio to the optimum, in expectation, that the proofs give for this run. None
+            if the objective may be negative, if the run was cut short before earning it, or if no proof covers
+            it.
+        rounds: Batches of evaluations that had to follow one another.
+        queries: For a `Function`, the sets that it received, the certificate's included. For a built-in
+            objective, the gains and values computed; its certificate reads the data directly, and does not
+            count.
+        algorithm: What ran.
+        status: "optimal" (the gap is at most 1e-9), "gap", "finished", "time_limit", "max_queries" or
+            "interrupted". The result in an `EvaluationError` has "failed".
+        seconds: How long it took.
+        baseline: The mean value of random selections that fill the same limits, or without limits take each
+            item by a coin. It is an estimate, from draws that do not depend on `seed`. None with
+            `certify=False`, and for a `Function`.
+        is_cost: Whether the value, the bound and the baseline are minus a cost, as for `Medoids`.
+        note: What else a reader must know: why there is no bound, or that the figures refer to a neighbour
+            graph.
+
+    Examples:
+        >>> result = sm.maximize(sm.Modular([1, 3, 2]), sm.Cardinality(2))
+        >>> sm.Result.from_json(result.to_json()) == result
+        True
+    """
 
     value: float
     upper_bound: float | None
@@ -137,7 +172,27 @@ class Result(_Stored):
 
 @dataclass(frozen=True, eq=False, repr=False)
 class CoverResult(_Stored):
-    """Items that reach the target, their cost, and what is proven about the least cost."""
+    """Items that reach the target, their cost, and what is proven about the least cost.
+
+    It prints and stores itself as a `Result` does.
+
+    Attributes:
+        selected: The items, the included ones first.
+        cost: The sum of their costs.
+        lower_bound: Proven: no set that reaches the target costs less. None if a `Function` broke a promise.
+        gap: 1 − `lower_bound` / `cost`.
+        value: f(`selected`).
+        target: What that had to reach.
+        rounds: As in `Result`.
+        queries: As in `Result`.
+        status: As in `Result`.
+        seconds: As in `Result`.
+        note: As in `Result`.
+
+    Examples:
+        >>> sm.cover(sm.Modular([1, 3, 2]), target=4).cost
+        2.0
+    """
 
     cost: float
     lower_bound: float | None

@@ -33,19 +33,25 @@ _OUTPUTS = ("default", "pandas", "polars")
 
 # scikit-learn's own wrapping of outputs assumes that every row is kept, and would take y for X.
 class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto_wrap_output_keys=None):  # type: ignore[call-arg]
-    """Choose rows of an array, a sparse matrix, or a pandas or Polars frame.
+    """Choose rows of an array, a sparse matrix, or a pandas or Polars frame, in scikit-learn's conventions.
+
+    It drops rows, so in a `Pipeline` it can only be the last step.
 
     Args:
         size: The most rows to choose, or None for no such limit. Rows that add nothing are left out.
-        objective: "facility_location", "graph_cut" or "log_determinant" of the rows' similarities, "medoids"
-            of their distances, "feature_based" or "coverage" of the rows themselves, or a function from X, as
-            given, to an objective.
-        metric, decay, neighbors: As in `similarity`, or for "medoids" as in `Medoids.from_features`. With
-            metric="precomputed", X is the matrix.
+        objective: "facility_location", "graph_cut" or "log_determinant" of the rows' similarities, "medoids" of
+            their distances, "feature_based" or "coverage" of the rows themselves, or a function from X, as
+            given, to an objective. "log_determinant" does not clip dense cosines.
+        metric: As in `similarity`, or for "medoids" as in `Medoids.from_features`. With "precomputed", X is the
+            matrix, and distances given for similarities, or the reverse, get a warning.
+        decay: As in `similarity`.
+        neighbors: As in `similarity`.
         per_class: The most rows with each label in `y`: one number, or a mapping from label to number.
-        at_least, per_class_at_least: The fewest rows in all, and with each label. `at_least=size` is exactly so many.
+        at_least: The fewest rows in all. `at_least=size` is exactly so many.
+        per_class_at_least: The fewest with each label.
         budget: The most that the `costs` given to `fit` may add up to.
-        algorithm, time_limit: As in `maximize`.
+        algorithm: As in `maximize`.
+        time_limit: As in `maximize`.
         random_state: The seed.
         n_jobs: Threads; all cores by default.
 
@@ -54,6 +60,12 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         gains_: What each of them adds to those before it.
         result_: The `Result`, with the value, the bound and the guarantee.
         rows_: After `partial_fit`, the chosen rows.
+
+    Examples:
+        >>> X = np.array([[0], [1], [2], [10], [11], [12]])
+        >>> selector = sm.SubsetSelector(2, objective="medoids", metric="euclidean")
+        >>> sorted(selector.fit_transform(X).tolist())
+        [[1], [11]]
     """
 
     _stream: Stream | None = None
@@ -96,7 +108,15 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
     def fit(
         self, X: Any, y: Any = None, *, costs: Any = None, include: Any = (), exclude: Any = ()
     ) -> "SubsetSelector":
-        """Choose rows of X. `include` and `exclude` are positions, as in `maximize`."""
+        """Choose rows.
+
+        Args:
+            X: One row an item.
+            y: Their labels, for `per_class`.
+            costs: Their costs, for `budget`.
+            include: Positions of rows that must be chosen.
+            exclude: Positions of rows that must not be.
+        """
         with self._undone_by_errors():
             self._fit(X, y, costs, include, exclude)
         return self
@@ -132,6 +152,18 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
 
         `indices_` are then positions in the whole stream, and `rows_` the chosen rows. They are worked out when they
         are read. A batch that is refused changes nothing. `fit` ends the stream, and the next batch starts a new one.
+
+        Args:
+            X: One row an item.
+            y: Their labels, for `per_class`.
+            costs: Their costs, for `budget`.
+
+        Examples:
+            >>> selector = sm.SubsetSelector(2, objective="coverage")
+            >>> for batch in ([[1, 0, 0]], [[1, 1, 0], [0, 0, 1]]):
+            ...     selector = selector.partial_fit(batch)
+            >>> sorted(selector.indices_.tolist())
+            [1, 2]
         """
         with self._undone_by_errors(), threads_limited_to(self._workers()):
             stream = self._stream_with(X, y, costs)
@@ -228,7 +260,11 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         return self.fit_transform(X, y, **options), self._chosen_rows(y)
 
     def set_output(self, *, transform: str | None = None) -> "SubsetSelector":
-        """Return tables as "pandas" or "polars" frames, or by "default" in the form that they were given."""
+        """Return tables as "pandas" or "polars" frames, or by "default" in the form that they were given.
+
+        A pandas index is the rows' own, or else their positions. Labels keep their form. Sparse input is refused, but
+        stays sparse under scikit-learn's global `transform_output`.
+        """
         if transform is not None:
             self._sklearn_output_config = {
                 "transform": _checked_output(transform)

@@ -12,7 +12,12 @@ from submax.search.problem import Problem
 
 
 class Algorithm(ABC):
-    """The settings of an algorithm. Subclasses are frozen dataclasses, whose methods are for the solver alone."""
+    """The settings of an algorithm, for `algorithm=`. Its methods are for the solver alone.
+
+    Examples:
+        >>> isinstance(sm.ParSKP(0.05), sm.Algorithm)
+        True
+    """
 
     name: ClassVar[str]
     takes: ClassVar[str] = "any constraint without at_least"  # Completes the sentence "it takes ...".

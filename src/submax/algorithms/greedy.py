@@ -24,8 +24,14 @@ class Greedy(Algorithm):
     """Add the best item that fits, while that helps.
 
     Under a knapsack this is the best of greedy by density, greedy by gain and the best single item.
-    `batch` is how many outdated gains are refreshed in a round: 1 takes the fewest queries, and None, which
-    refreshes all of them, takes one round for each item chosen. The selection is the same.
+
+    Args:
+        batch: How many outdated gains are refreshed in a round. 1 takes the fewest queries, and None, which
+            refreshes all of them, takes one round for each item chosen. The selection is the same.
+
+    Examples:
+        >>> sm.maximize(sm.Modular([1, 3, 2]), sm.Cardinality(2), algorithm=sm.Greedy(8)).selected.tolist()
+        [1, 2]
     """
 
     name = "greedy"

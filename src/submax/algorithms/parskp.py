@@ -23,10 +23,22 @@ from submax.search.selection import Selection
 
 @dataclass(frozen=True)
 class ParSKP(WithEpsilon, ForKnapsack):
-    """The parallel algorithm of Cui et al. for a budget.
+    """The parallel algorithm of Cui et al. for a budget, or a size limit.
 
-    `usm` solves its unconstrained steps: "random", "double-greedy", or "constant-round", which is `USM(epsilon)`.
-    `fanout` is how many prefixes RandBatch tests in a round: 1 is binary search, and None all at once.
+    Args:
+        epsilon: The precision, from 0.001. A smaller one has a better guarantee, and takes more rounds.
+        alpha: The paper's α, which scales the thresholds.
+        usm: What solves its unconstrained steps: "random", "double-greedy", or "constant-round", which is
+            `USM(epsilon)`.
+        fanout: How many prefixes of a batch are tested in a round: 1 is binary search, and None all at once.
+        as_published: Whether to run the pseudo-code as it stands. The default keeps its guarantee, and finds
+            better sets.
+
+    Examples:
+        >>> cut = sm.GraphCut(np.ones((6, 6)))
+        >>> settings = sm.ParSKP(0.02, usm="constant-round")
+        >>> round(sm.maximize(cut, sm.Knapsack(np.arange(6), 4), algorithm=settings).guarantee, 2)
+        0.11
     """
 
     name = "parskp"

@@ -20,10 +20,19 @@ from submax.search.problem import Problem
 
 @dataclass(frozen=True)
 class ParSSP(WithEpsilon, ForKSystem):
-    """The parallel algorithm of Cui et al. for a k-system.
+    """The parallel algorithm of Cui et al. for a k-system, such as quotas.
 
-    `p` is the probability of accepting a batch; None picks the one that the proof favours. `fanout` is how
-    many prefixes RandBatch tests in a round: 1 is binary search, and None all at once.
+    Args:
+        epsilon: The precision, from 0.001. A smaller one has a better guarantee, and takes more rounds.
+        p: The probability of accepting a batch. None picks the one that the proof favours.
+        fanout: How many prefixes of a batch are tested in a round: 1 is binary search, and None all at once.
+        as_published: Whether to run the pseudo-code as it stands. The default keeps its guarantee, and finds
+            better sets.
+
+    Examples:
+        >>> cut = sm.GraphCut(np.ones((6, 6)))
+        >>> sm.maximize(cut, sm.Quotas([0, 0, 0, 1, 1, 1], 1), algorithm=sm.ParSSP(0.2)).value
+        8.0
     """
 
     name = "parssp"

@@ -22,7 +22,15 @@ from submax.search.selection import Selection
 class USM(WithEpsilon, Algorithm):
     """For a problem without a constraint: 1/2 − ε of the optimum, in a number of rounds that depends on ε alone.
 
-    It is double greedy that decides a random share of the items in each round. docs/usm.md has the proof.
+    It is double greedy that decides a random share of the items in each round. docs/internals/usm.md has the proof.
+
+    Args:
+        epsilon: The precision, from 0.001. A smaller one has a better guarantee, and takes more rounds.
+
+    Examples:
+        >>> cut = sm.GraphCut(np.ones((6, 6)))
+        >>> sm.maximize(cut, algorithm=sm.USM(0.1)).guarantee
+        0.4
     """
 
     name = "usm"

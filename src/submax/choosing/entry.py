@@ -34,8 +34,7 @@ def select(data: Any, *, quiet: bool = True, **options: Any) -> "TableChoice":
             `per_group` or `at_least`, `score`, and so on. One that can be repeated takes a list, and a quota
             may be a mapping from label to number. `submax select --help` lists them all.
 
-    Example:
-        >>> import pandas as pd, submax as sm
+    Examples:
         >>> towns = pd.DataFrame({"town": list("ABCDEF"), "x": [0, 1, 2, 20, 21, 22]})
         >>> sorted(sm.select(towns, size=2).rows["town"])
         ['B', 'E']

@@ -1,9 +1,10 @@
-"""`submax demo`: summarise the handwritten digits that come with scikit-learn."""
+"""`submax demo`: place depots among made-up towns, and summarise the digits that come with scikit-learn."""
 
 import argparse
 from pathlib import Path
 from typing import Any
 
+_DEPOTS = 4
 _BUDGET = 20
 _PER_DIGIT = 2
 
@@ -11,8 +12,9 @@ _PER_DIGIT = 2
 def add_parser(subparsers: Any) -> None:
     parser = subparsers.add_parser(
         "demo",
-        help="summarise 1,797 handwritten digits, with a picture and a report",
-        description="Summarise scikit-learn's digit images under a budget, and under a quota for each digit.",
+        help="two small examples, with their data and reports",
+        description="Place depots among made-up towns. Then summarise scikit-learn's digit images under a budget, "
+        "and under a quota for each digit.",
     )
     parser.add_argument(
         "--out", type=Path, default=Path(), metavar="DIR", help="where to write (default: here)"
@@ -22,6 +24,45 @@ def add_parser(subparsers: Any) -> None:
 
 def run(args: argparse.Namespace) -> int:
     args.out.mkdir(parents=True, exist_ok=True)
+    _place_depots(args.out)
+    _summarise_digits(args.out)
+    return 0
+
+
+def _place_depots(out: Path) -> None:
+    import numpy as np
+    import pandas as pd
+
+    import submax as sm
+    from submax.core.storage import replace_atomically
+    from submax.result import percent, uninterrupted
+
+    rng = np.random.default_rng(0)
+    towns = pd.DataFrame({"lat": rng.uniform(47, 55, 400), "lon": rng.uniform(4, 17, 400)}).round(2)
+    towns["people"] = rng.integers(1000, 50_000, 400)
+    table, report = out / "submax-towns.csv", out / "submax-towns.html"
+    with replace_atomically(table) as temporary:
+        towns.to_csv(temporary, index=False)
+    print(f"Placing {_DEPOTS} depots among 400 made-up towns, so that people have the least way to go.\n")
+    best, greedy = (
+        sm.select(table, size=_DEPOTS, weight="people", algorithm=name) for name in ("auto", "greedy")
+    )
+    assert isinstance(best.result, sm.Result) and isinstance(greedy.result, sm.Result)
+    found = uninterrupted(best.result)
+    assert found.baseline is not None and found.gap is not None
+    for name, value in (
+        ("random", found.baseline),
+        ("greedy", uninterrupted(greedy.result).value),
+        ("auto", found.value),
+    ):
+        print(f"  {name:<10}{-value / towns['people'].sum():.0f} km a person")
+    best.report(report)
+    print(
+        f"\nAt most {percent(round(found.gap, 9), up=True)} more could be saved, proven. Wrote {table} and {report}\n"
+    )
+
+
+def _summarise_digits(out: Path) -> None:
     from sklearn.datasets import load_digits
 
     import submax as sm
@@ -53,12 +94,11 @@ def run(args: argparse.Namespace) -> int:
             print(f"  {name:<10}{figures}   at least {percent(1 - result.gap)}, proven", flush=True)
         summaries[title] = result
 
-    picture, report = args.out / "submax-demo.png", args.out / "submax-demo.html"
+    picture, report = out / "submax-demo.png", out / "submax-demo.html"
     _draw(picture, images, labels, summaries)
     write_image_report(report, images, objective, result, title="digits", labels=labels, per_label=_PER_DIGIT)
     print("\nA round is a batch of queries that could all run at once.")
     print(f"Wrote the chosen images to {picture}, and a report to {report}")
-    return 0
 
 
 def _draw(path: Path, images: Any, labels: Any, summaries: dict[str, Any]) -> None:

@@ -7,7 +7,15 @@ from submax.core.checks import Items, ItemsLike, as_items
 
 
 class Constraint:
-    """A family of feasible sets. Without minimums, it contains every subset of its members."""
+    """A family of feasible sets. `a & b` requires both.
+
+    Without minimums, it contains every subset of its members.
+
+    Examples:
+        >>> limits = sm.Cardinality(2) & sm.Knapsack([1, 2, 3], 4)
+        >>> limits.is_feasible([0, 2]), limits.is_feasible([1, 2])
+        (True, False)
+    """
 
     def is_feasible(self, items: ItemsLike) -> bool:
         """Whether the set `items` satisfies the constraint."""

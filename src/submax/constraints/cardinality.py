@@ -6,7 +6,16 @@ from submax.core.checks import as_count
 
 
 class Cardinality(Constraint):
-    """At most `size` items, and at least `at_least`. `Cardinality(20, at_least=20)` is exactly 20."""
+    """A limit on the number of items.
+
+    Args:
+        size: The most. An item that adds nothing is left out.
+        at_least: The fewest. `Cardinality(20, at_least=20)` is exactly 20.
+
+    Examples:
+        >>> sm.Cardinality(2).is_feasible([4, 7, 9])
+        False
+    """
 
     def __init__(self, size: int, *, at_least: int = 0) -> None:
         self.size, self.at_least = as_count(size, "size"), as_count(at_least, "at_least")

@@ -14,7 +14,16 @@ _TOLERANCE = 1e-12
 
 
 class Knapsack(Intersection):
-    """Total cost at most `budget`, to a relative tolerance of 1e-12, so that 0.1 and 0.2 fit in 0.3."""
+    """A budget.
+
+    Args:
+        costs: One for each item, which may be 0.
+        budget: The most that they may add up to, to a relative tolerance of 1e-12.
+
+    Examples:
+        >>> sm.Knapsack([0.1, 0.2], 0.3).is_feasible([0, 1])
+        True
+    """
 
     def __init__(self, costs: ArrayLike, budget: float) -> None:
         self.costs = frozen(as_vector(costs, "costs"))

@@ -16,10 +16,20 @@ _MOST = 2**40  # More than there are items, and small enough to add up.
 
 
 class Quotas(Intersection):
-    """At most `limit` items with any one label, and at least `at_least`.
+    """Limits on how many items may, or must, have each label.
 
-    `groups` has a label, or a collection of labels, for each item. Each of the other two is one number, or a mapping
-    from label to number, in which case other labels are free.
+    Its k is the most labels on one item, not counting those with room for all their items.
+
+    Args:
+        groups: A label, or a collection of labels, for each item.
+        limit: The most with any one label: a number, or a mapping from label to number, and then other labels
+            are free. A limit on a label that no item has gets a warning.
+        at_least: The fewest, in the same way.
+
+    Examples:
+        >>> genres = sm.Quotas(["drama", ["drama", "war"], "war"], limit=1)
+        >>> genres.is_feasible([0, 2]), genres.is_feasible([0, 1])
+        (True, False)
     """
 
     def __init__(

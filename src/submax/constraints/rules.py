@@ -12,7 +12,15 @@ _NOT_IN_PARTS = "at_least cannot be met shard by shard; leave out shards and sam
 
 
 class InfeasibleError(ValueError):
-    """No selection meets all the limits. The message names some that clash, and a change that would do."""
+    """No selection meets all the limits. The message names some that clash, and a change that would do.
+
+    Examples:
+        >>> try:
+        ...     sm.maximize(sm.Modular([1, 2]), sm.Cardinality(3, at_least=3))
+        ... except sm.InfeasibleError as error:
+        ...     "only 2 items" in str(error)
+        True
+    """
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -46,8 +46,14 @@ def compare(
         workers: As for `maximize`.
         summary: False gives a row for each run instead.
 
-    The columns are the means of value, size, rounds and queries, the standard deviations of value, rounds
-    and queries, the mean value relative to the best one, and the median seconds.
+    Returns:
+        The means of `value`, `size`, `rounds` and `queries`; the standard deviations `value_std`, `rounds_std` and
+        `queries_std`; `relative`, the mean value over the best one; and the median `seconds`.
+
+    Examples:
+        >>> cut = sm.GraphCut(np.ones((6, 6)))
+        >>> sm.compare(cut, sm.Cardinality(3), ["greedy", "parssp"], seeds=2)["value"].tolist()
+        [9.0, 9.0]
     """
     import pandas as pd
 

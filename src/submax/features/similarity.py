@@ -69,6 +69,10 @@ def similarity(
     Returns:
         An array, or a CSR array with `neighbors`: float32 for float32 or float16 features, else float64.
         Without `to` it is exactly symmetric, with ones on the diagonal.
+
+    Examples:
+        >>> sm.similarity([[1, 0], [0, 2], [3, 0]]).tolist()[0]
+        [1.0, 0.0, 1.0]
     """
     decay = checked_decay(metric, decay)
     recall = as_number(recall, "recall", most=1.0)

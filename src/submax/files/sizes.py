@@ -1,4 +1,4 @@
-"""The largest inputs that are read. docs/files.md states the same figures."""
+"""The largest inputs that are read. docs/reference/files.md states the same figures."""
 
 MOST_ITEMS = 2_000_000
 MOST_CELLS = 500_000_000

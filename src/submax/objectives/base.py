@@ -21,7 +21,16 @@ Summands: TypeAlias = Sequence[tuple[float, "Objective"]]
 class Objective(ABC):
     """A submodular function of sets of the items `0..n-1`.
 
-    Subclasses fill in the methods with an underscore. The package reaches them through this module's functions.
+    `f + g` and `c * f`, for c ≥ 0, are objectives too. A matrix that an objective is given is never changed, but may be
+    used in place, so do not change it meanwhile. To write your own objective, use `Function` or `Incremental`.
+
+    Attributes:
+        n: The number of items.
+
+    Examples:
+        >>> f = sm.Coverage.from_sets([{"a", "b"}, {"b"}]) + 2 * sm.Modular([0, 1])
+        >>> f.value([0, 1]), f.prefix_values([1, 0]).tolist()
+        (4.0, [0.0, 3.0, 4.0])
     """
 
     n: int
@@ -47,6 +56,8 @@ class Objective(ABC):
     def nonnegative(self) -> bool:
         """Whether it is known that no set has a value below 0."""
         return self.monotone
+
+    # Subclasses fill in the methods below. The package reaches them through this module's functions.
 
     @abstractmethod
     def _value(self, items: Items) -> float:

@@ -63,7 +63,17 @@ class ScoreSum(Term):
 
 
 class Modular(BuiltIn):
-    """f(S) = Σ_{u∈S} scores[u]. Scores may have either sign, so `f + Modular(-costs)` is utility minus cost."""
+    """A score for each item, with no diminishing returns.
+
+    f(S) = Σ_{u∈S} scores[u]
+
+    Args:
+        scores: Of either sign, so `f + Modular(-costs)` is utility minus cost.
+
+    Examples:
+        >>> sm.maximize(sm.Modular([3, -1, 2])).value
+        5.0
+    """
 
     def __init__(self, scores: ArrayLike) -> None:
         super().__init__((1.0, ScoreSum(as_vector(scores, "scores", signed=True))))

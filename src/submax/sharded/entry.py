@@ -49,8 +49,11 @@ def maximize_sharded(
         constraint: Over all the rows. Costs and labels are held in memory.
         objective: "facility_location" or "graph_cut", on the dense `similarity(features, metric=, decay=)`.
         redundancy: As in `FacilityLocation` and `GraphCut`, and with their defaults.
-        shards, sample: A penalty on pairs is solved on this many random parts, in which `sample` random rows stand
-            for all. Facility location without one needs neither; if either is given, that makes its first selection.
+        metric: As in `similarity`.
+        decay: As in `similarity`.
+        shards: A penalty on pairs is solved on this many random parts. Facility location without one needs none,
+            but with `shards` or `sample` makes its first selection so.
+        sample: How many random rows stand for all in each part.
         seed: The same seed gives the same selection, however the array is chunked and wherever it runs.
         executor: A Dask `Client`. By default the current one, and without one this machine, a chunk at a time.
         certify: Whether to prove a bound on all the rows, which facility location without redundancy can. By
@@ -59,6 +62,12 @@ def maximize_sharded(
 
     Returns:
         A feasible selection, as row numbers, and its exact value over all rows.
+
+    Examples:
+        >>> import dask.array as da
+        >>> rows = da.from_array(np.repeat(np.eye(3), 4, axis=0), chunks=(6, 3))
+        >>> round(sm.maximize_sharded(rows, sm.Cardinality(3)).value)
+        12
     """
     start = time.perf_counter()
     client = _client(executor)

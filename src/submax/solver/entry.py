@@ -43,6 +43,9 @@ def maximize(
 ) -> Result:
     """Choose a feasible set of items with a high value, and bound the best possible value.
 
+    Ctrl-C ends the run early with the best set so far and the status "interrupted", so a loop over runs should check
+    for that. A second Ctrl-C raises `KeyboardInterrupt`, as does the first in a greedy run of a few milliseconds.
+
     Args:
         objective: What to maximize.
         constraint: What is feasible. None allows every set.
@@ -54,17 +57,28 @@ def maximize(
         executor: A `concurrent.futures.Executor` or a Dask `Client` on which to evaluate a `Function`. It is
             left open. Built-in objectives do not use it: they run on this machine's threads.
         include: Items that must be chosen. They count against the limits.
-        exclude: Items that must not be chosen.
+        exclude: Items that must not be chosen. The bound and the guarantee refer to the sets that respect both.
         start: A selection to improve on, whose items may go. The result is never worse, if it is feasible;
             if not, it is repaired first.
-        certify: Whether to report `upper_bound` and `gap`.
+        certify: Whether to report `upper_bound` and `gap`. "auto" needs its bound, and takes as long without.
         gap: "auto" stops once it has proven a gap this small: 0.01 asks for 99% of the optimum.
-        time_limit: Seconds. A ceiling for every algorithm, which "auto" uses up unless the gap closes.
+        time_limit: Seconds. A ceiling for every algorithm, which "auto" uses up unless the gap closes. It cannot
+            cut short a first compilation, one call of your function, or the passes that prepare the data. Under any
+            limit but 0, "auto" may take 20 ms for a first answer.
         max_queries: The run ends after this many evaluations, with the best feasible set among them.
         progress: Whether to show the value, the bound and the gap on standard error.
 
-    Ctrl-C ends the run early, and returns the best set so far with the status "interrupted". Limits that
-    no set meets raise `InfeasibleError`, and a `time_limit` that ends before one is found `TimeoutError`.
+    Raises:
+        InfeasibleError: No set meets all the limits.
+        TimeoutError: `time_limit` ended before any set that meets the minimums was found.
+        EvaluationError: Your function failed.
+        ValueError: An argument is faulty, or the problem cannot fit in memory. That is a `MemoryError` too.
+
+    Examples:
+        >>> tags = sm.Coverage.from_sets([{1, 2, 3, 4}, {1, 2, 5}, {3, 4, 6}])
+        >>> result = sm.maximize(tags, sm.Cardinality(2))
+        >>> sorted(result.selected.tolist()), result.value, result.status
+        ([1, 2], 6.0, 'optimal')
     """
     control = _control(time_limit, progress, gap)
     resources = Resources(workers, executor, max_queries)
@@ -84,7 +98,24 @@ def certify(
     exclude: ItemsLike = (),
     time_limit: float | None = None,
 ) -> Result:
-    """Grade a selection made elsewhere: its value, and a proven bound on the best possible value."""
+    """Grade a selection made elsewhere: its value, and a proven bound on the best possible value.
+
+    Args:
+        objective: What the selection is judged by.
+        constraint: What is feasible. A selection that is not is refused.
+        items: The selection.
+        workers: As in `maximize`.
+        executor: As in `maximize`.
+        include: As in `maximize`.
+        exclude: As in `maximize`.
+        time_limit: As in `maximize`.
+
+    Examples:
+        >>> tags = sm.Coverage.from_sets([{1, 2, 3, 4}, {1, 2, 5}, {3, 4, 6}])
+        >>> graded = sm.certify(tags, sm.Cardinality(2), [0, 1])
+        >>> graded.value, graded.upper_bound
+        (5.0, 6.0)
+    """
     control = _control(time_limit, False, 0.0)
     problem = Problem(objective, constraint, include, exclude)
     selected = as_items(items, problem.n)
@@ -116,14 +147,31 @@ def cover(
 ) -> CoverResult:
     """Choose a cheap set of items whose value reaches a target, and bound the least possible cost.
 
+    A run that is cut short still reaches the target, if need be with all the items.
+
     Args:
         objective: It must be known to be monotone.
         costs: One for each item. Without them, the fewest items are chosen.
         share: Without a `target`, the share to reach of the value of all the items, excluded ones too.
-        target: The value to reach.
+        target: The value to reach, to a relative tolerance of 1e-12. For `Medoids`, minus the most distance.
+        include: As in `maximize`.
+        exclude: As in `maximize`.
+        seed: As in `maximize`.
+        gap: As in `maximize`.
+        time_limit: As in `maximize`.
+        workers: As in `maximize`.
+        executor: As in `maximize`.
+        max_queries: As in `maximize`.
+        progress: As in `maximize`.
 
-    The other arguments are those of `maximize`. A target that cannot be reached raises `InfeasibleError`.
-    A run that is cut short still reaches the target, if need be with all the items.
+    Raises:
+        InfeasibleError: The target is out of reach.
+
+    Examples:
+        >>> tags = sm.Coverage.from_sets([{1, 2, 3, 4}, {1, 2, 5}, {3, 4, 6}])
+        >>> result = sm.cover(tags, costs=[1, 2, 2])
+        >>> sorted(result.selected.tolist()), result.cost, result.lower_bound
+        ([1, 2], 4.0, 4.0)
     """
     control, resources = _control(time_limit, progress, gap), Resources(workers, executor, max_queries)
     problem = Problem(resources.metered(objective), None, include, exclude)

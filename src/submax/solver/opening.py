@@ -1,4 +1,4 @@
-"""How "auto" finds its first solution, given the workers and the time. docs/parallel.md has the evidence."""
+"""How "auto" finds its first solution, given the workers and the time. docs/reference/parallel.md has the evidence."""
 
 from dataclasses import dataclass
 

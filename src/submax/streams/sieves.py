@@ -1,7 +1,7 @@
 """The sets that earn a stream its ratio: SieveStreaming++ (Kazemi, Mitrovic, Zadimoghaddam, Lattanzi and Karbasi).
 
-A sieve takes each row that fits and gains at least a threshold for its share of the limits. docs/streams.md has
-the proof that one of them is good.
+A sieve takes each row that fits and gains at least a threshold for its share of the limits.
+docs/reference/streams.md has the proof that one of them is good.
 """
 
 import math

@@ -228,7 +228,7 @@ def _with_side_table(dataset: Dataset, side: Table, id_column: str | None) -> Da
         key, positions = _match_names(dataset, side, key)
         dataset = _with_places_from(side, key, dataset)
         side = side.take(positions)
-        del own[dataset.id_column]
+        del own[str(dataset.id_column)]
     elif len(side) != len(dataset.table):
         raise ValueError(
             f"{side.source} has {counted(len(side), 'row')} of data, but {dataset.name} has "

@@ -1,4 +1,4 @@
-"""The algorithms that the paper compares with. docs/baselines.md says how closely each follows its source."""
+"""The algorithms that the paper compares with. docs/internals/baselines.md says how closely each follows its source."""
 
 from submax.algorithms.base import Algorithm
 from submax.algorithms.baselines.ene import ENE

@@ -17,13 +17,23 @@ from submax.objectives.concave.term import ConcaveSum
 
 
 class Coverage(BuiltIn):
-    """f(S) = Σ_j weights[j] · min(saturation[j], Σ_{u∈S} covers[u,j]). Rows are items, and columns concepts.
+    """As many concepts as possible: words, topics or lines of code.
 
-    With zeros and ones, and the default `saturation` of 1, this is the weight of the concepts covered.
-    `saturation` is one number, or one for each concept.
+    f(S) = Σ_j weights[j] · min(saturation[j], Σ_{u∈S} covers[u,j])
 
-    With `probabilistic=True` an entry is the chance that the item covers the concept, and f is the expected
-    weight covered: Σ_j weights[j] · (1 − Π_{u∈S} (1 − covers[u,j])).
+    Args:
+        covers: An array, list, data frame or sparse matrix, with a row for each item and no entry below 0. The
+            columns are the concepts.
+        weights: What each concept is worth; 1 by default.
+        saturation: How much of a concept counts: one number, or one for each; 1 by default.
+        probabilistic: Whether entries are independent chances. f is then the expected weight covered, Σ_j
+            weights[j] · (1 − Π_{u∈S} (1 − covers[u,j])).
+
+    Examples:
+        >>> sm.Coverage([[1, 1, 0], [0, 1, 1]]).value([0, 1])
+        3.0
+        >>> sm.Coverage([[0.5], [0.5]], probabilistic=True).value([0, 1])
+        0.75
     """
 
     def __init__(
@@ -56,7 +66,17 @@ class Coverage(BuiltIn):
         weights: Mapping[Any, float] | None = None,
         saturation: float = 1.0,
     ) -> "Coverage":
-        """Coverage of labels, such as words or tags: one collection an item. Labels not in `weights` weigh 1."""
+        """Coverage of labels, such as words or tags.
+
+        Args:
+            sets: A collection of labels for each item.
+            weights: What some labels are worth. The others are worth 1.
+            saturation: How many times a label counts.
+
+        Examples:
+            >>> sm.Coverage.from_sets([{"cat", "dog"}, {"dog"}, {"fox"}], weights={"fox": 3}).value([0, 1, 2])
+            5.0
+        """
         if weights is not None and not isinstance(weights, Mapping):
             raise TypeError(f"weights must map labels to numbers, not be a {type(weights).__name__}")
         numbers: dict[Hashable, int] = {}

@@ -14,9 +14,19 @@ _CURVES = {"sqrt": SQRT, "log": LOG, "sigmoid": SIGMOID}
 
 
 class FeatureBased(BuiltIn):
-    """f(S) = Σ_j weights[j] · φ(Σ_{u∈S} features[u,j]), for features that are not negative.
+    """Plenty of every feature, with diminishing returns in each.
 
-    `concave` names φ: "sqrt" is √t, "log" is log(1 + t), and "sigmoid" is t/(1 + t).
+    f(S) = Σ_j weights[j] · φ(Σ_{u∈S} features[u,j])
+
+    Args:
+        features: Counts or amounts, which are used as given. An array, list, data frame or sparse matrix, with
+            a row for each item and no entry below 0.
+        concave: φ: "sqrt" is √t, "log" is log(1 + t), and "sigmoid" is t/(1 + t).
+        weights: How much each feature counts; 1 by default.
+
+    Examples:
+        >>> sm.FeatureBased([[4, 0], [5, 1]]).value([0, 1])
+        4.0
     """
 
     def __init__(self, features: Any, *, concave: str = "sqrt", weights: ArrayLike | None = None) -> None:

@@ -20,8 +20,16 @@ _LARGEST_LIST = 2**23
 class EvaluationError(ValueError):
     """The user's function raised an exception (`__cause__`), or returned something other than a finite number.
 
-    `items` is the set that it failed on, or None if a whole batch failed. `result` is the best feasible set
-    evaluated before that, or None if there is none.
+    Attributes:
+        items: The set that it failed on, or None if a whole batch failed.
+        result: The best feasible set evaluated before that, or None if there is none.
+
+    Examples:
+        >>> try:
+        ...     sm.maximize(sm.Function(lambda items: 1 / (2 - len(items)), 3))
+        ... except sm.EvaluationError as error:
+        ...     len(error.items), error.result.value
+        (2, 1.0)
     """
 
     items: Items | None = None
@@ -60,15 +68,22 @@ def settings_of(objective: Objective) -> Settings | None:
 class Function(UserObjective):
     """A submodular function that you write.
 
-    `fn` gets a sorted integer array and returns a number. With `batched=True` it gets a sequence of such
-    arrays and returns their values: one call a round, or calls of at most `batch_size` sets. It is also
-    asked about the empty set, and about sets that break the constraint.
+    Args:
+        fn: Gets a sorted integer array, which may be empty or break the constraint, and returns a finite
+            number.
+        n: The number of items.
+        batched: Whether `fn` gets a sequence of such arrays and returns their values, in one call a round.
+        monotone: A promise that adding an item never lowers the value, which earns a better guarantee. A run
+            that sees otherwise warns, and does without it.
+        batch_size: The most sets in one call.
+        journal: A file in which runs record every value, so that a later run does not pay for it again.
+        check_journal: If `fn` or its data seem to have changed, two recorded values are checked by calling it,
+            and the journal is refused if they differ. False skips that, for a function with noise.
 
-    `monotone=True` promises that adding an item never lowers the value.
-
-    `journal` names a file in which runs record every value, so that a later run does not pay for it again.
-    If `fn` or its data seem to have changed since, two recorded values are checked by calling it, and the
-    journal is refused if they differ. `check_journal=False` skips that, for a function with noise.
+    Examples:
+        >>> f = sm.Function(lambda items: len(set(items % 3)), 9, monotone=True)
+        >>> sm.maximize(f, sm.Cardinality(5)).value
+        3.0
     """
 
     def __init__(

@@ -27,15 +27,27 @@ class _Cursor:
 
 
 class Incremental(UserObjective):
-    """A submodular function with f(∅) = 0, given by a `model` with these methods:
+    """A submodular function with f(∅) = 0, given by a state, its gains and its update.
 
-        empty()              a new state, which stands for the empty set
-        gains(state, items)  f(S + u) − f(S) for each u in an integer array of items outside S
-        add(state, item)     the state of S + item
-        remove(state, item)  the state of S − item; optional, but without it a smaller set is built afresh
+    The model has these methods. `add` and `remove` may change the state that they get and return it.
 
-    `add` and `remove` may change the state that they get and return it. `gains` must leave it as it is.
-    `monotone=True` promises that no gain is negative.
+    - `empty()`: a new state, which stands for the empty set.
+    - `gains(state, items)`: f(S + u) − f(S) for each u in an integer array of items outside S. It changes nothing.
+    - `add(state, item)`: the state of S + item.
+    - `remove(state, item)`: the state of S − item. Optional, but without it a smaller set is built afresh.
+
+    Args:
+        model: Any object with those methods. Keep all that depends on S in the state.
+        n: The number of items.
+        monotone: A promise that no gain is negative.
+
+    Examples:
+        >>> class Colours:
+        ...     def empty(self): return set()
+        ...     def gains(self, seen, items): return [item % 3 not in seen for item in items]
+        ...     def add(self, seen, item): return seen | {item % 3}
+        >>> sm.Incremental(Colours(), 9).value([0, 3, 4])
+        2.0
     """
 
     def __init__(self, model: Any, n: int, *, monotone: bool = False) -> None:

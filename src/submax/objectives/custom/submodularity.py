@@ -53,6 +53,15 @@ def check_submodular(
         max_size: The most items in a set that is evaluated. Make it at least the size that you will select.
         tolerance: A growth below this share of the four values' largest is put down to rounding.
         seed: Of the random sets.
+
+    Returns:
+        A check that is true if nothing was found, which is evidence and not proof. Otherwise its `violation` has
+        `item`, `smaller`, `larger`, `smaller_gain` and `larger_gain`.
+
+    Examples:
+        >>> both_needed = sm.Function(lambda items: float(3 in items and 8 in items), 20)
+        >>> bool(sm.check_submodular(both_needed))
+        False
     """
     if not isinstance(objective, Objective):
         raise TypeError(

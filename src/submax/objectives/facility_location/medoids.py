@@ -21,10 +21,20 @@ from submax.objectives.facility_location.term import StoredService
 
 
 class Medoids(BuiltIn):
-    """f(S) = −Σ_j weights[j] · min_{u∈S} distances[u,j]: k-medoids, or the p-median problem.
+    """The least total distance to the nearest chosen item: k-medoids, or the p-median problem.
 
-    Rows are candidates and columns are what they serve. Minus the value is the cost, and the gap is a share of it.
-    The empty set serves each column from beyond its farthest candidate.
+    f(S) = −Σ_j weights[j] · min_{u∈S} distances[u,j]
+
+    Minus the value is the cost, and the gap is the share of it that could be saved. The empty set serves each column
+    from beyond its farthest candidate.
+
+    Args:
+        distances: A dense matrix. Rows are candidates, and columns are what they serve.
+        weights: How much each column counts, such as its population.
+
+    Examples:
+        >>> sm.Medoids([[2, 3, 40], [9, 8, 12]]).value([1])
+        -29.0
     """
 
     def __init__(self, distances: Any, *, weights: ArrayLike | None = None) -> None:
@@ -45,11 +55,22 @@ class Medoids(BuiltIn):
     def from_features(
         cls, features: Any, *, metric: str = "euclidean", to: Any = None, weights: ArrayLike | None = None
     ) -> Self:
-        """The same for the distances from the rows of `features` to those of `to`, or to each other, at any size.
+        """The same for the distances between rows of features, at any size.
 
-        `metric` is "euclidean", "sqeuclidean", "manhattan", "cosine" (1 less the cosine), "jaccard" (of the features
-        that are not 0) or "haversine" (from latitude and longitude in degrees, to kilometres). The matrix is built
-        only if it is small. Otherwise `features` is read in place, and must not be changed meanwhile.
+        Only a small matrix is built. Otherwise `features` is read in place, and must not be changed meanwhile.
+
+        Args:
+            features: One row a candidate.
+            metric: "euclidean", "sqeuclidean", "manhattan", "cosine" (1 less the cosine), "jaccard" (of the
+                features that are not 0), or "haversine": from latitude and longitude in degrees, to kilometres on a
+                sphere of radius 6,371.0088.
+            to: Other rows to serve, in place of the candidates.
+            weights: How much each served row counts.
+
+        Examples:
+            >>> f = sm.Medoids.from_features([[0], [1], [2], [10], [11], [12]])
+            >>> sorted(sm.maximize(f, sm.Cardinality(2)).selected.tolist())
+            [1, 4]
         """
         kind = distance_named(metric)
         items, targets = read_features(features, to)

@@ -21,9 +21,19 @@ from submax.objectives.terms.term import Term
 
 
 class FacilityLocation(BuiltIn):
-    """f(S) = Σ_j weights[j] · max_{u∈S} s[u,j] − redundancy · Σ_{u,v∈S} s[u,v].
+    """Every column should be similar to a chosen item.
 
-    Rows are items and columns are what they cover. The matrix must be square if `redundancy` is above 0.
+    f(S) = Σ_j weights[j] · max_{u∈S} s[u,j] − redundancy · Σ_{u,v∈S} s[u,v]
+
+    Args:
+        similarity: s. An array, list, data frame or sparse matrix, with a row for each item and no entry below
+            0. The columns are what they serve, and need not be the items.
+        redundancy: The penalty on similarity among the chosen. Above 0, the matrix must be square.
+        weights: How much each column counts; 1 by default.
+
+    Examples:
+        >>> sm.FacilityLocation([[1, 0.9, 0], [0.9, 1, 0.1], [0, 0.1, 1]]).value([1])
+        2.0
     """
 
     _is_nonnegative = True
@@ -57,6 +67,18 @@ class FacilityLocation(BuiltIn):
 
         The matrix is built only if it is small. Otherwise `features` is read in place whenever it is needed, so it
         may be memory-mapped, and must not be changed meanwhile.
+
+        Args:
+            features: One row an item.
+            metric: As in `similarity`.
+            decay: As in `similarity`.
+            to: Other rows to serve, in place of the items.
+            weights: How much each served row counts.
+
+        Examples:
+            >>> f = sm.FacilityLocation.from_features([[1, 0], [1, 1], [0, 1]])
+            >>> sm.maximize(f, sm.Cardinality(1)).selected.tolist()
+            [1]
         """
         decay = checked_decay(metric, decay)
         items, targets = read_features(features, to)

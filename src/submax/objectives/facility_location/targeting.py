@@ -11,11 +11,19 @@ from submax.core.matrices import Dense, as_matrix, unwrap
 
 
 def targeted(similarity: Any, *, toward: Any = None, away_from: Any = None) -> Any:
-    """A matrix for `FacilityLocation` in which column j counts up to toward[j], and only above away_from[j].
+    """A matrix for `FacilityLocation` that favours what is near some queries, or far from what you own.
 
-    Each entry becomes max(0, min(s[u,j], toward[j]) − away_from[j]). Both arguments have a row for each column of
-    `similarity`: one number, or its similarities to all the queries or owned items, of which the largest counts.
-    The result is new, and sparse if `similarity` is.
+    Each entry becomes max(0, min(s[u,j], toward[j]) − away_from[j]). The result is new, and sparse if s is.
+
+    Args:
+        similarity: s, as for `FacilityLocation`.
+        toward: For each column of s, one number, or its similarities to all the queries, of which the largest
+            counts.
+        away_from: The same for the items that you own.
+
+    Examples:
+        >>> sm.targeted([[1, 0.5], [0.5, 1]], toward=[1, 0.25]).tolist()
+        [[1.0, 0.25], [0.5, 0.25]]
     """
     matrix, _ = as_matrix(similarity, "similarity")
     ceilings = _levels(toward, "toward", matrix.width, np.inf)

@@ -18,9 +18,19 @@ from submax.objectives.terms.majorant import Fixed, Focus, Majorant
 
 
 class GraphCut(BuiltIn):
-    """f(S) = Σ_{u∈S} Σ_v s[u,v] − redundancy · Σ_{u,v∈S} s[u,v].
+    """Items that are like many others, and unlike each other.
 
-    With `redundancy=1` this is the weight of the edges that leave S, so maximizing it is max-cut.
+    f(S) = Σ_{u∈S} Σ_v s[u,v] − redundancy · Σ_{u,v∈S} s[u,v]
+
+    Args:
+        similarity: s, which is square. An array, list, data frame or sparse matrix, with a row for each item
+            and no entry below 0.
+        redundancy: With 1, f is the weight of the edges that leave S, so maximizing it is max-cut.
+
+    Examples:
+        >>> path = [[0, 1, 0], [1, 0, 1], [0, 1, 0]]
+        >>> sm.maximize(sm.GraphCut(path)).value
+        2.0
     """
 
     def __init__(self, similarity: Any, *, redundancy: float = 1.0) -> None:

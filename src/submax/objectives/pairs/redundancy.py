@@ -9,7 +9,19 @@ from submax.objectives.pairs.term import PairPenalty
 
 
 class Redundancy(BuiltIn):
-    """f(S) = −Σ_{u,v∈S} s[u,v], over ordered pairs and with the diagonal. Add it to a measure of relevance."""
+    """A penalty for similar items, to add to a measure of relevance.
+
+    f(S) = −Σ_{u,v∈S} s[u,v], over ordered pairs and with the diagonal.
+
+    Args:
+        similarity: s, which is square. An array, list, data frame or sparse matrix, with a row for each item
+            and no entry below 0.
+
+    Examples:
+        >>> f = sm.Modular([3, 2.9, 2]) + sm.Redundancy([[1, 0.9, 0], [0.9, 1, 0.1], [0, 0.1, 1]])
+        >>> sorted(sm.maximize(f, sm.Cardinality(2)).selected.tolist())
+        [0, 2]
+    """
 
     def __init__(self, similarity: Any) -> None:
         super().__init__(

@@ -12,10 +12,17 @@ from submax.objectives.revenue.term import Sales
 
 
 class Revenue(BuiltIn):
-    """f(S) = Σ_i Σ_{u∉S_i} √(Σ_{v∈S_i} w[v,u]), where S_i holds the seed nodes of product i.
+    """Seeds in a network, whose influence makes the other nodes pay.
 
-    `weights[v, u]` is the influence of node v on node u. Item `product * nodes + node` makes that node a
-    seed for that product.
+    f(S) = Σ_i Σ_{u∉S_i} √(Σ_{v∈S_i} w[v,u]), where S_i holds the seed nodes of product i.
+
+    Args:
+        weights: A square matrix: `weights[v, u]` is the influence of node v on node u.
+        products: Item `product * nodes + node` makes that node a seed for that product.
+
+    Examples:
+        >>> sm.Revenue([[0, 4, 9], [0, 0, 0], [0, 0, 0]]).value([0])
+        5.0
     """
 
     def __init__(self, weights: Any, *, products: int = 1) -> None:
