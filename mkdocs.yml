@@ -1,14 +1,14 @@
 site_name: submax
 use_directory_urls: false
 theme:
-  name: material
-  font: false
-  features: [navigation.sections, content.code.copy]
+  name: readthedocs
+  highlightjs: false
+extra_css: [tables.css]
 validation:
   omitted_files: warn
   anchors: warn
   unrecognized_links: warn
-markdown_extensions: [pymdownx.highlight, pymdownx.superfences, {toc: {toc_depth: 3}}]
+markdown_extensions: [{pymdownx.highlight: {noclasses: true}}, pymdownx.superfences, {toc: {toc_depth: 3}}]
 plugins:
   - search
   - mkdocstrings:

@@ -108,16 +108,12 @@ def _chosen_part(data: Any, choice: Choice) -> Any:
     items, library = np.array(choice.result.selected), library_of(data)
     if choice.dataset.routes:  # The items are sites, and not the frame's rows.
         return _like(data, as_frame(choice.rows(), items)) if library else None
+    if isinstance(data, list | tuple):
+        return [data[item] for item in items]
+    if sparse.issparse(data):
+        return sparse.csr_array(data)[items]
     if not library:
-        if isinstance(data, list | tuple):
-            return [data[item] for item in items]
-        return (
-            sparse.csr_array(data)[items]
-            if sparse.issparse(data)
-            else data[items]
-            if isinstance(data, np.ndarray)
-            else None
-        )
+        return data[items] if isinstance(data, np.ndarray) else None
     rows = data.iloc[items].copy() if library == "pandas" else data[items]
     if not (choice.with_counts and hasattr(rows, "columns")):
         return rows

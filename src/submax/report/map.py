@@ -9,6 +9,7 @@ from submax.report.charts import HEIGHT, WIDTH
 from submax.report.layout import Layout, lay_out
 from submax.tasks.choice import Choice
 from submax.tasks.service import NOBODY
+from submax.tasks.vocabulary import SERVING
 
 _MARGIN = 16
 _MOST_COLOURS = 6
@@ -45,7 +46,7 @@ def draw_map(choice: Choice) -> Map:
         points = near
     spots, stretch = _on_page(points, layout.is_to_scale)
     served, links = spots if layout.places is None else spots[n:], ""
-    if layout.is_to_scale and choice.goal.kind in ("medoids", "facility-location"):
+    if layout.is_to_scale and choice.goal.kind in SERVING:
         ranks = choice.service.ranks
         linked = np.flatnonzero(ranks != NOBODY)
         linked = np.random.default_rng(0).permutation(linked)[:_MOST_LINKS]

@@ -7,13 +7,14 @@ import numpy as np
 
 from submax.core.checks import Floats
 from submax.files.columns import kind_of
-from submax.files.table import Column, Table, object_column
+from submax.files.table import TEXT, Column, Table
 from submax.result import CoverResult, Result
 from submax.tasks.dataset import Dataset
-from submax.tasks.goal import SERVING, Goal
+from submax.tasks.goal import Goal
 from submax.tasks.identifiers import key_of
 from submax.tasks.limits import Limits
 from submax.tasks.service import NOBODY, Service, assign
+from submax.tasks.vocabulary import SERVING
 
 _MOST_FEATURES_SHOWN = 8
 _MOST_COLUMNS_SHOWN = 16
@@ -66,36 +67,22 @@ class Choice:
 
     def assignments(self) -> Table:
         """Every item that is served, with its representative. Both are named if they can be, and numbered."""
-        table, (ranks, closeness, measure) = self.dataset.table, self.service
-        served = self.dataset.routes.places if self.dataset.routes else table
-        name = next(iter(served.columns)) if self.dataset.routes else self.key
-        is_served = ranks != NOBODY
-
-        def of_representatives(column: Column) -> Column:
-            cells = np.full(
-                len(ranks),
-                "" if column.dtype.kind == "T" else None,
-                column.dtype if column.dtype.kind == "T" else object,
-            )
-            cells[is_served] = column[self.result.selected[ranks[is_served]]]
-            return cells
-
-        added: dict[str, Column] = {} if self.dataset.routes else {"position": np.arange(len(table))}
-        if self.key is not None:
-            added["representative"] = of_representatives(table.columns[self.key])
-        if not self.dataset.routes:
-            added["representative" if self.key is None else "representative_position"] = of_representatives(
-                np.arange(len(table))
-            )
-        added[measure] = (
-            closeness
-            if is_served.all()
-            else object_column([None if c != c else c for c in closeness.tolist()])
-        )
+        table, routes, service = self.dataset.table, self.dataset.routes, self.service
+        positions = np.arange(len(table))
+        added: dict[str, Column] = {} if routes else {"position": positions}
+        added["representative"] = self._of_representatives(table.columns[self.key] if self.key else positions)
+        if self.key and not routes:
+            added["representative_position"] = self._of_representatives(positions)
+        added[service.measure] = _with_gaps(service.closeness, service.ranks == NOBODY)
+        served, name = (routes.places, next(iter(routes.places.columns))) if routes else (table, self.key)
         named = served.with_columns({name: served.columns[name]} if name else {})
         return named.with_columns(
             named.columns | {named.unused_name(own): cells for own, cells in added.items()}
         )
+
+    def _of_representatives(self, column: Column) -> Column:
+        ranks = self.service.ranks
+        return _with_gaps(column[np.append(self.result.selected, 0)[ranks]], ranks == NOBODY)
 
     def shown_rows(self) -> Table:
         """The chosen rows without the vectors, which nobody reads."""
@@ -121,3 +108,12 @@ class Choice:
     def headline(self) -> str:
         n = len(self.dataset.table)
         return f"{len(self.result.selected):,} of {n:,} {self.dataset.noun}{'s' * (n != 1)}"
+
+
+def _with_gaps(column: Column, gaps: Column) -> Column:
+    if not gaps.any():
+        return column
+    is_text = column.dtype == TEXT
+    column = column.copy() if is_text else column.astype(object)
+    column[gaps] = "" if is_text else None
+    return column

@@ -11,10 +11,11 @@ from submax.features import similarity
 from submax.features.neighbors.graph import is_neighbor_graph
 from submax.files.notes import note
 from submax.objectives import FacilityLocation, LogDeterminant, Objective
-from submax.tasks.features import Features, of_length_one
+from submax.tasks.features import Features
 from submax.tasks.numbers import rounded
 from submax.tasks.options import Options
 from submax.tasks.places import in_space
+from submax.tasks.scaling import of_length_one
 
 MOST_COMPARED_IN_FULL = 10_000
 _LINKS = 10_000_000

@@ -32,14 +32,14 @@ from submax.tasks.comparison import (
     similarity_measure,
 )
 from submax.tasks.dataset import Dataset
-from submax.tasks.features import ADDING_AMOUNTS, Features, build_features, tell_rows_apart
+from submax.tasks.features import Features, build_features, tell_rows_apart
 from submax.tasks.limits import Limits
 from submax.tasks.numbers import read_amounts
 from submax.tasks.options import Options
 from submax.tasks.routes import Routes
 from submax.tasks.scores import Score, alone, read_scores, weighted
+from submax.tasks.vocabulary import ADDING_AMOUNTS, SERVING
 
-SERVING = ("facility-location", "medoids")  # Each item is served by one chosen item.
 _COMPARING = ("similarity", "decay", "neighbors", "sample")
 _DESCRIBING = ("features", "ignore", "scale", "text", "sets", "query")
 _FOCUS = (

@@ -17,3 +17,5 @@ CHOICES = {
     "format": ("table", "edges"),
     "decimal": ("point", "comma"),
 }
+ADDING_AMOUNTS = ("feature-based", "coverage")
+SERVING = ("facility-location", "medoids")  # Each item is served by one chosen item.
