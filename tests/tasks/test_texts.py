@@ -86,6 +86,7 @@ def test_phrases_that_many_rows_share_stay_labels():
         pd.DataFrame({"name": ["ash", "elm", "fir", "oak"]}),
         pd.DataFrame({"name": ["a long line 1", "a long line 2", "a long line 3"]}),
         pd.DataFrame({"x": [1, 1, 1], "y": [2, 2, 2]}),
+        pd.DataFrame(np.eye(20)).add_prefix("is"),
     ],
 )
 def test_features_that_tell_no_rows_apart_give_no_answer(frame):
@@ -102,3 +103,17 @@ def test_text_under_nested_keys(select):
     ) == [0, 1, 2]
     assert "chat.0.say" not in Path("o.jsonl").read_text()
     assert "Did you mean 'say'" in select("t.jsonl --text chat.0.sai --size 3").err
+
+
+def test_rows_without_text_are_never_chosen_though_they_cost_nothing():
+    choice = sm.select(
+        pd.DataFrame({"ticket": [None, " ", *ENGLISH]}), text="ticket", cost="length", budget=100
+    )
+    assert choice.result.selected.min() >= 2
+
+
+def test_a_list_of_short_texts():
+    assert {
+        text.split()[1]
+        for text in sm.select(["red apple", "green apple", "blue car", "old car"], size=2).rows
+    } == {"apple", "car"}

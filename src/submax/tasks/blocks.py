@@ -15,6 +15,7 @@ from submax.files.wording import quoted
 from submax.tasks.numbers import read_filled, refuse_huge
 from submax.tasks.options import Options
 from submax.tasks.texts import is_free_text, read_grams
+from submax.tasks.vocabulary import ADDING_AMOUNTS
 
 _MOST_DENSE_LABELS = 1000
 
@@ -27,7 +28,11 @@ class Block(NamedTuple):
 
 def read_block(table: Table, name: str, is_text: bool, options: Options) -> Block:
     kind, separator = kind_of(table, name), options.label_separator
-    if is_text or is_free_text(table, name, separator):
+    if (
+        is_text
+        or is_free_text(table, name, separator)
+        or (kind == "text" and _has_a_label_a_row(table, name, options))
+    ):
         note(f"Column {quoted(name)} is text, compared by the TF-IDF of its runs of 3 and 4 characters.")
         grams = read_grams(table, name, options.query)
         return Block(grams.rows, "text", grams.relevance)
@@ -45,6 +50,13 @@ def read_block(table: Table, name: str, is_text: bool, options: Options) -> Bloc
         return Block(vectors, "number")
     remedy = "correct it" if options.features else "correct it, or leave the column out with --ignore"
     return Block(read_filled(table, name, options.fill_missing, remedy)[:, None], "number")
+
+
+def _has_a_label_a_row(table: Table, name: str, options: Options) -> bool:
+    """Such as titles. As labels they would be all equally unlike, which matters unless they are only counted."""
+    texts = table.texts(name)
+    is_listed = any(text.startswith("[") or (options.label_separator or "|") in text for text in texts)
+    return options.objective not in ADDING_AMOUNTS and not is_listed and len(set(texts)) > 0.9 * len(texts)
 
 
 def _names_members(table: Table, name: str, kind: str, separator: str) -> bool:

@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.spatial.distance import pdist
 
 from submax.core.checks import Floats
 from submax.files.notes import note
 from submax.files.sets import read_sets
-from submax.files.table import Table
+from submax.files.table import Column, Table
 from submax.files.wording import counted, listing, natural_order
 from submax.tasks.blocks import Block, read_block
 from submax.tasks.columns import AS_PLAIN_NUMBERS, default_columns
@@ -20,6 +21,8 @@ from submax.tasks.scaling import of_length_one, scale_blocks, scaled, stated_sca
 from submax.tasks.texts import only_text
 from submax.tasks.vocabulary import ADDING_AMOUNTS
 
+_MOST_COMPARED = 1000  # Rows that must all be equally far apart.
+
 
 @dataclass(frozen=True)
 class Features:
@@ -28,6 +31,7 @@ class Features:
     metric: str  # The natural one: "cosine", "euclidean", "jaccard" or "haversine".
     are_sets: bool = False
     relevance: Floats | None = None  # To the query.
+    is_blank: Column | None = None  # The rows without text, if text is all there is.
 
 
 def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) -> Features | None:
@@ -74,13 +78,24 @@ def tell_rows_apart(features: Features) -> bool:
     )
     if n < 2 or (lowest == highest).all():
         return n < 2
-    if n == 2 or features.metric not in ("cosine", "jaccard") or (lowest < 0).any():
+    if n == 2 or features.metric == "haversine":
         return True
-    holders = np.bincount(matrix.indices) if sparse.issparse(matrix) else np.count_nonzero(matrix, axis=0)
-    is_telling = (holders > 1) & (holders < n)
-    # Features that every row has say something if they are amounts, but not if they are words.
+    if sparse.issparse(matrix):
+        holders = np.bincount(matrix.indices)
+        return bool(
+            ((holders > 1) & (holders < n)).any()
+            or features.metric == "euclidean"
+            or matrix.nnz == matrix.shape[1] * n
+        )
+    if n > matrix.shape[1] + 1:  # So many cannot all be equally far apart.
+        return True
+    rows = of_length_one(matrix) if features.metric == "cosine" else matrix
+    distances = np.concatenate(
+        [np.linalg.norm(rows[first + 1 :] - rows[first], axis=1) for first in range(2)]
+    )
     return bool(
-        is_telling.any() or (not sparse.issparse(matrix) and ((holders == n) & (lowest < highest)).any())
+        np.ptp(distances) > 1e-5 * distances.max()
+        or np.ptp(pdist(rows[:_MOST_COMPARED])) > 1e-5 * distances.max()
     )
 
 
@@ -133,4 +148,7 @@ def _joined(blocks: dict[str, Block], options: Options) -> Features:
         metric = "jaccard" if kinds <= {"set", "bits"} else "cosine"
     matrix = parts[0] if len(parts) == 1 else sparse.hstack(parts, format="csr", dtype=np.float32)
     relevances = [block.relevance for block in blocks.values() if block.relevance is not None]
-    return Features(matrix, names, metric, are_sets, np.mean(relevances, axis=0) if relevances else None)
+    is_blank = np.diff(matrix.indptr) == 0 if kinds == {"text"} else None
+    return Features(
+        matrix, names, metric, are_sets, np.mean(relevances, axis=0) if relevances else None, is_blank
+    )

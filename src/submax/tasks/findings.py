@@ -35,6 +35,8 @@ class Findings:
     def figures(self) -> dict[str, float]:
         """Those of "random", "found" and "bound" that are known."""
         result, sign = self.choice.result, -1 if self.is_cost else 1
+        if self.choice.goal.kind == "medoids" and not len(result.selected):  # Then there is no distance.
+            return {}
         if isinstance(result, CoverResult):
             figures = {"found": result.cost, "bound": result.lower_bound}
             return {name: figure for name, figure in figures.items() if figure is not None}
@@ -42,6 +44,8 @@ class Findings:
         return {name: sign * figure + 0.0 for name, figure in figures.items() if figure is not None}
 
     def shown(self, name: str) -> str:
+        if name not in self.figures:
+            return "none"
         is_bound, figure = name == "bound", self.figures[name]
         digits = 12 if self.is_cover and not is_bound else 6
         text = number(figure, digits=digits, up=is_bound and not self.is_cost, down=is_bound and self.is_cost)
@@ -54,7 +58,11 @@ class Findings:
     def verdict(self) -> str | None:
         """The proof in a few words, rounded so that it stays true."""
         gap = self.choice.result.gap
-        if gap is None or (gap > CLOSED_GAP and not self.is_cost and self.figures["found"] < 0):
+        if (
+            gap is None
+            or not self.figures
+            or (gap > CLOSED_GAP and not self.is_cost and self.figures["found"] < 0)
+        ):
             return None
         if gap <= CLOSED_GAP:
             return f"The best possible{self.on_basis()}"

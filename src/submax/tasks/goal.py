@@ -157,7 +157,8 @@ def _kind_and_features(
     if not kind and options.sets:
         return "coverage", features
     if kind not in (*ADDING_AMOUNTS, "score") and not tell_rows_apart(features):
-        cause = f"{listing(features.columns) or 'the features'} tell no {dataset.noun}s apart"
+        columns = f" ({listing(features.columns)})" if features.columns else ""
+        cause = f"the features{columns} tell no {dataset.noun}s apart"
         if kind or not scores:
             raise ValueError(
                 f"{cause}: any two are as alike as any other two, so every selection would do as well. "
@@ -208,6 +209,8 @@ def _plain_goal(
 def _weights(dataset: Dataset, features: Features | None, options: Options) -> Floats | None:
     table = dataset.table
     weights = read_amounts(table, table.find(options.weight), "weight") if options.weight else None
+    if features and features.is_blank is not None and features.is_blank.any():
+        weights = ~features.is_blank * (1.0 if weights is None else weights)
     if features is None or features.relevance is None:
         return weights
     note(

@@ -47,6 +47,8 @@ def only_text(table: Table, options: Options) -> list[str]:
     """The text that is meant where no option names it: the one column of phrases, if there is just one."""
     names = table.expand(options.features) if options.features else list(table.columns)
     found = [name for name in names if is_free_text(table, name, options.label_separator)]
+    if len(table.columns) - len(table.indexes) == 1 and not options.features:  # However short its cells are.
+        return [name for name in names if name not in table.indexes and kind_of(table, name) == "text"]
     return found if len(found) == 1 or options.features else []
 
 
@@ -65,7 +67,7 @@ def read_grams(table: Table, name: str, query: str | None) -> Grams:
     rows = sparse.csr_array(vectorizer.fit_transform(texts))
     rows.sort_indices()
     if empty := int((np.diff(rows.indptr) == 0).sum()):
-        note(f"In {quoted(name)}, {counted(empty, 'cell')} without text will be like no other.")
+        note(f"In {quoted(name)}, {counted(empty, 'cell')} without text will count for nothing.")
     relevance = (
         None if query is None else (rows @ vectorizer.transform([query]).T).toarray()[:, 0].astype(np.float64)
     )
