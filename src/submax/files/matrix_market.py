@@ -10,21 +10,26 @@ from scipy.io import mminfo, mmread
 from submax.core.machine import require_memory
 from submax.files import sizes
 from submax.files.text import Text
+from submax.files.wording import tidy
 
 _BANNER = "%%matrixmarket"
 
 
 def is_matrix_market(text: Text) -> bool:
     first = next((line for line in text.lines() if line.strip()), "")
-    return first.lstrip().lower().startswith(_BANNER)
+    return _BANNER in first.lower()
 
 
 def read_matrix(text: Text) -> Any:
     """A sparse matrix if the file lists coordinates, and otherwise an array."""
-    lines = (line.strip() for line in text.lines())
+    lines = (line.strip() if line.isascii() else tidy(line) for line in text.lines())
     banner, *rest = filter(None, lines)
     # SciPy takes one spelling of the banner, and no comments among the entries.
-    kept = ["%%MatrixMarket" + banner[len(_BANNER) :].lower(), *(line for line in rest if line[0] != "%"), ""]
+    kept = [
+        "%%MatrixMarket" + banner.lower().partition(_BANNER)[2],
+        *(line for line in rest if line[0] != "%"),
+        "",
+    ]
     content = "\n".join(kept).encode("ascii", "replace")
     try:
         height, width, entries, layout, field, _ = mminfo(io.BytesIO(content))

@@ -63,6 +63,11 @@ class Table:
         raise ValueError(
             f"{self.source} has no column {quoted(name)}.{suggestion(name, self.columns)} "
             f"Its columns are: {listing(list(self.columns), 20)}"
+            + (
+                ". If that is a title, give --header-row"
+                if len(self.columns) == 1 and self.row_numbers[0] > 1
+                else ""
+            )
         )
 
     def expand(self, wanted: str | Sequence[str]) -> list[str]:
