@@ -5,6 +5,7 @@ python benchmarks/streams.py DATA [--only quality beside_apricot memory]
 
 import itertools
 import pickle
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -24,6 +25,8 @@ ROWS, BATCH = 20_000, 1000
 
 def value_of(name, features, items):
     """By the plain formula. For medoids it is one over the cost, so that higher is better."""
+    if len(items) == 0:
+        return 0.0
     chosen = features[items]
     if name in ("feature_based", "coverage"):
         totals = chosen.sum(axis=0)
@@ -126,36 +129,42 @@ def quality(folder):
         row(data, name, *(f"{share:.1%}" for share in (*shares, random)))
 
 
-def beside_apricot(_folder):
+def beside_apricot(_folder, batches=(BATCH, ROWS)):
+    """It compiles for each batch, so it is also given all the rows as one."""
     import apricot
 
+    def fed(model, features, batch):
+        for start in range(0, len(features), batch):
+            model.partial_fit(features[start : start + batch])
+        return np.array(model.ranking if hasattr(model, "ranking") else model.indices_)
+
     heading(
-        f"100 of {ROWS:,} clustered rows, sorted by class, in batches of {BATCH:,}",
-        *("Objective", "Our seconds", "apricot's", "Ratio", "Its value over ours"),
+        f"100 of {ROWS:,} clustered rows, sorted by class",
+        *("Objective", "Batch", "Our seconds", "apricot's", "Ratio", "Its value over ours"),
     )
     signed, classes = clustered(ROWS, 30)
     signed = signed[np.argsort(classes, kind="stable")].astype(np.float64)
-    positive = np.maximum(signed, 0)  # apricot squares cosines, which is nearest to ours on these.
-    for name, features, build in (
-        ("feature_based", positive, lambda: apricot.FeatureBasedSelection(100)),
-        ("coverage", np.maximum(signed - 3, 0) / 30, lambda: apricot.MaxCoverageSelection(100)),
-        ("facility_location", positive, lambda: apricot.FacilityLocationSelection(100, "cosine")),
-        ("graph_cut", positive, lambda: apricot.GraphCutSelection(100, "cosine")),
-    ):
-
-        def theirs(rows, features=features, build=build):
-            model = build()
-            for start in range(0, rows, BATCH):
-                model.partial_fit(features[start : start + BATCH])
-            return np.array(model.ranking)
-
-        streamed(selector(name, size=100), features), theirs(BATCH)
-        ours, our_time = timed(
-            lambda name=name, features=features: streamed(selector(name, size=100), features)
+    positive = np.maximum(signed, 0)  # Its graph objectives square the cosines, which suits these best.
+    cases = (
+        ("feature_based", positive, partial(apricot.FeatureBasedSelection, 100)),
+        ("coverage", np.maximum(signed - 3, 0) / 30, partial(apricot.MaxCoverageSelection, 100)),
+        ("facility_location", positive, partial(apricot.FacilityLocationSelection, 100, "cosine")),
+        ("graph_cut", positive, partial(apricot.GraphCutSelection, 100, "cosine")),
+    )
+    for (name, features, peer), batch in itertools.product(cases, batches):
+        fed(selector(name, size=100), features, batch)
+        (ours, our_time), (theirs, their_time) = (
+            timed(partial(fed, model, features, batch)) for model in (selector(name, size=100), peer())
         )
-        found, their_time = timed(lambda theirs=theirs: theirs(ROWS))
-        share = value_of(name, features, found) / value_of(name, features, ours)
-        row(name, f"{our_time:.2f}", f"{their_time:.2f}", f"{their_time / our_time:.1f}", f"{share:.1%}")
+        share = value_of(name, features, theirs) / value_of(name, features, ours)
+        row(
+            name,
+            f"{batch:,}",
+            f"{our_time:.2f}",
+            f"{their_time:.2f}",
+            f"{their_time / our_time:.1f}",
+            f"{share:.1%}",
+        )
 
 
 def memory(_folder):

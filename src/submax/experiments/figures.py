@@ -67,7 +67,7 @@ def draw_growth(growth: pd.DataFrame, path: Path) -> None:
             axis.plot(ran["n"], ran[measure], color=colour, marker=marker, label="measured")
             axis.plot(ran["n"], curve, color="black", linestyle="--", label=f"theorem: {order.text}")
             if measure == "rounds":
-                axis.plot(ran["n"], ran["r"], color="grey", linestyle=":", label="r: a round an item")
+                axis.plot(ran["n"], ran["size"], color="grey", linestyle=":", label="items chosen")
             axis.set(xscale="log", yscale="log", xlabel="items n", ylabel=measure)
             axis.label_outer()
             axis.grid(alpha=0.25)

@@ -32,7 +32,7 @@ class Panel(NamedTuple):
     algorithms: Mapping[str, Algorithm]
 
     def is_slow(self, limit: int, label: str) -> bool:
-        """These take minutes a run. Each is the best of thousands of tries, and so varies little."""
+        """These take minutes a run, and so get fewer seeds."""
         is_large = (self.experiment, self.application.name) == (
             "knapsack",
             "revenue",

@@ -84,6 +84,8 @@ class Goal:
         self.limits(batch)
         if self.objective == "graph_cut" and self.metric == "precomputed":
             as_matrix(batch.features, "X")
+        if self.compares_candidates and self.metric != "precomputed" and not callable(self.objective):
+            batch = batch.first(2)  # Any finite rows have similarities, so only the settings can be wrong.
         step = _BLOCK if self.compares_candidates else len(batch)
         for start in range(0, len(batch), step):
             block = (

@@ -30,6 +30,7 @@ _SAMPLE_A_MEMBER, _LEAST_SAMPLE, _MOST_SAMPLE = 100, 5000, 100_000
 _SAMPLE_WITHOUT_SIZE = 10_000
 _THINNING_SAMPLE = 1000
 _SAMPLED_CANDIDATES = 2000
+_GAP_ON_A_SAMPLE = 0.002  # Closing it would only fit the sample's noise.
 _TESTED_ROWS = 100  # A user's function is tested with each batch up to here, and then on each answer.
 _FOR_A_CUT = 4  # Times these samples. A cut takes the rows of highest degree, so errors do not average out.
 
@@ -161,6 +162,7 @@ class Stream:
         rows = united([end.kept, *self.waiting, sample.first(_SAMPLED_CANDIDATES)])
         start = rows.places_of(end.best) if len(end.best) else None
         options: dict[str, Any] = {"algorithm": algorithm, "seed": self.seed, "time_limit": time_limit}
+        options["gap"] = _GAP_ON_A_SAMPLE if goal.needs_sample else 0.0
         objective = goal.among(rows, sample, self.seen)
         found = uninterrupted(maximize(objective, goal.limits(rows), start=start, certify=False, **options))
         chosen, judges = rows.take(found.selected), sample if len(sample) == self.seen else end.check.rows
