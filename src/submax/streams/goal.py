@@ -11,7 +11,7 @@ import numpy as np
 
 from submax.constraints import Cardinality, Constraint, Knapsack
 from submax.constraints.quotas import QuotasOnAPart
-from submax.core.checks import Items
+from submax.core.checks import Floats, Items
 from submax.core.matrices import as_matrix
 from submax.features import similarity
 from submax.objectives import FacilityLocation, LogDeterminant, Medoids, Modular, Objective, Redundancy
@@ -71,7 +71,7 @@ class Goal:
     def among(self, rows: Rows, sample: Rows, seen: int) -> Objective:
         """The objective for the subsets of `rows`. Where it needs all the rows `seen`, the sample stands for them."""
         if self.needs_sample:
-            return self._estimated(rows.features, sample.features, np.full(len(sample), seen / len(sample)))
+            return self._estimated(rows, sample, seen)
         if self.metric == "precomputed" and self.objective in ("graph_cut", "log_determinant"):
             return self._of_square_matrix(rows)
         objective = objective_of_rows(self.objective, rows.features, self.metric, self.decay)
@@ -93,15 +93,21 @@ class Goal:
             )
             self.among(block, batch.first(1), 1)
 
-    def _estimated(self, features: Any, sample: Any, weights: Any) -> Objective:
+    def mean_similarities(self, rows: Rows, sample: Rows) -> Floats:
+        blocks = (rows.features[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK))
+        tiles = (
+            similarity(block, to=sample.features, metric=self.metric, decay=self.decay) for block in blocks
+        )
+        return np.concatenate([tile.mean(axis=1, dtype=np.float64) for tile in tiles])
+
+    def _estimated(self, rows: Rows, sample: Rows, seen: int) -> Objective:
+        if self.objective == "graph_cut":
+            pairs = similarity(rows.features, metric=self.metric, decay=self.decay)
+            return Modular(seen * self.mean_similarities(rows, sample)) + Redundancy(pairs)
+        options: dict[str, Any] = {"to": sample.features, "weights": np.full(len(sample), seen / len(sample))}
         if self.objective == "medoids":
-            return Medoids.from_features(features, metric=self.metric, to=sample, weights=weights)
-        options: dict[str, Any] = {"metric": self.metric, "decay": self.decay}
-        if self.objective == "facility_location":
-            return FacilityLocation.from_features(features, to=sample, weights=weights, **options)
-        blocks = (features[start : start + _BLOCK] for start in range(0, features.shape[0], _BLOCK))
-        degrees = [similarity(block, to=sample, **options).sum(axis=1, dtype=np.float64) for block in blocks]
-        return Modular(weights[0] * np.concatenate(degrees)) + Redundancy(similarity(features, **options))
+            return Medoids.from_features(rows.features, metric=self.metric, **options)
+        return FacilityLocation.from_features(rows.features, metric=self.metric, decay=self.decay, **options)
 
     def _of_square_matrix(self, rows: Rows) -> Objective:
         if rows.positions.max() >= (width := rows.features.shape[1]):

@@ -7,9 +7,10 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from submax.algorithms import Algorithm
+from submax.constraints import Constraint
 from submax.core.checks import Floats, Items
 from submax.core.machine import default_threads
-from submax.objectives import Objective
+from submax.objectives import Modular, Objective
 from submax.result import Result, uninterrupted
 from submax.search.control import Control
 from submax.search.oracle import CompiledOracle
@@ -110,30 +111,35 @@ class Stream:
         """With no row waiting: each has been kept or dropped."""
         if not self.waiting:
             return self
-        rows, arrivals, sample, check = (
-            joined([self.kept, *self.waiting]),
-            joined(self.waiting),
-            self.sample,
-            self.check,
-        )
+        arrivals, sample, check = joined(self.waiting), self.sample, self.check
         if self.goal.needs_sample:
             rng = np.random.default_rng([self.seed, int(arrivals.positions[0])])
             sample, check = sample.after(arrivals, rng), check.after(arrivals, rng)
-        objective = self.goal.among(rows, sample.rows.first(_THINNING_SAMPLE * _scale(self.goal)), self.seen)
-        limits, picked = self.goal.limits(rows), rows.positions[:0]
-        stream = replace(self, sample=sample, check=check, waiting=())
-        for _ in range(_LAYERS):
-            layer = uninterrupted(
-                maximize(objective, limits, algorithm="greedy", exclude=picked, certify=False)
-            )
-            stream = stream.counting(layer.rounds, layer.queries).offered(
-                rows.positions[layer.selected], layer.value
-            )
-            picked = np.concatenate((picked, layer.selected))
+        rows, stream = joined([self.kept, arrivals]), replace(self, sample=sample, check=check, waiting=())
+        objective = self.goal.among(rows, stream.small_sample(), self.seen)
+        layers = _layers(objective, self.goal.limits(rows))
+        for layer in layers:
+            stream = stream.counting(layer.rounds, layer.queries)
+            stream = stream.offered(rows.positions[layer.selected], layer.value)
+        picked = np.concatenate([layer.selected for layer in layers])
         stream = stream.sifted(rows, objective, np.arange(len(self.kept), len(rows)))
         # One row is always kept, so that there is an objective even if none is worth choosing.
         needed = [rows.positions[:1], stream.best, *(stream.sieves.members.values() if stream.sieves else ())]
         return replace(stream, kept=rows.take(np.union1d(picked, rows.places_of(np.concatenate(needed)))))
+
+    def small_sample(self) -> Rows:
+        return self.sample.rows.first(_THINNING_SAMPLE * _scale(self.goal))
+
+    def sampled_candidates(self) -> list[Rows]:
+        """They make up for rows that were dropped before the data drifted their way."""
+        rows = self.sample.rows
+        if not (self.goal.needs_sample and self.goal.objective == "graph_cut"):
+            return [rows.first(_SAMPLED_CANDIDATES)]
+        # A cut wants the few of highest degree, and degrees take no matrix.
+        layers = _layers(
+            Modular(self.goal.mean_similarities(rows, self.small_sample())), self.goal.limits(rows)
+        )
+        return [rows.first(_SAMPLED_CANDIDATES), *(rows.take(layer.selected) for layer in layers)]
 
     def counting(self, rounds: int, queries: int) -> "Stream":
         return replace(self, rounds=self.rounds + rounds, queries=self.queries + queries)
@@ -159,7 +165,7 @@ class Stream:
         """The best that the solver finds among the rows at hand."""
         began, goal, end = time.perf_counter(), self.goal, self.thinned()
         sample = end.sample.rows
-        rows = united([end.kept, *self.waiting, sample.first(_SAMPLED_CANDIDATES)])
+        rows = united([end.kept, *self.waiting, *end.sampled_candidates()])
         start = rows.places_of(end.best) if len(end.best) else None
         options: dict[str, Any] = {"algorithm": algorithm, "seed": self.seed, "time_limit": time_limit}
         options["gap"] = _GAP_ON_A_SAMPLE if goal.needs_sample else 0.0
@@ -187,6 +193,16 @@ class Stream:
             note=note,
         )
         return Answer(result, chosen.features, np.diff(values))
+
+
+def _layers(objective: Objective, limits: Constraint) -> list[Result]:
+    layers: list[Result] = []
+    for _ in range(_LAYERS):
+        taken = [item for layer in layers for item in layer.selected]
+        layers.append(
+            uninterrupted(maximize(objective, limits, algorithm="greedy", exclude=taken, certify=False))
+        )
+    return layers
 
 
 def _scale(goal: Goal) -> int:
