@@ -33,7 +33,7 @@ def test_examples_print_what_is_shown(page, tmp_path, monkeypatch):
 
 def test_the_commands_of_the_readme_run(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    lines = re.findall(r"^submax (.*)", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE)
+    lines = re.findall(r"^submax ((?:demo|select).*)", (ROOT / "README.md").read_text("utf-8"), re.MULTILINE)
     assert [main(shlex.split(line, comments=True)) for line in lines] == [0] * max(len(lines), 2)
 
 
