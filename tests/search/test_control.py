@@ -17,7 +17,9 @@ SIZE = sm.Cardinality(30)
 @pytest.mark.parametrize("algorithm", ALGORITHMS)
 def test_a_run_without_time_is_feasible_and_claims_nothing(algorithm):
     for objective in (CUT, sm.Function(CUT.value, 80)):
-        result = sm.maximize(objective, SIZE, algorithm=algorithm, time_limit=0, include=[3])
+        result = sm.maximize(
+            objective, None if algorithm == "usm" else SIZE, algorithm=algorithm, time_limit=0, include=[3]
+        )
         assert (result.selected.tolist(), result.value) == ([3], CUT.value([3]))
         assert (result.status, result.guarantee, result.upper_bound) == ("time_limit", None, None)
 
