@@ -33,7 +33,7 @@ def refresh(page):
         if example["shown"] is not None:
             text = text[: example.start("shown")] + printed + text[example.end("shown") :]
     page.write_text(text, "utf-8")
-    for target in re.findall(r"!\[[^]]*\]\(([^)]+)\)", text):
+    for target in re.findall(r'[("]([\w/-]+\.png)[)"]\s', text):
         picture = page.parent / target
         if (report := Path(picture.name).with_suffix(".html")).exists():
             photograph(report, picture)

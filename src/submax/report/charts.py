@@ -45,7 +45,8 @@ def draw_scale(findings: Findings) -> Scale | None:
     span = high - low or abs(high) or 1.0
     # It starts a little below the lowest: from 0, the three would often lie on one spot.
     start = low - span / 6 if high > low else low - span
-    start = max(start, 0.0) if low >= 0 and high > 0 else start
+    if low >= 0 and high > 0:
+        start = 0.0 if findings.is_cost else max(start, 0.0)
     places = {name: round(100 * (value - start) / (high - start), 2) for name, value in known.items()}
     return Scale(list(places.items()), start)
 

@@ -132,3 +132,10 @@ def test_ene_moves_towards_the_valuable_items():
     # A sample of the starting point holds one of the good items with a probability of 2%.
     f = sm.Modular([10] * 10 + [0.1] * 40)
     assert solve(f, sm.Cardinality(10), b.ENE(samples=200)).value >= 50
+
+
+def test_twin_greedy_starts_with_the_best_item_however_its_gain_is_rounded():
+    for seed in range(20):
+        matrix = 0.9 + np.random.default_rng(seed).random((30, 1000)) / 10
+        result = solve(sm.FacilityLocation(matrix), sm.Cardinality(1), b.TwinGreedy(0.4, lazy=False))
+        assert result.selected.tolist() == [matrix.sum(axis=1).argmax()]

@@ -32,7 +32,8 @@ class TwinGreedy(WithEpsilon, ForKSystem):
     def run(self, branch: Branch) -> Outcome:
         problem, f = branch.problem, branch.oracle
         levels = math.ceil(math.log(problem.r / self.epsilon) / math.log1p(self.epsilon)) + 1
-        thresholds = problem.singles.max() / (1 + self.epsilon) ** np.arange(levels)
+        # A little lower, since the best gain may differ in its last digit when it is asked for again.
+        thresholds = (1 - 1e-12) * problem.singles.max() / (1 + self.epsilon) ** np.arange(levels)
         sets = f.empty(), f.empty()
         known = tuple(known_at(chosen, problem.singles) for chosen in sets)
         gained = _deal(f, sets, known, problem.items, thresholds, bool(self.lazy))
