@@ -11,6 +11,7 @@ import pytest
 import submax as sm
 from submax.choosing.keywords import as_keywords
 from submax.files import sizes
+from submax.files.table import Table
 
 
 @pytest.fixture
@@ -178,3 +179,12 @@ def test_frames_keep_the_limits_of_files(frame, monkeypatch):
     monkeypatch.setattr(sizes, "MOST_ITEMS", 23)
     with pytest.raises(ValueError, match="limit of 23 rows"):
         sm.select(frame, size=1)
+
+
+def test_a_wide_table_is_not_copied_for_each_column(select, monkeypatch):
+    pd.DataFrame(np.random.default_rng(0).random((10, 300))).rename(columns=lambda i: f"g{i}x").to_csv(
+        "t.csv"
+    )
+    copies, take = [], Table.take
+    monkeypatch.setattr(Table, "take", lambda *arguments: copies.append(1) or take(*arguments))
+    assert len(select("t.csv --size 2 -o o.csv --json").selected) == 2 and len(copies) < 10

@@ -25,7 +25,13 @@ _LIKE_THOUSANDS = re.compile(r"\s*[+-]?[1-9][0-9]{0,2}\.[0-9]{3}\s*")
 
 def kind_of(table: Table, name: str) -> Kind:
     """What most cells of a column hold, so that a few bad ones do not hide it."""
-    column = table.columns[name]
+    kinds: dict[str, Kind] = table.memo.setdefault("kinds", {})
+    if name not in kinds:
+        kinds[name] = _kind(table.columns[name])
+    return kinds[name]
+
+
+def _kind(column: Column) -> Kind:
     if column.dtype.kind in "iuf":
         return "vector" if column.ndim == 2 else "number"
     if column.ndim == 2:

@@ -105,8 +105,8 @@ class Table:
             self.source, columns, self.row_numbers[positions], self.style, {}, self.originals, self.indexes
         )
 
-    def texts(self, name: str) -> list[str]:
-        return [as_text(cell) for cell in cells_of(self.columns[name])]
+    def texts(self, name: str, most: int | None = None) -> list[str]:
+        return [as_text(cell) for cell in cells_of(self.columns[name][:most])]
 
 
 def make_table(source: str, columns: dict[str, Any]) -> Table:

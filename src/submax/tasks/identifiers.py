@@ -5,8 +5,6 @@ import re
 from collections import defaultdict
 from pathlib import Path
 
-import numpy as np
-
 from submax.files.columns import kind_of
 from submax.files.edges import node_name
 from submax.files.notes import note
@@ -30,7 +28,7 @@ def is_id_column(table: Table, name: str) -> bool:
     folded = fold(name)
     if table.columns[name].ndim > 1 or name in table.indexes:
         return name in table.indexes
-    cells = [node_name(text) for text in table.take(np.arange(min(len(table), 1000))).texts(name)]
+    cells = [node_name(text) for text in table.texts(name, 1000)]
     if any(re.fullmatch(r"-?[0-9]*[.,][0-9]{1,2}|-?[0-9]*[.,][0-9]{4,}", cell) for cell in cells):
         return False
     if _ID_NAME.fullmatch(folded) or re.search("[a-z]Id$", name):
@@ -61,10 +59,7 @@ def key_of(dataset: Dataset) -> str | None:
     for name in itertools.chain(
         filter(None, [id_column_of(dataset)]), (n for n in names if kind_of(table, n) == "text")
     ):
-        if all(
-            len(set(part.texts(name))) == len(part)
-            for part in (table.take(np.arange(min(len(table), 1000))), table)
-        ):
+        if all(len(set(texts := table.texts(name, most))) == len(texts) for most in (1000, None)):
             return name
     return None
 
