@@ -183,8 +183,9 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         count, seen = _row_count(data), stream.seen if stream else 0
         self._check_columns(count, y, costs)
         batch = Rows.of(data, np.arange(seen, seen + count), None if self.per_class is None else y, costs)
+        limits = goal.limits(batch)
         goal.check(batch)
-        choose(self.algorithm, Limits(goal.limits(batch), count))
+        choose(self.algorithm, Limits(limits, count))
         return (stream or Stream.like(batch, goal, self._seed())).after(batch)
 
     def _goal(self) -> Goal:

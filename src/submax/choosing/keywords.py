@@ -4,10 +4,9 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from submax.tasks.options import NAMES, flag
+from submax.tasks.options import NAMES, SWITCHES, flag
 from submax.tasks.vocabulary import CHOICES
 
-_SWITCHES = ("no_certify", "counts", "fill_missing", "directed")
 _QUOTED = r"(?<!\w)'[^']*'(?!\w)"
 _FLAG = "|".join(sorted(map(flag, NAMES), key=len, reverse=True))
 _CHOICE = "|".join(choice for choices in CHOICES.values() for choice in choices)
@@ -23,7 +22,7 @@ def as_keywords(text: str) -> str:
         option, value, goes_on = mention.groups()
         if option is None:
             return mention[0]
-        if (name := option[2:].replace("-", "_")) in _SWITCHES:
+        if (name := option[2:].replace("-", "_")) in SWITCHES:
             return f"{name}=True{mention[0][len(option) :]}"
         if value and (value[0].islower() or value.endswith("%")):
             value = f'"{value}"'

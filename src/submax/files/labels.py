@@ -5,6 +5,7 @@ import contextlib
 import re
 import warnings
 from collections import Counter
+from typing import Any
 
 from submax.files.notes import note
 from submax.files.table import Table, as_text, cells_of
@@ -42,13 +43,17 @@ def label_key(label: str) -> str:
     return re.sub(r"(?<=[0-9])\.0+$|(?<=\w)\.$", "", fold(label))
 
 
+def python_list(text: str) -> list[Any] | None:
+    """The list that Python would read, if any."""
+    faults = (ValueError, TypeError, SyntaxError, RecursionError, MemoryError)
+    with contextlib.suppress(*faults), warnings.catch_warnings(action="ignore"):
+        return list(ast.literal_eval(text))
+    return None
+
+
 def _written_list(text: str) -> list[object] | None:
     """The list that JSON or Python writes as ['Adventure', 'Fantasy']."""
-    if re.fullmatch(r"""\s*\[(["'0-9].{0,10000})?\]\s*""", text):
-        faults = (ValueError, TypeError, SyntaxError, RecursionError, MemoryError)
-        with contextlib.suppress(*faults), warnings.catch_warnings(action="ignore"):
-            return list(ast.literal_eval(text.strip()))
-    return None
+    return python_list(text.strip()) if re.fullmatch(r"""\s*\[(["'0-9].{0,10000})?\]\s*""", text) else None
 
 
 def _usual_spellings(name: str, counts: Counter[str]) -> dict[str, str]:

@@ -1,9 +1,6 @@
 """Columns read as sets: of words or numbers, or of the bits that are 1."""
 
-import ast
-import contextlib
 import re
-import warnings
 from array import array
 from collections import Counter
 from collections.abc import Iterable
@@ -15,6 +12,7 @@ from scipy import sparse
 from submax.core.machine import require_memory
 from submax.files import sizes
 from submax.files.columns import BITS, entries_of
+from submax.files.labels import python_list
 from submax.files.notes import note
 from submax.files.table import Table, as_text
 from submax.files.wording import counted, quoted
@@ -106,11 +104,9 @@ def _members(cell: Any, separator: str) -> Iterable[str]:
 
 def _written_members(inner: str) -> list[Any]:
     if '"' in inner or "'" in inner:
-        faults = (ValueError, TypeError, SyntaxError, RecursionError, MemoryError)
-        with contextlib.suppress(*faults), warnings.catch_warnings(action="ignore"):
-            return list(
-                ast.literal_eval(f"[{inner}]" if "," in inner else re.sub(r"'\s+'", "','", f"[{inner}]"))
-            )
+        listed = python_list(f"[{inner}]" if "," in inner else re.sub(r"'\s+'", "','", f"[{inner}]"))
+        if listed is not None:
+            return listed
     return inner.split("," if "," in inner else None)
 
 

@@ -80,8 +80,7 @@ class Goal:
         return objective
 
     def check(self, batch: Rows) -> None:
-        """Raise now whatever these rows would raise later."""
-        self.limits(batch)
+        """Raise now whatever these rows would raise later in the objective."""
         if self.objective == "graph_cut" and self.metric == "precomputed":
             as_matrix(batch.features, "X")
         if self.compares_candidates and self.metric != "precomputed" and not callable(self.objective):

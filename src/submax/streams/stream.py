@@ -24,9 +24,8 @@ from submax.streams.sieves import Sieves
 
 FORMAT_VERSION = 1  # Of a pickled stream.
 _CHUNK, _CHUNK_WITH_MATRIX = 8192, 2048  # Rows that are thinned together, at least.
-_LAYERS = (
-    3  # Disjoint greedy selections that outlast a chunk. The later ones stand by for when the data drifts.
-)
+# Disjoint greedy selections that outlast a chunk. The later ones stand by for when the data drifts.
+_LAYERS = 3
 _SAMPLE_A_MEMBER, _LEAST_SAMPLE, _MOST_SAMPLE = 100, 5000, 100_000
 _SAMPLE_WITHOUT_SIZE = 10_000
 _THINNING_SAMPLE = 1000

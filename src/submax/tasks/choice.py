@@ -5,9 +5,9 @@ from functools import cached_property
 
 import numpy as np
 
-from submax.core.checks import Floats
 from submax.files.columns import kind_of
 from submax.files.table import TEXT, Column, Table
+from submax.files.wording import counted
 from submax.result import CoverResult, Result
 from submax.tasks.dataset import Dataset
 from submax.tasks.goal import Goal
@@ -27,7 +27,6 @@ class Choice:
     goal: Goal
     result: Result | CoverResult
     with_counts: bool = False
-    weights: Floats | None = None  # The user's own, of the items that are served.
 
     @cached_property
     def service(self) -> Service:
@@ -49,9 +48,8 @@ class Choice:
         """The columns that say what each chosen item stands for."""
         size = len(self.result.selected)
         counts = {"stands_for": self.service.totals(size)}
-        counts |= (
-            {} if self.weights is None else {"stands_for_weight": self.service.totals(size, self.weights)}
-        )
+        if self.goal.given_weights is not None:
+            counts["stands_for_weight"] = self.service.totals(size, self.goal.given_weights)
         return {self.dataset.table.unused_name(name): column for name, column in counts.items()}
 
     def rows(self) -> Table:
@@ -106,8 +104,7 @@ class Choice:
         )
 
     def headline(self) -> str:
-        n = len(self.dataset.table)
-        return f"{len(self.result.selected):,} of {n:,} {self.dataset.noun}{'s' * (n != 1)}"
+        return f"{len(self.result.selected):,} of {counted(len(self.dataset.table), self.dataset.noun)}"
 
 
 def _with_gaps(column: Column, gaps: Column) -> Column:

@@ -42,9 +42,8 @@ from submax.tasks.vocabulary import ADDING_AMOUNTS, SERVING
 
 _COMPARING = ("similarity", "decay", "neighbors", "sample")
 _DESCRIBING = ("features", "ignore", "scale", "text", "sets", "query")
-_FOCUS = (
-    4  # The power of its relevance that a row weighs. Under a lower one, the many faint matches would win.
-)
+# The power of its relevance that a row weighs. Under a lower one, the many faint matches would win.
+_FOCUS = 4
 _PURPOSES = {
     "facility-location": "every {noun} should be close to a chosen one",
     "medoids": "the total distance from every {noun} to its nearest chosen one should be least",
@@ -74,6 +73,7 @@ class Goal:
     measure: Measure | None = None
     weights: Floats | None = None  # Of the items that are served.
     basis: str | None = None  # What values refer to, if not all the pairs.
+    given_weights: Floats | None = None  # The user's own, before a query or an empty text changed them.
     scores: Floats | None = None
     plain: Objective | None = None  # Without the scores, if these were added to it.
     formula: str = ""  # How they were.
@@ -181,13 +181,17 @@ def _plain_goal(
         options.refuse(
             ("decay",), f"--similarity {options.similarity}" if options.similarity else "--objective medoids"
         )
-    if dataset.routes:
-        return Goal(_on_routes(dataset.routes), kind, purpose, weights=dataset.routes.weights)
-    weights = _weights(dataset, features, options) if kind in SERVING else None
+    if routes := dataset.routes:
+        return Goal(_on_routes(routes), kind, purpose, weights=routes.weights, given_weights=routes.weights)
+    table = dataset.table
+    given = read_amounts(table, table.find(options.weight), "weight") if options.weight else None
+    weights = _adjusted(given, features, dataset.noun) if features and kind in SERVING else given
     settings: dict[str, Any] = {} if options.redundancy is None else {"redundancy": options.redundancy}
     settings |= {} if weights is None else {"weights": weights}
     if features is None:
-        return Goal(_on_graph(kind, dataset.graph, settings), kind, purpose, weights=weights)
+        return Goal(
+            _on_graph(kind, dataset.graph, settings), kind, purpose, weights=weights, given_weights=given
+        )
     if kind in ADDING_AMOUNTS:
         options.refuse(_COMPARING, f"--objective {kind}")
         return Goal(_on_amounts(kind, dataset, features), kind, purpose, features)
@@ -203,19 +207,16 @@ def _plain_goal(
         options.refuse(("sample",), "an objective that compares the chosen with each other")
         matrix, basis = compare(measure, dataset.noun, options)
         objective = (GraphCut if kind == "graph-cut" else FacilityLocation)(matrix, **settings)
-    return Goal(objective, kind, purpose, features, measure, weights, basis)
+    return Goal(objective, kind, purpose, features, measure, weights, basis, given)
 
 
-def _weights(dataset: Dataset, features: Features | None, options: Options) -> Floats | None:
-    table = dataset.table
-    weights = read_amounts(table, table.find(options.weight), "weight") if options.weight else None
-    if features and features.is_blank is not None and features.is_blank.any():
+def _adjusted(weights: Floats | None, features: Features, noun: str) -> Floats | None:
+    """For empty texts, and for a query."""
+    if features.is_blank is not None and features.is_blank.any():
         weights = ~features.is_blank * (1.0 if weights is None else weights)
-    if features is None or features.relevance is None:
+    if features.relevance is None:
         return weights
-    note(
-        f"Each {dataset.noun} weighs its relevance to the query, over the highest, to the power {_FOCUS} (--query)."
-    )
+    note(f"Each {noun} weighs its relevance to the query, over the highest, to the power {_FOCUS} (--query).")
     # Never quite 0, so that the limits are still filled once all that is relevant has been chosen.
     focus = np.maximum((features.relevance / features.relevance.max()) ** _FOCUS, 1e-6)
     return focus if weights is None else weights * focus
@@ -223,7 +224,7 @@ def _weights(dataset: Dataset, features: Features | None, options: Options) -> F
 
 def _on_routes(routes: Routes) -> Objective:
     """Places that no site reaches are left out, since no choice can matter to them."""
-    can_be_reached = np.isfinite(routes.distances).any(axis=0)
+    can_be_reached = routes.can_be_reached
     weights = None if routes.weights is None else routes.weights[can_be_reached]
     return Medoids(np.minimum(routes.distances[:, can_be_reached], routes.penalty()), weights=weights)
 

@@ -113,6 +113,7 @@ class Options:
 
 
 NAMES = [entry.name for entry in fields(Options)][1:]
+SWITCHES = [entry.name for entry in fields(Options) if entry.default is False]
 
 
 def flag(name: str) -> str:

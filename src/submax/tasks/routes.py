@@ -12,7 +12,7 @@ from submax.core.machine import require_memory
 from submax.files.columns import read_numbers
 from submax.files.edges import END_NAMES, node_name
 from submax.files.notes import note
-from submax.files.table import Table
+from submax.files.table import Column, Table
 from submax.files.wording import counted, fold, quoted
 from submax.tasks.numbers import read_amounts
 from submax.tasks.options import Options
@@ -28,9 +28,8 @@ _DISTANCE = re.compile(
     r"(road|driving|travel|walking)?(distance|dist|duration|traveltime)(km|m|mi|s|min)?|km|miles"
 )
 _MOST_COLUMNS = 12  # Of a table that is searched for pairs.
-_MOST_DETOURS = (
-    1e5  # What missing a place may cost, in longest distances. More would cost the others their digits.
-)
+# What missing a place may cost, in longest distances. More would cost the others their digits.
+_MOST_DETOURS = 1e5
 
 
 @dataclass(frozen=True)
@@ -44,6 +43,11 @@ class Routes:
     def is_complete(self) -> bool:
         return bool(np.isfinite(self.distances).all())
 
+    @property
+    def can_be_reached(self) -> Column:
+        """For each place, by any site."""
+        return np.asarray(np.isfinite(self.distances).any(axis=0))
+
     def penalty(self) -> float:
         """The distance at which an unreached place counts: so far that reaching one more comes first."""
         weights = np.ones(len(self.places)) if self.weights is None else self.weights[self.weights > 0]
@@ -53,9 +57,13 @@ class Routes:
         )
 
 
+def _bare(name: str) -> str:
+    return re.sub(r"[\W_]", "", fold(name))
+
+
 def columns_of_routes(names: list[str]) -> list[str] | None:
     """FROM, TO and DISTANCE, if a header names them in a usual way."""
-    plain = {re.sub(r"[\W_]", "", fold(name)): name for name in names}
+    plain = {_bare(name): name for name in names}
     ends = next(([plain[a], plain[b]] for a, b in _ENDS if a in plain and b in plain), None)
     distance = next((name for key, name in plain.items() if _DISTANCE.fullmatch(key)), None)
     return [*ends, distance] if ends and distance else None
@@ -63,9 +71,7 @@ def columns_of_routes(names: list[str]) -> list[str] | None:
 
 def refuse_unnamed_routes(table: Table) -> None:
     """Where the rows are plainly pairs with a distance, but the header does not say which end is which."""
-    distance = next(
-        (name for name in table.columns if _DISTANCE.fullmatch(re.sub(r"[\W_]", "", fold(name)))), None
-    )
+    distance = next((name for name in table.columns if _DISTANCE.fullmatch(_bare(name))), None)
     if distance is None or len(table.columns) > _MOST_COLUMNS:
         return
     codes = {

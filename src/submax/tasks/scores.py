@@ -22,6 +22,9 @@ class Score(NamedTuple):
     def wish(self) -> str:
         return f"a {'low' if self.is_penalty else 'high'} {quoted(self.name)}"
 
+    def term(self, weight: float) -> str:
+        return f" {'-' if self.is_penalty else '+'} {weight:g} x {printable(self.name)}"
+
 
 def read_scores(table: Table, options: Options) -> list[Score]:
     scores = []
@@ -48,10 +51,8 @@ def alone(scores: list[Score], limits: Limits, options: Options) -> Floats:
 def weighted(scores: list[Score], typical_gain: Callable[[], float], options: Options) -> tuple[Floats, str]:
     """What each item adds beside the objective, and that as a formula."""
     if (weight := options.score_weight) is not None:
-        parts = [
-            f" {'-' if score.is_penalty else '+'} {weight:g} x {printable(score.name)}" for score in scores
-        ]
-        return weight * np.sum([score.values for score in scores], axis=0), "".join(parts)
+        formula = "".join(score.term(weight) for score in scores)
+        return weight * np.sum([score.values for score in scores], axis=0), formula
     gain, total, formula = typical_gain(), np.zeros(len(scores[0].values)), ""
     for score in scores:
         excess = score.values - score.values.min()
@@ -65,8 +66,6 @@ def weighted(scores: list[Score], typical_gain: Callable[[], float], options: Op
             f"Score weight: {weight:g}, for each unit of {quoted(score.name)} {origin}. One standard deviation "
             "then counts as much as a typical choice gains in the objective (--score-weight)."
         )
-        total, formula = (
-            total + weight * excess,
-            f"{formula} {'-' if score.is_penalty else '+'} {weight:g} x {printable(score.name)}",
-        )
+        total += weight * excess
+        formula += score.term(weight)
     return total, formula

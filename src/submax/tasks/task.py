@@ -17,7 +17,6 @@ from submax.tasks.dataset import Dataset, load_dataset
 from submax.tasks.goal import Goal, build_goal
 from submax.tasks.identifiers import find_items
 from submax.tasks.limits import Limits, build_limits, check_pairs
-from submax.tasks.numbers import read_amounts
 from submax.tasks.options import Options
 from submax.tasks.routes import Routes
 
@@ -53,22 +52,18 @@ class Task:
             result = _without_penalties(result, routes)
         if not len(result.selected) and result.status not in ("interrupted", "time_limit"):
             note(f"Nothing was chosen: no {self.dataset.noun} both fits the limits and adds value.")
-        table, weights = self.dataset.table, routes.weights if routes else None
-        if options.weight and not routes:
-            weights = read_amounts(table, table.find(options.weight), "weight")
-        return Choice(self.dataset, self.limits, goal, result, options.counts, weights)
+        return Choice(self.dataset, self.limits, goal, result, options.counts)
 
 
 def _without_penalties(result: Result, routes: Routes) -> Result:
     """The figures of a selection that reaches all it could are true distances. Those of random ones are not."""
     is_missed = ~np.isfinite(routes.distances[result.selected]).any(axis=0)
-    is_beyond_all = ~np.isfinite(routes.distances).any(axis=0)
     remarks = (
         [f"{counted(int(is_missed.sum()), 'place')} cannot be reached from the chosen sites"]
         if is_missed.any()
         else []
     )
-    if (is_missed & ~is_beyond_all).any():
+    if (is_missed & routes.can_be_reached).any():
         penalty = number(routes.penalty())
         remarks.append(
             f"the total and its bound count each that another site could reach at a distance of {penalty}"
