@@ -5,6 +5,7 @@ import subprocess
 import sys
 
 import numpy as np
+import pytest
 
 from submax.cli import main
 from submax.core import jit
@@ -14,15 +15,22 @@ import numpy as np, submax as sm
 from submax.core.jit import before_compiling
 before_compiling[:] = [lambda: print("compiled")]
 weights = np.random.default_rng(1).random((200, 200), np.float32) ** 9
-print(len(sm.maximize(sm.Revenue(weights), sm.Cardinality(7)).selected))
+print(len({}))
 """
+RUNS = {
+    "Revenue": "sm.maximize(sm.Revenue(weights), sm.Cardinality(7)).selected",
+    "partial_fit": "sm.SubsetSelector(7, objective='feature_based').partial_fit(weights).indices_",
+}
 
 
-def test_a_run_after_it_compiles_nothing(capsys):
-    assert main(["compile", "Revenue"]) == 0
+@pytest.mark.parametrize("part", RUNS)
+def test_a_run_after_it_compiles_nothing(part, capsys):
+    assert main(["compile", part]) == 0
     assert "kernels" in capsys.readouterr().out
     assert (
-        subprocess.run([sys.executable, "-c", RUN], capture_output=True, text=True, check=True).stdout
+        subprocess.run(
+            [sys.executable, "-c", RUN.format(RUNS[part])], capture_output=True, text=True, check=True
+        ).stdout
         == "7\n"
     )
 

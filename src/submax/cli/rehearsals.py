@@ -9,7 +9,8 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
-from submax.algorithms.greedy import Greedy
+from submax.algorithms import Greedy, ParSKP
+from submax.algorithms.usm import STEPS
 from submax.constraints import Cardinality, Knapsack, Quotas
 from submax.constraints.base import Constraint
 from submax.constraints.limits import Limits
@@ -29,6 +30,7 @@ from submax.objectives import (
     Revenue,
 )
 from submax.objectives.facility_location.implicit import STORED_ENTRIES
+from submax.selector import SubsetSelector
 from submax.solver import cover, maximize
 from submax.solver.names import ALGORITHMS
 
@@ -67,6 +69,7 @@ def _solve(objective: Objective, size: int = 25) -> None:
     result = maximize(objective, limit)
     _until_compiled(partial(maximize, objective, limit, time_limit=0.3))
     objective.prefix_values(result.selected)
+    maximize(objective, Cardinality(3))  # So few are bounded on the whole matrix, and more on a part of it.
     maximize(objective, Cardinality(5), algorithm="greedy", certify=False)
     maximize(objective + Modular(-np.ones(objective.n)), limit)
 
@@ -98,12 +101,22 @@ def _algorithms() -> None:
         if algorithm.accepts(Limits(limit, _N)):
             maximize(GraphCut(matrix), limit, algorithm=algorithm)
     maximize(GraphCut(matrix[:12, :12]))
+    maximize(GraphCut(matrix), algorithm="usm")
+    # The first set is taken first, and the others then make it idle.
+    maximize(Coverage.from_sets([[1, 2, 3, 4], [1, 2, 5], [3, 4, 6]]), Cardinality(3))
+    for step in STEPS:
+        settings = ParSKP(0.3, usm=step, as_published=True)
+        maximize(GraphCut(matrix[:40, :40]), Cardinality(30), algorithm=settings)
     # With so little time it starts from a sample.
     _until_compiled(partial(maximize, FacilityLocation(matrix), Cardinality(20), time_limit=1e-3))
     for share, seconds in itertools.product((1.0, 0.8), (None, 0.3)):
         _until_compiled(
             partial(cover, Coverage(matrix.sign()), np.linspace(1, 2, _N), share=share, time_limit=seconds)
         )
+
+
+def _streams() -> None:
+    SubsetSelector(5, objective="feature_based").partial_fit(next(_features(_N))).transform(np.arange(_N))
 
 
 def _similarities() -> None:
@@ -135,6 +148,7 @@ PARTS: dict[str, Callable[[], None]] = {
     "LogDeterminant": _determinants,
     "Revenue": partial(_stored, Revenue),
     "similarity": _similarities,
+    "partial_fit": _streams,
     "FacilityLocation.from_features": partial(_unstored, FacilityLocation.from_features, list(_SIMILARITIES)),
     "Medoids.from_features": partial(_unstored, Medoids.from_features, _distances()),
 }
