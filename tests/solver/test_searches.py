@@ -58,6 +58,18 @@ def test_a_pruned_term_is_never_below_the_true_one_and_equal_at_the_incumbent(mo
         assert near.value(items) >= -distances[items].min(axis=0) @ weights
 
 
+def test_a_large_graph_is_copied_only_if_that_thins_it(monkeypatch):
+    monkeypatch.setattr(pruning, "_MOST_COPIED", 1000)
+    graph = sm.similarity(np.random.default_rng(0).normal(size=(2000, 5)), neighbors=20)
+    [(_, term)] = terms_of(sm.FacilityLocation(graph))
+    few, many = (
+        term.near(Focus(np.arange(size), np.arange(2000), 2000, np.inf, 1, lambda: False))
+        for size in (10, 1500)
+    )
+    assert few is None
+    assert len(many.matrix.values) < graph.nnz / 2
+
+
 def test_a_constant_in_the_objective_does_not_lower_the_effort():
     points = np.random.default_rng(0).random((600, 2))
     distances, limit = cdist(points, points), sm.Cardinality(60)

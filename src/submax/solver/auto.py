@@ -184,7 +184,7 @@ class Solver:
         if relaxation is None or not self._problem.is_compiled or self._is_done():
             return
         with self._nearby() as local:
-            found = round_relaxation(local, relaxation)
+            found = round_relaxation(local, relaxation, self.best)
             if self._swaps:
                 if found and not self._is_a_step:
                     found = [best_of(settled(self._branch, items) for items in found).items, self.best.items]

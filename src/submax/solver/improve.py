@@ -89,11 +89,11 @@ def without_idle_items(branch: Branch, best: Candidate) -> Candidate:
     return best if lean.value < best.value - 1e-10 * abs(best.value) else lean
 
 
-def round_relaxation(branch: Branch, relaxation: Relaxation) -> list[Items]:
+def round_relaxation(branch: Branch, relaxation: Relaxation, best: Candidate) -> list[Items]:
     """Greedy among the items that the relaxation mostly chooses, then among those it sometimes does, then all."""
     problem = branch.problem
     if not problem.limits.is_completable:
-        return _round_within_limits(branch, relaxation)
+        return _round_within_limits(branch, relaxation, best)
 
     def run(levels: tuple[float, ...], branch: Branch) -> Items:
         chosen = problem.root.clone()
@@ -106,15 +106,20 @@ def round_relaxation(branch: Branch, relaxation: Relaxation) -> list[Items]:
     return branch.parallel([partial(run, (0.5, 0.1, 0)), partial(run, (0.9, 0.7, 0.5, 0.35, 0.2, 0.1, 0))])
 
 
-def _round_within_limits(branch: Branch, relaxation: Relaxation) -> list[Items]:
+def _round_within_limits(branch: Branch, relaxation: Relaxation, best: Candidate) -> list[Items]:
     """By an integer program: the best set under an exact majorant, or else the nearest to the relaxation."""
-    problem = branch.problem
-    scores = relaxation.slopes if relaxation.is_fixed else relaxation.x + 0.1 * _ranks(relaxation.reduced)
-    merit = relaxation.reduced if relaxation.is_fixed else scores
-    pool = problem.items[
-        np.argsort(-merit[problem.items], kind="stable")[: 2 * relaxation.x.sum().astype(int) + 150]
-    ]
-    found = best_by_scores(problem, branch.control, scores if relaxation.is_fixed else scores - 0.3, pool)
+    problem, count = branch.problem, 2 * int(relaxation.x.sum()) + 150
+    if (
+        relaxation.is_fixed
+    ):  # A good `best` rules most items out, and the program's few nodes then go further.
+        scores = relaxation.slopes
+        pool = np.union1d(
+            relaxation.likeliest(problem.items, best.value, count), problem.optional(best.items)
+        )
+    else:
+        scores = relaxation.x + 0.1 * _ranks(relaxation.reduced) - 0.3
+        pool = problem.items[np.argsort(-scores[problem.items], kind="stable")[:count]]
+    found = best_by_scores(problem, branch.control, scores, pool)
     return [] if found is None else [found]
 
 

@@ -18,6 +18,7 @@ from submax.objectives.terms.majorant import Focus
 _SMALLEST = 50_000  # Entries. Fewer take no time as they are.
 _SPARSE_COST = 5  # Of an entry that is kept, beside a dense one.
 _MOST_ENTRIES = 2**25
+_MOST_COPIED = 2**22  # Of a neighbour graph that hardly thins, whose memory a copy would double.
 
 
 def above(matrix: Matrix, columns: Columns, floors: Floats, focus: Focus) -> Sparse | None:
@@ -26,9 +27,10 @@ def above(matrix: Matrix, columns: Columns, floors: Floats, focus: Focus) -> Spa
     if len(items) * row_cost(matrix) < _SMALLEST:
         return None
     kept = _counts(matrix, columns, items[:: -(-len(items) // 200)].copy(), floors).mean()
-    if _SPARSE_COST * kept > row_cost(matrix) or kept * len(items) > max(
-        _MOST_ENTRIES, matrix.values.size / 16
-    ):
+    entries, stored = kept * len(items), matrix.values.size
+    if _SPARSE_COST * kept > row_cost(matrix) or entries > max(_MOST_ENTRIES, stored / 16):
+        return None
+    if entries > max(_MOST_COPIED, stored / 2):
         return None
 
     def piece(start: int, stop: int) -> tuple[NDArray[Any], ...] | None:
