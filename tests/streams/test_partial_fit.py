@@ -12,7 +12,7 @@ from scipy.spatial.distance import cdist
 from sklearn.exceptions import NotFittedError
 
 import submax as sm
-from submax.streams import stream
+from submax.streams import Goal, Rows, stream
 
 NAMES = "feature_based", "coverage", "log_determinant", "facility_location", "medoids", "graph_cut"
 RNG = np.random.default_rng(0)
@@ -232,3 +232,15 @@ def test_a_function_of_other_rows_never_gets_a_value():
     model = feed(selector(objective), np.vstack([0 * X[:300], X[:100]]))
     with pytest.raises(ValueError, match="its own rows alone"):
         _ = model.result_
+
+
+@pytest.mark.parametrize("form", [np.asarray, sparse.csr_array, sparse.csr_matrix])
+@pytest.mark.parametrize("shift", [0, 0.01])
+@pytest.mark.parametrize("scale", [1e-200, 1, 1e200])
+def test_the_degrees_of_a_cut_are_mean_clipped_cosines(form, shift, scale):
+    features = X[::30] - shift
+    features[3] = 0
+    expected = np.nan_to_num(np.maximum(1 - cdist(features, features[:20], "cosine"), 0)).mean(axis=1)
+    rows = Rows.of(form(scale * features), np.arange(50), None, None)
+    goal = Goal("graph_cut", "cosine", 1.0, 5, None, None)
+    assert goal.mean_similarities(rows, rows.first(20)) == pytest.approx(expected)

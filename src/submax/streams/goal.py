@@ -14,6 +14,7 @@ from submax.constraints.quotas import QuotasOnAPart
 from submax.core.checks import Floats, Items
 from submax.core.matrices import as_matrix
 from submax.features import similarity
+from submax.features.space import unit_rows
 from submax.objectives import FacilityLocation, LogDeterminant, Medoids, Modular, Objective, Redundancy
 from submax.objectives.named import ON_FEATURES, objective_of_rows
 from submax.streams.rows import Rows
@@ -93,6 +94,10 @@ class Goal:
             self.among(block, batch.first(1), 1)
 
     def mean_similarities(self, rows: Rows, sample: Rows) -> Floats:
+        if self.metric == "cosine" and min(rows.features.min(), sample.features.min()) >= 0:
+            # No cosine is clipped, so their mean is the product with the mean direction.
+            own, others = (unit_rows(part.features.astype(np.float64))[0] for part in (rows, sample))
+            return np.asarray(own @ np.asarray(others.mean(axis=0)).ravel())
         blocks = (rows.features[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK))
         tiles = (
             similarity(block, to=sample.features, metric=self.metric, decay=self.decay) for block in blocks
