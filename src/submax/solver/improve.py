@@ -109,9 +109,8 @@ def round_relaxation(branch: Branch, relaxation: Relaxation, best: Candidate) ->
 def _round_within_limits(branch: Branch, relaxation: Relaxation, best: Candidate) -> list[Items]:
     """By an integer program: the best set under an exact majorant, or else the nearest to the relaxation."""
     problem, count = branch.problem, 2 * int(relaxation.x.sum()) + 150
-    if (
-        relaxation.is_fixed
-    ):  # A good `best` rules most items out, and the program's few nodes then go further.
+    if relaxation.is_fixed:
+        # Without the items that `best` rules out, a second rounding is a smaller program than the first.
         scores = relaxation.slopes
         pool = np.union1d(
             relaxation.likeliest(problem.items, best.value, count), problem.optional(best.items)

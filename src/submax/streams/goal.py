@@ -2,7 +2,7 @@
 
 import math
 import operator
-from collections.abc import Callable, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass
 from functools import reduce
 from typing import Any
@@ -96,11 +96,11 @@ class Goal:
     def mean_similarities(self, rows: Rows, sample: Rows) -> Floats:
         if self.metric == "cosine" and min(rows.features.min(), sample.features.min()) >= 0:
             # No cosine is clipped, so their mean is the product with the mean direction.
-            own, others = (unit_rows(part.features.astype(np.float64))[0] for part in (rows, sample))
-            return np.asarray(own @ np.asarray(others.mean(axis=0)).ravel())
-        blocks = (rows.features[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK))
+            centre = sum(np.asarray(part.sum(axis=0)).ravel() for part in _directions(sample)) / len(sample)
+            return np.concatenate([part @ centre for part in _directions(rows)])
         tiles = (
-            similarity(block, to=sample.features, metric=self.metric, decay=self.decay) for block in blocks
+            similarity(block, to=sample.features, metric=self.metric, decay=self.decay)
+            for block in _blocks(rows)
         )
         return np.concatenate([tile.mean(axis=1, dtype=np.float64) for tile in tiles])
 
@@ -138,3 +138,11 @@ class Goal:
                 "on a stream, a function's objective must value a set by its own rows alone, but this one depends on "
                 'the others too; use objective="facility_location", "medoids" or "graph_cut", which are estimated'
             )
+
+
+def _blocks(rows: Rows) -> Iterator[Any]:
+    return (rows.features[start : start + _BLOCK] for start in range(0, len(rows), _BLOCK))
+
+
+def _directions(rows: Rows) -> Iterator[Any]:
+    return (unit_rows(block.astype(np.float64))[0] for block in _blocks(rows))
