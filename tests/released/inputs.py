@@ -21,3 +21,13 @@ def plain(value):
     if hasattr(value, "__dict__"):
         return {"class": type(value).__name__} | {name: plain(entry) for name, entry in vars(value).items()}
     return value
+
+
+def assert_holds(thing, recorded):
+    """Later releases may add attributes, and may keep the old ones in another way."""
+    assert type(thing).__name__ == recorded["class"]
+    for name in recorded.keys() - {"class"}:
+        if isinstance(recorded[name], dict):
+            assert_holds(getattr(thing, name), recorded[name])
+        else:
+            assert plain(getattr(thing, name)) == recorded[name], name

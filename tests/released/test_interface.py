@@ -1,4 +1,4 @@
-"""Every name, signature and command line of commit 39189fe is still accepted."""
+"""Every name, signature and command line of each release is still accepted."""
 
 import argparse
 import json
@@ -9,8 +9,16 @@ import pytest
 
 import submax as sm
 from released import interface
+from released.inputs import ROWS
 
-RECORD = json.loads((Path(__file__).parent / "39189fe" / "interface.json").read_text())
+RECORDS = {
+    path.parent.name: json.loads(path.read_text())
+    for path in sorted(Path(__file__).parent.glob("*/interface.json"))
+}
+
+
+def entries(part):
+    return [(release, name) for release, record in RECORDS.items() for name in record.get(part, ())]
 
 
 @pytest.fixture(scope="module")
@@ -18,24 +26,49 @@ def names():
     return interface.describe_names()
 
 
-@pytest.mark.parametrize("path", RECORD["names"])
-def test_a_name_takes_the_same_calls(names, path):
-    assert list(interface.breaks(RECORD["names"][path], names[path])) == []
+@pytest.mark.parametrize(("release", "path"), entries("names"))
+def test_a_name_takes_the_same_calls(names, release, path):
+    assert list(interface.breaks(RECORDS[release]["names"][path], names[path])) == []
 
 
-@pytest.mark.parametrize("name", RECORD["algorithms"])
+@pytest.mark.parametrize("name", sorted({name for _, name in entries("algorithms")}))
 def test_an_algorithm_has_its_name(name):
-    assert sm.maximize(sm.Modular([0, 0]), sm.Cardinality(1), algorithm=name).algorithm == name
+    assert (
+        sm.maximize(
+            sm.Modular([0, 0]), None if name == "usm" else sm.Cardinality(1), algorithm=name
+        ).algorithm
+        == name
+    )
 
 
-@pytest.mark.parametrize(("pickled", "public"), RECORD["pickled_classes"].items())
-def test_a_class_is_where_pickles_look_for_it(pickled, public):
+@pytest.mark.parametrize(("release", "pickled"), entries("pickled_classes"))
+def test_a_class_is_where_pickles_look_for_it(release, pickled):
     module, _, name = pickled.rpartition(".")
+    public = RECORDS[release]["pickled_classes"][pickled]
     assert pkgutil.resolve_name(f"{module}:{name}") is pkgutil.resolve_name(public)
 
 
-def test_every_command_line_is_accepted():
-    assert list(interface.command_line_breaks(RECORD["commands"], interface.command_line_parser())) == []
+@pytest.mark.parametrize("release", RECORDS)
+def test_every_command_line_is_accepted(release):
+    assert (
+        list(interface.command_line_breaks(RECORDS[release]["commands"], interface.command_line_parser()))
+        == []
+    )
+
+
+def test_select_knows_every_keyword():
+    """None stands for a keyword's default."""
+    keywords = {name: None for _, name in entries("select_keywords")} | {"size": 2, "algorithm": "greedy"}
+    assert len(keywords) > 40 and len(sm.select(ROWS, **keywords).rows) == 2
+    with pytest.raises(TypeError, match="sizes"):
+        sm.select(ROWS, size=2, sizes=None)
+
+
+def test_select_returns_the_same_members():
+    choice = sm.select(ROWS, size=2)
+    now = interface.describe(type(choice), choice)
+    old = RECORDS["a2d3be9"]["select_returns"] | {"parameters": now["parameters"]}  # Only `select` makes one.
+    assert list(interface.breaks(old, now)) == []
 
 
 @pytest.mark.parametrize(

@@ -12,7 +12,7 @@ import pytest
 from sklearn.base import clone
 
 import submax as sm
-from released.inputs import FRAME, LABELS, ROWS, cut, plain
+from released.inputs import FRAME, LABELS, ROWS, assert_holds, cut
 from submax.cli import main
 from submax.experiments import growth
 
@@ -24,16 +24,6 @@ VALUES = json.loads((FOLDER / "values.json").read_text())
 
 def unpickled(name):
     return pickle.loads((FOLDER / f"{name}.pickle").read_bytes())
-
-
-def assert_holds(thing, recorded):
-    """Later releases may add attributes, and may keep the old ones in another way."""
-    assert type(thing).__name__ == recorded["class"]
-    for name in recorded.keys() - {"class"}:
-        if isinstance(recorded[name], dict):
-            assert_holds(getattr(thing, name), recorded[name])
-        else:
-            assert plain(getattr(thing, name)) == recorded[name], name
 
 
 @pytest.mark.parametrize(
