@@ -17,7 +17,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from submax.features import similarity
+from submax.geometry import similarity
 
 CHECKED = 300
 

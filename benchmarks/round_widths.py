@@ -4,9 +4,9 @@ import numpy as np
 
 import submax as sm
 from submax.core.batches import UNCHANGED
-from submax.search.control import Control
-from submax.search.oracle import new_oracle
-from submax.search.problem import Problem
+from submax.runtime.control import Control
+from submax.runtime.oracle import new_oracle
+from submax.runtime.problem import Problem
 
 
 class Recording(sm.Function):

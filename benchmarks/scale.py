@@ -14,8 +14,8 @@ import numpy as np
 
 import submax as sm
 from common import clustered, describe_machine, heading, row, timed
-from submax.search.control import Control
-from submax.search.problem import Problem
+from submax.runtime.control import Control
+from submax.runtime.problem import Problem
 from submax.solver.launch import launch
 
 SMALL_PROBLEM = """

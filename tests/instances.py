@@ -116,8 +116,8 @@ class Recorder:
 def trunk(objective, constraint=None, seed=0):
     """The branch that an algorithm would be given, for tests of its parts."""
     from submax.evaluation.ledger import Ledger
-    from submax.search.control import Control
-    from submax.search.problem import Problem
+    from submax.runtime.control import Control
+    from submax.runtime.problem import Problem
     from submax.solver.launch import first_round, launch
 
     problem, control = Problem(objective, constraint, (), ()), Control(None, False)

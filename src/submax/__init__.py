@@ -3,6 +3,8 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
+__version__ = "0.3.0"
+
 # Names load on first use, so that `submax --help` does not wait for Numba.
 _EXPORTS = {
     "algorithms": ["Algorithm", "Greedy", "ParSKP", "ParSSP", "USM"],
@@ -16,7 +18,7 @@ _EXPORTS = {
         "Quotas",
     ],
     "experiments.comparison": ["compare"],
-    "features": ["similarity"],
+    "geometry": ["similarity"],
     "objectives": [
         "Coverage",
         "EvaluationError",
@@ -47,7 +49,7 @@ if TYPE_CHECKING:
     from submax.choosing import select as select
     from submax.constraints import *  # noqa: F403
     from submax.experiments.comparison import compare as compare
-    from submax.features import *  # noqa: F403
+    from submax.geometry import *  # noqa: F403
     from submax.objectives import *  # noqa: F403
     from submax.result import CoverResult as CoverResult
     from submax.result import Result as Result

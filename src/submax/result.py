@@ -17,6 +17,19 @@ FORMAT_VERSION = 1
 # A gap below this is rounding, and counts as a proof of optimality.
 CLOSED_GAP = 1e-9
 
+# The promises that a proof may rest on, and how a sentence names each.
+SUBMODULAR, MONOTONE, INDEPENDENCE_SYSTEM = "submodular", "monotone", "independence system"
+_PROMISES = {
+    SUBMODULAR: "the function is submodular",
+    MONOTONE: "no item ever lowers its value",
+    INDEPENDENCE_SYSTEM: "is_independent describes a k-system with the stated k",
+}
+
+# Notes that change how a result is presented.
+ONLY_RANDOM = "this selection is random, because the run ended before it found a better one"
+ALL_ITEMS = "these are all the items, because the run ended before it found fewer that reach the target"
+NOTHING_TO_CHOOSE = "nothing was left to choose, because no other item can join the included ones"
+
 
 @dataclass(frozen=True, eq=False, repr=False)
 class _Stored:
@@ -24,6 +37,7 @@ class _Stored:
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "selected", frozen(as_items(self.selected, None, "selected")))
+        vars(self)["assumptions"] = tuple(vars(self)["assumptions"])
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         vars(self).update(state, selected=frozen(state["selected"]))
@@ -37,9 +51,8 @@ class _Stored:
         return f"{count:,} item{'' if count == 1 else 's'} {worth}: [{shown}]"
 
     def _as_dict(self) -> dict[str, Any]:
-        return {field.name: getattr(self, field.name) for field in fields(self)} | {
-            "selected": self.selected.tolist()
-        }
+        entries = {field.name: getattr(self, field.name) for field in fields(self)}
+        return entries | {"selected": self.selected.tolist()}
 
     def to_json(self) -> str:
         """One JSON object with every field, and the version of the format."""
@@ -65,7 +78,8 @@ class _Stored:
             if field.name not in stored:
                 raise ValueError(f"the stored result has no field {field.name!r}")
             entry = stored[field.name]
-            if not _has_type(entry, list if field.name == "selected" else field.type):
+            is_valid = _has_type(entry, list if field.name in ("selected", "assumptions") else field.type)
+            if not is_valid or (field.name == "assumptions" and not all(isinstance(x, str) for x in entry)):
                 raise ValueError(f"the stored result has an invalid {field.name}: {entry!r:.80}")
         result = cls(**{field.name: stored[field.name] for field in fields(cls) if field.name in stored})
         if len(result.selected) != len(stored["selected"]):
@@ -118,6 +132,8 @@ class Result(_Stored):
         is_cost: Whether the value, the bound and the baseline are minus a cost, as for `Medoids`.
         note: What else a reader must know: why there is no bound, or that the figures refer to a neighbour
             graph.
+        assumptions: The promises of yours that the bound, the guarantee and the status "optimal" rest on: some of
+            "submodular", "monotone" and "independence system". Built-in objectives and limits need none.
 
     Examples:
         >>> result = sm.maximize(sm.Modular([1, 3, 2]), sm.Cardinality(2))
@@ -137,19 +153,13 @@ class Result(_Stored):
     baseline: float | None = None
     is_cost: bool = False
     note: str | None = None
+    assumptions: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         worth = f"at a cost of {0.0 - self.value:.7g}" if self.is_cost else f"of value {self.value:.7g}"
         if self.baseline is not None:
             worth += f" (at random: {0.0 - self.baseline if self.is_cost else self.baseline:.7g})"
-        lines = (
-            self._summary(worth),
-            self._proof(),
-            self.note,
-            f"{self.algorithm}: {self.status} after {self.seconds:.2f} s, "
-            f"{self.rounds:,} rounds, {self.queries:,} queries",
-        )
-        return "\n".join(filter(None, lines))
+        return _printed(self, self._summary(worth), self._proof(), self.algorithm)
 
     def _proof(self) -> str:
         if self.gap is None:
@@ -188,6 +198,7 @@ class CoverResult(_Stored):
         status: As in `Result`.
         seconds: As in `Result`.
         note: As in `Result`.
+        assumptions: As in `Result`.
 
     Examples:
         >>> sm.cover(sm.Modular([1, 3, 2]), target=4).cost
@@ -204,6 +215,7 @@ class CoverResult(_Stored):
     status: str
     seconds: float
     note: str | None = None
+    assumptions: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
         if self.gap is None:
@@ -215,15 +227,32 @@ class CoverResult(_Stored):
                 f"it takes a cost of at least {self.lower_bound:.7g}, "
                 f"so at most {percent(self.gap, up=True)} can be saved, proven"
             )
-        lines = (
-            self._summary(
-                f"at a cost of {self.cost:.7g}, of value {self.value:.7g} (target: {self.target:.7g})"
-            ),
-            proof,
-            self.note,
-            f"cover: {self.status} after {self.seconds:.2f} s, {self.rounds:,} rounds, {self.queries:,} queries",
-        )
-        return "\n".join(filter(None, lines))
+        worth = f"at a cost of {self.cost:.7g}, of value {self.value:.7g} (target: {self.target:.7g})"
+        return _printed(self, self._summary(worth), proof, "cover")
+
+
+def _printed(result: Result | CoverResult, summary: str, proof: str, algorithm: str) -> str:
+    status = result.status
+    if had_no_choice(result):
+        proof, status = "", "finished" if status == "optimal" else status
+    elif result.assumptions:
+        promises = [_PROMISES.get(name, name) for name in result.assumptions]
+        if result.gap is None and SUBMODULAR in result.assumptions:  # The claim is a guarantee.
+            promises.append("no value is negative")
+        proof += f", assuming that {' and that '.join(promises)}"
+        status += ", assuming that," if status == "optimal" else ""
+    effort = f"{result.seconds:.2f} s, {result.rounds:,} rounds, {result.queries:,} queries"
+    return "\n".join(filter(None, (summary, proof, result.note, f"{algorithm}: {status} after {effort}")))
+
+
+def is_unsearched(result: Result | CoverResult) -> bool:
+    """Whether the run was cut short with nothing better than the selection that it started from."""
+    return any(note in (result.note or "") for note in (ONLY_RANDOM, ALL_ITEMS))
+
+
+def had_no_choice(result: Result | CoverResult) -> bool:
+    """Whether the included items are the only feasible set, so that "optimal" would say nothing."""
+    return NOTHING_TO_CHOOSE in (result.note or "")
 
 
 def uninterrupted(result: Result) -> Result:

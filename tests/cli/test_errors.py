@@ -11,8 +11,8 @@ import pytest
 import submax
 from submax.choosing import destinations
 from submax.cli import selection
-from submax.search.control import Control
-from submax.search.problem import Problem
+from submax.runtime.control import Control
+from submax.runtime.problem import Problem
 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(submax.__file__).parents[1])}
 

@@ -17,7 +17,7 @@ TOYS = {
     "steps/__init__.py": "STEP = 1\n",
     "shapes.py": """
         from typing import NamedTuple
-        from submax.core.native import record
+        from submax.core.jit.native import record
 
         @record
         class Box(NamedTuple):

@@ -13,7 +13,7 @@ from submax.core.arrays import copy_into
 COMPILING = """
     import gc, os, signal, threading
     from numba.core import event
-    from submax.core import forks
+    from submax.core.jit import forks
     from submax.toy import advance
 
     inside, proceed = threading.Event(), threading.Event()

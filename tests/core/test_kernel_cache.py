@@ -63,7 +63,7 @@ def test_an_edit_to_the_methods_of_a_structure_compiles_its_users_again(install)
         from numba import types
         from numba.experimental import structref
         from submax.core.jit import kernel
-        from submax.core.native import struct
+        from submax.core.jit.native import struct
         from submax.kinds import TileType
 
         TILE = TileType([("side", types.int64)])

@@ -4,9 +4,9 @@ from pathlib import Path
 
 import pytest
 
-from submax.core.kernel_cache import sources
+from submax.core.jit.cache import sources
 
-JIT, NATIVE = "submax.core.jit", "submax.core.native"
+JIT, NATIVE = "submax.core.jit", "submax.core.jit.native"
 
 
 @pytest.mark.parametrize(
@@ -43,7 +43,7 @@ def test_other_imports_add_nothing():
 
 
 def test_dependencies_are_followed_but_not_backwards():
-    assert {JIT, "submax.core.kernel_cache.entries"} <= sources.dependencies(NATIVE)
+    assert {JIT, "submax.core.jit.cache.entries"} <= sources.dependencies(NATIVE)
     assert NATIVE not in sources.dependencies(JIT)
 
 

@@ -13,9 +13,9 @@ from sklearn.metrics.pairwise import haversine_distances
 
 import submax as sm
 from instances import CONSTRAINTS, optimum
-from submax.features.passes import pairs
+from submax.geometry.passes import pairs
 from submax.objectives.facility_location import implicit, survey
-from submax.search.control import Control
+from submax.runtime.control import Control
 from submax.solver import guided
 
 SIMILARITIES = ("cosine", "exponential", "jaccard")

@@ -16,7 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import submax as sm
 from submax.core import threads
 from submax.core.blas import serial_blas
-from submax.search.control import Control
+from submax.runtime.control import Control
 
 MATRIX = np.random.default_rng(0).random((80, 80))
 CUT, SIZE = sm.GraphCut(MATRIX), sm.Cardinality(30)

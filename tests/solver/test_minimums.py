@@ -11,7 +11,7 @@ import submax as sm
 from formulas import BUILT_IN, OBJECTIVES
 from instances import CONSTRAINTS, subsets
 from submax.objectives.facility_location import implicit
-from submax.search.control import Control
+from submax.runtime.control import Control
 from submax.solver import exhaustive
 
 

@@ -6,9 +6,9 @@ from typing import ClassVar
 
 from submax.constraints.limits import Limits
 from submax.core.checks import as_fraction
-from submax.search.branch import Branch
-from submax.search.outcome import Outcome
-from submax.search.problem import Problem
+from submax.runtime.branch import Branch
+from submax.runtime.outcome import Outcome
+from submax.runtime.problem import Problem
 
 
 class Algorithm(ABC):

@@ -4,10 +4,10 @@ import numpy as np
 
 from submax.core.arrays import heap_pop, heapify, sift_down
 from submax.core.checks import Items
-from submax.search.branch import Branch
-from submax.search.oracle import Oracle, portable
-from submax.search.outcome import Candidate
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.outcome import Candidate
+from submax.runtime.selection import Selection
 
 ONLY_MATROIDS = (
     "at_least only where the sets that can meet it form a matroid: on the size and on disjoint groups, "

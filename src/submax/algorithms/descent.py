@@ -14,10 +14,10 @@ from submax.bounds.polytope import Polytope
 from submax.core.arrays import ranked
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
-from submax.search.branch import Branch
-from submax.search.oracle import Oracle, portable
-from submax.search.outcome import Candidate, best_of
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.outcome import Candidate, best_of
+from submax.runtime.selection import Selection
 
 # While a skim adds this many items, another is cheaper than RandBatch's search for a long prefix.
 _GOOD_SKIM = 8

@@ -10,9 +10,9 @@ from submax.algorithms.base import Algorithm
 from submax.algorithms.greedy import lazy_greedy
 from submax.algorithms.usm import double_greedy
 from submax.bounds.ceiling import BEST_PROMISE, ceiling
-from submax.search.branch import Branch
-from submax.search.outcome import Candidate, Outcome, best_of
-from submax.search.problem import Problem
+from submax.runtime.branch import Branch
+from submax.runtime.outcome import Candidate, Outcome, best_of
+from submax.runtime.problem import Problem
 
 _EPSILON = 0.1
 

@@ -12,11 +12,11 @@ from submax.constraints.limits import Limits
 from submax.core.arrays import heap_pop, heap_push, heapify, sift_down
 from submax.core.checks import Floats, Items, as_count
 from submax.core.jit import kernel
-from submax.search.branch import Branch
-from submax.search.oracle import Oracle, portable
-from submax.search.outcome import Candidate, Outcome, best_of
-from submax.search.problem import Problem
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.outcome import Candidate, Outcome, best_of
+from submax.runtime.problem import Problem
+from submax.runtime.selection import Selection
 
 
 @dataclass(frozen=True)

@@ -7,8 +7,8 @@ import numpy as np
 from submax.core.arrays import copy_into
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
-from submax.search.oracle import Oracle, portable
-from submax.search.selection import Selection
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.selection import Selection
 
 
 class Known(NamedTuple):

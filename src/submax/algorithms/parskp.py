@@ -14,11 +14,11 @@ from submax.algorithms.usm import STEPS, USM
 from submax.bounds.ceiling import BEST_PROMISE, ceiling
 from submax.core.checks import Floats, Items, as_fraction
 from submax.core.jit import kernel
-from submax.search.branch import Branch
-from submax.search.oracle import Oracle, portable
-from submax.search.outcome import Candidate, Outcome, best_of
-from submax.search.problem import Problem
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.outcome import Candidate, Outcome, best_of
+from submax.runtime.problem import Problem
+from submax.runtime.selection import Selection
 
 
 @dataclass(frozen=True)

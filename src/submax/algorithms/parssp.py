@@ -13,9 +13,9 @@ from submax.algorithms.rand_batch import Rule, check_fanout, rand_batch, widest_
 from submax.bounds.ceiling import BEST_PROMISE, ceiling
 from submax.constraints.limits import Limits
 from submax.core.checks import as_number
-from submax.search.branch import Branch
-from submax.search.outcome import Candidate, Outcome, best_of
-from submax.search.problem import Problem
+from submax.runtime.branch import Branch
+from submax.runtime.outcome import Candidate, Outcome, best_of
+from submax.runtime.problem import Problem
 
 
 @dataclass(frozen=True)

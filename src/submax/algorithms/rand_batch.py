@@ -11,9 +11,9 @@ from submax.core.arrays import copy_into, shuffle
 from submax.core.checks import Floats, Items, as_count
 from submax.core.jit import kernel
 from submax.core.machine import require_memory
-from submax.search.branch import Branch
-from submax.search.oracle import Oracle, portable
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.selection import Selection
 
 # What the test of a prefix finds. Both conditions stay true once they are true.
 NEITHER, SHRANK, HARMED = range(3)

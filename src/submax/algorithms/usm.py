@@ -11,11 +11,11 @@ import numpy as np
 from submax.algorithms.base import Algorithm, WithEpsilon, if_positive
 from submax.constraints.limits import Limits
 from submax.core.checks import Items
-from submax.search.branch import Branch
-from submax.search.oracle import Oracle, portable
-from submax.search.outcome import Candidate, Outcome, best_of
-from submax.search.problem import Problem
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.outcome import Candidate, Outcome, best_of
+from submax.runtime.problem import Problem
+from submax.runtime.selection import Selection
 
 
 @dataclass(frozen=True)

@@ -3,8 +3,8 @@
 import numpy as np
 
 from submax.bounds.polytope import Polytope
-from submax.search.branch import Branch
-from submax.search.outcome import Candidate
+from submax.runtime.branch import Branch
+from submax.runtime.outcome import Candidate
 
 # No proof in the paper gives more than this ratio. Once it is proven, their random steps have nothing to add.
 BEST_PROMISE = 1 / 4

@@ -11,8 +11,8 @@ from submax.bounds.tightening import Tightening
 from submax.core.checks import Items
 from submax.objectives.base import built_in_terms_of, measure_of, precise_value_of
 from submax.objectives.terms.term import UndefinedError
-from submax.search.branch import Branch
-from submax.search.problem import Problem
+from submax.runtime.branch import Branch
+from submax.runtime.problem import Problem
 
 _TIES_WORK = 1e7
 

@@ -13,8 +13,8 @@ from submax.core.matrices import is_whole
 from submax.core.rounding import ROUNDOFF
 from submax.objectives.base import measure_of
 from submax.objectives.terms.majorant import Box
-from submax.search.branch import Branch
-from submax.search.problem import Problem
+from submax.runtime.branch import Branch
+from submax.runtime.problem import Problem
 
 
 class Goal:

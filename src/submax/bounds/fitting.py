@@ -9,7 +9,7 @@ from submax.bounds.relaxation import Relaxation
 from submax.core.checks import Floats
 from submax.objectives.terms.majorant import Focus
 from submax.objectives.terms.term import WORK_A_SECOND
-from submax.search.control import Control
+from submax.runtime.control import Control
 
 _WORK = 3e8  # By default, in the units of `Term.gain_cost`.
 _AGE = 100  # A fitted majorant starts near its best, so its first steps are as short as late ones.

@@ -6,7 +6,7 @@ import numpy as np
 
 from submax.core.checks import Floats
 from submax.core.rounding import ROUNDOFF
-from submax.search.problem import Problem
+from submax.runtime.problem import Problem
 
 _OWN_ROUNDING = 1e-11  # Allowed to a user's function, relative to its values.
 

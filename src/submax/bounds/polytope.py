@@ -15,8 +15,8 @@ from submax.core.checks import Floats, Items
 from submax.core.groups import best_by_group
 from submax.core.rounding import ROUNDOFF
 from submax.objectives.terms.majorant import Box
-from submax.search.control import Control
-from submax.search.problem import Problem
+from submax.runtime.control import Control
+from submax.runtime.problem import Problem
 
 _SHORTFALL = 1e3  # What missing a minimum costs the simplex method, in units of the most that a set can gain.
 

@@ -7,7 +7,7 @@ import numpy as np
 from submax.core.checks import Items
 from submax.core.rounding import ROUNDOFF
 from submax.objectives.terms.majorant import Mixture
-from submax.search.branch import Branch
+from submax.runtime.branch import Branch
 
 
 def query_majorants(branch: Branch, items: Items, *, asks_last_gains: bool = False) -> Mixture | None:

@@ -12,7 +12,7 @@ from submax.core.checks import Floats, Items
 from submax.core.jit import lean
 from submax.core.rounding import ROUNDOFF
 from submax.objectives.terms.majorant import Majorant
-from submax.search.control import Control
+from submax.runtime.control import Control
 
 Majorants: TypeAlias = Sequence[tuple[float, Majorant]]
 

@@ -17,9 +17,9 @@ from submax.core.blas import serial_blas
 from submax.core.checks import Items
 from submax.objectives.terms.majorant import Focus
 from submax.objectives.terms.term import Terms
-from submax.search.branch import Branch
-from submax.search.control import relative_gap
-from submax.search.outcome import Candidate
+from submax.runtime.branch import Branch
+from submax.runtime.control import relative_gap
+from submax.runtime.outcome import Candidate
 
 # The default effort: this much work, in the units of `Term.gain_cost`, but a number of steps in this range.
 _WORK = 4e9

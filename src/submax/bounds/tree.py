@@ -13,8 +13,8 @@ from submax.bounds.relaxation import PATIENT, Majorants, Pace, Relaxation, start
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
 from submax.objectives.terms.majorant import Box
-from submax.search.branch import Branch
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.selection import Selection
 
 # Bytes for the open nodes. From half of it the search goes depth first, and at all of it, it ends.
 MEMORY = 2**28

@@ -7,7 +7,7 @@ from submax.bounds.certificate import highest_value
 from submax.bounds.gains import GainRounding
 from submax.core.checks import Items
 from submax.core.rounding import Measure
-from submax.search.problem import Problem
+from submax.runtime.problem import Problem
 
 _UNSEEN = 1e-11  # Rounding below this share of a value is far from deciding whether a gap is closed.
 _HARMLESS = 1e-6  # Gains that are off by less than this share of the value do not matter to a ratio.

@@ -8,11 +8,11 @@ from submax.files.notes import note
 from submax.files.wording import quoted
 from submax.files.writing import WRITERS, write_table
 from submax.result import Result, uninterrupted
-from submax.tasks.choice import Choice
-from submax.tasks.dataset import is_path
-from submax.tasks.identifiers import listed_files
-from submax.tasks.options import Options, flag
-from submax.tasks.task import Task
+from submax.tables.choice import Choice
+from submax.tables.dataset import is_path
+from submax.tables.identifiers import listed_files
+from submax.tables.options import Options, flag
+from submax.tables.task import Task
 
 _SUFFIXES = {"output": (*WRITERS, ".json"), "assignments": tuple(WRITERS), "report": (".html", ".htm")}
 

@@ -17,9 +17,9 @@ from submax.core.checks import Items
 from submax.files.frames import as_frame, library_of
 from submax.files.notes import listening
 from submax.result import CoverResult, Result
-from submax.tasks.choice import Choice
-from submax.tasks.options import Options
-from submax.tasks.task import build_task
+from submax.tables.choice import Choice
+from submax.tables.options import Options
+from submax.tables.task import build_task
 
 _ROWS_SHOWN = 20
 

@@ -4,8 +4,8 @@ import re
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from submax.tasks.options import NAMES, SWITCHES, flag
-from submax.tasks.vocabulary import CHOICES
+from submax.tables.options import NAMES, SWITCHES, flag
+from submax.tables.vocabulary import CHOICES
 
 _QUOTED = r"(?<!\w)'[^']*'(?!\w)"
 _FLAG = "|".join(sorted(map(flag, NAMES), key=len, reverse=True))

@@ -10,8 +10,8 @@ from submax.files.columns import kind_of
 from submax.files.table import Table
 from submax.files.wording import counted, listing, number, printable
 from submax.result import CoverResult
-from submax.tasks.choice import Choice
-from submax.tasks.findings import Findings
+from submax.tables.choice import Choice
+from submax.tables.findings import Findings
 
 _WIDEST_CELL = 80
 _MOST_LABELS = 30

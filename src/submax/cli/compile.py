@@ -31,7 +31,7 @@ def run(args: argparse.Namespace) -> int:
 
     from submax.cli.rehearsals import PARTS, rehearse
     from submax.core.checks import as_count
-    from submax.core.kernel_cache.folders import writable_folder
+    from submax.core.jit.cache.folders import writable_folder
     from submax.core.machine import available_threads
 
     workers = (

@@ -15,8 +15,8 @@ from submax.constraints import Cardinality, Knapsack, Quotas
 from submax.constraints.base import Constraint
 from submax.constraints.limits import Limits
 from submax.core.jit import before_compiling
-from submax.features import similarity
-from submax.features.space import DISTANCES
+from submax.geometry import similarity
+from submax.geometry.space import DISTANCES
 from submax.objectives import (
     Coverage,
     FacilityLocation,

@@ -4,7 +4,7 @@ import argparse
 import math
 from typing import Any
 
-from submax.tasks.vocabulary import CHOICES, OBJECTIVES
+from submax.tables.vocabulary import CHOICES, OBJECTIVES
 
 _EXAMPLES = """examples:
   submax select products.csv --size 50 --output best.xlsx

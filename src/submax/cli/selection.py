@@ -10,9 +10,9 @@ from submax.choosing.terminal import rows_text, summary_text
 from submax.cli.exits import INTERRUPTED
 from submax.files.notes import listening, note
 from submax.files.writing import write_delimited
-from submax.tasks.choice import Choice
-from submax.tasks.options import NAMES, Options, flag
-from submax.tasks.task import build_task
+from submax.tables.choice import Choice
+from submax.tables.options import NAMES, Options, flag
+from submax.tables.task import build_task
 
 
 def select(args: argparse.Namespace) -> int:

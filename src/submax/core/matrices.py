@@ -16,8 +16,8 @@ from scipy import sparse
 from submax.core.arrays import frozen
 from submax.core.checks import Floats, Items, as_real_array, bad_entry
 from submax.core.jit import folded, kernel, vectorised
+from submax.core.jit.native import record
 from submax.core.machine import require_memory
-from submax.core.native import record
 from submax.core.rounding import Precise, add_carrying, from_carries
 from submax.core.threads import in_pieces
 

@@ -20,7 +20,7 @@ from submax.evaluation.transport import ExecutorTransport
 from submax.evaluation.workers import CallingThread, Pool, Transport
 from submax.objectives.base import Objective, add_up, measure_of, summands_of, terms_of, values_of
 from submax.objectives.custom.function import Settings, settings_of
-from submax.search.control import Control, Stopped
+from submax.runtime.control import Control, Stopped
 
 _BLOCK = 4096  # Sets whose built-in parts are evaluated between two looks at the clock.
 

@@ -13,8 +13,8 @@ from submax.core.rounding import ROUNDOFF, Measure
 from submax.evaluation.evaluator import Evaluator
 from submax.evaluation.resources import Resources
 from submax.evaluation.set_table import SetTable
-from submax.search.control import Control, Stopped
-from submax.search.problem import Problem
+from submax.runtime.control import Control, Stopped
+from submax.runtime.problem import Problem
 
 _REMEMBERED = 2**21  # Values kept for reuse.
 _WINDOW = 2**20  # Once a round's questions hold this many numbers, they are answered while more are asked.

@@ -9,8 +9,8 @@ from greenlet import getcurrent, greenlet
 
 from submax.core.checks import Floats, Items
 from submax.evaluation.ledger import Ledger
-from submax.search.control import Control, Stopped
-from submax.search.selection import Selection
+from submax.runtime.control import Control, Stopped
+from submax.runtime.selection import Selection
 
 T = TypeVar("T")
 

@@ -10,7 +10,7 @@ from typing import Protocol
 from submax.evaluation.chunks import Chunk, Pace, PackedError, Reply, evaluate
 from submax.objectives.base import Objective
 from submax.objectives.custom.function import EvaluationError
-from submax.search.control import Control, Stopped
+from submax.runtime.control import Control, Stopped
 
 _TICK = 0.05  # How often the stop flag is looked at while waiting.
 _GRACE = 0.15  # How long chunks under way may take to report after a stop. Quick ones need less.

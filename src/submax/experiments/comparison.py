@@ -13,7 +13,7 @@ from submax.core.checks import Floats, ItemsLike, as_count, as_items
 from submax.experiments.journal import Measures
 from submax.objectives import Function, Objective
 from submax.result import Result, uninterrupted
-from submax.search.problem import Problem
+from submax.runtime.problem import Problem
 from submax.solver.entry import maximize
 from submax.solver.names import choose
 

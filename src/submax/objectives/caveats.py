@@ -1,6 +1,6 @@
 """What a result must say when its objective is not the one that its user is likely to have in mind."""
 
-from submax.features.neighbors.graph import is_neighbor_graph
+from submax.geometry.neighbors.graph import is_neighbor_graph
 
 ON_A_GRAPH = "the value, the bound and the gap refer to a neighbour graph, not to all pairs"
 

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 
 from submax.core.arrays import frozen
 from submax.core.checks import Floats, Items, as_vector
+from submax.core.jit.native import record
 from submax.core.matrices import is_whole
-from submax.core.native import record
 from submax.core.rounding import Measure, Precise, precise_sum
 from submax.objectives.base import BuiltIn
 from submax.objectives.terms.kernels import Chosen

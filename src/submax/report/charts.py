@@ -8,7 +8,7 @@ from matplotlib.ticker import MaxNLocator
 from submax.core.checks import Floats
 from submax.files.wording import number
 from submax.result import CoverResult
-from submax.tasks.findings import Findings
+from submax.tables.findings import Findings
 
 WIDTH, HEIGHT = 480, 380
 _LEFT, _RIGHT, _TOP, _BOTTOM = 64, 18, 26, 46

@@ -10,11 +10,11 @@ from sklearn.preprocessing import normalize
 from sklearn.utils.extmath import randomized_svd
 
 from submax.core.checks import Floats
-from submax.features.space import EARTH_RADIUS
 from submax.files.table import Column, Table
-from submax.tasks.choice import Choice
-from submax.tasks.places import coordinate_pairs, read_coordinates
-from submax.tasks.routes import Routes
+from submax.geometry.space import EARTH_RADIUS
+from submax.tables.choice import Choice
+from submax.tables.places import coordinate_pairs, read_coordinates
+from submax.tables.routes import Routes
 
 _ROWS_TO_FIT = 5000
 _ROWS_AT_ONCE = 20_000

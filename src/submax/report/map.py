@@ -7,9 +7,9 @@ import numpy as np
 from submax.core.checks import Floats
 from submax.report.charts import HEIGHT, WIDTH
 from submax.report.layout import Layout, lay_out
-from submax.tasks.choice import Choice
-from submax.tasks.service import NOBODY
-from submax.tasks.vocabulary import SERVING
+from submax.tables.choice import Choice
+from submax.tables.service import NOBODY
+from submax.tables.vocabulary import SERVING
 
 _MARGIN = 16
 _MOST_COLOURS = 6

@@ -19,12 +19,12 @@ from submax.objectives import Objective
 from submax.report import charts
 from submax.report.map import draw_map
 from submax.result import Result
-from submax.tasks.choice import Choice
-from submax.tasks.dataset import THUMBNAIL_SIDE, Dataset
-from submax.tasks.features import Features
-from submax.tasks.findings import Findings
-from submax.tasks.goal import Goal
-from submax.tasks.limits import Limits, Quota
+from submax.tables.choice import Choice
+from submax.tables.dataset import THUMBNAIL_SIDE, Dataset
+from submax.tables.features import Features
+from submax.tables.findings import Findings
+from submax.tables.goal import Goal
+from submax.tables.limits import Limits, Quota
 
 _MOST_LISTED = 1000
 _MOST_PICTURES_ON_MAP = 60

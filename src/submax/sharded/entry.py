@@ -12,8 +12,8 @@ from submax.constraints.base import Constraint
 from submax.core.checks import as_count, as_number
 from submax.core.machine import require_memory
 from submax.evaluation.resources import Resources, is_dask_client
-from submax.features.service import similarity_service
-from submax.features.similarity import checked_decay
+from submax.geometry.service import similarity_service
+from submax.geometry.similarity import checked_decay
 from submax.objectives.base import BuiltIn
 from submax.objectives.facility_location.implicit import ImplicitService
 from submax.result import Result, uninterrupted

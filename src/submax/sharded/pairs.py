@@ -7,12 +7,12 @@ import numpy as np
 
 from submax.core.checks import Floats, Items, bad_entry
 from submax.core.threads import runs
-from submax.features.passes.dense import Frame
-from submax.features.passes.pairs import Pairs, Places
-from submax.features.passes.scanner import Scanner, Side
-from submax.features.passes.watch import Watch
-from submax.features.space import Space
-from submax.features.table import Array
+from submax.geometry.passes.dense import Frame
+from submax.geometry.passes.pairs import Pairs, Places
+from submax.geometry.passes.scanner import Scanner, Side
+from submax.geometry.passes.watch import Watch
+from submax.geometry.space import Space
+from submax.geometry.table import Array
 
 T = TypeVar("T")
 

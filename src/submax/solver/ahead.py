@@ -16,12 +16,12 @@ import numpy as np
 
 from submax.constraints.cardinality import Cardinality
 from submax.core.jit import before_compiling
-from submax.core.kernel_cache.folders import writable_folder
-from submax.core.kernel_cache.sweep import is_cached
+from submax.core.jit.cache.folders import writable_folder
+from submax.core.jit.cache.sweep import is_cached
 from submax.core.machine import default_threads
 from submax.objectives.modular import Modular
-from submax.search.control import Control
-from submax.search.problem import Problem
+from submax.runtime.control import Control
+from submax.runtime.problem import Problem
 from submax.solver.baseline import random_value
 from submax.solver.improve import swapped
 from submax.solver.launch import launch

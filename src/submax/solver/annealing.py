@@ -6,8 +6,8 @@ import numpy as np
 
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel, lean
-from submax.search.oracle import CompiledOracle
-from submax.search.selection import Selection
+from submax.runtime.oracle import CompiledOracle
+from submax.runtime.selection import Selection
 from submax.solver.exchanges import Effort
 
 _BLOCK = 128  # Items whose gains are asked for together.

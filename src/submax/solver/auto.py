@@ -19,9 +19,9 @@ from submax.bounds.relaxation import Relaxation
 from submax.constraints.limits import Limits
 from submax.core.checks import Items
 from submax.objectives.terms.term import Terms
-from submax.search.branch import Branch
-from submax.search.outcome import Candidate, Outcome, best_of
-from submax.search.problem import Problem
+from submax.runtime.branch import Branch
+from submax.runtime.outcome import Candidate, Outcome, best_of
+from submax.runtime.problem import Problem
 from submax.solver.exhaustive import best_of_all, has_few_sets
 from submax.solver.improve import (
     LAPS,

@@ -6,8 +6,8 @@ from submax.core.checks import Items
 from submax.core.jit import kernel
 from submax.objectives.base import built_in_terms_of
 from submax.objectives.terms.term import UndefinedError
-from submax.search.problem import Problem
-from submax.search.selection import Selection
+from submax.runtime.problem import Problem
+from submax.runtime.selection import Selection
 
 # In the units of `Term.gain_cost`.
 _LEAST_RUN, _MOST_WORK = 1e7, 1e8  # Of any run with a certificate; for the baseline.

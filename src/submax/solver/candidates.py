@@ -6,7 +6,7 @@ from submax.algorithms.rand_batch import feasible_front
 from submax.core.checks import Floats, Items
 from submax.core.groups import best_by_group
 from submax.objectives.terms.term import Groups
-from submax.search.problem import Problem
+from submax.runtime.problem import Problem
 
 
 def filled(problem: Problem, order: Items) -> Items:

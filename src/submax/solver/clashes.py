@@ -7,7 +7,7 @@ from scipy import sparse
 
 from submax.constraints.rules import InfeasibleError
 from submax.core.checks import Items
-from submax.search.problem import Problem
+from submax.runtime.problem import Problem
 from submax.solver.integer import IMPOSSIBLE, SOLVED, Limit, Rows, minimize, solve
 
 _SECONDS = 10.0  # For each of the two searches. A clash that is left larger than it need be is still true.

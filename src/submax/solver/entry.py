@@ -13,8 +13,8 @@ from submax.core.checks import Items, ItemsLike, as_count, as_items, as_number, 
 from submax.evaluation.resources import Resources
 from submax.objectives.base import Objective, require_defined
 from submax.result import CoverResult, Result
-from submax.search.control import Control
-from submax.search.problem import Problem
+from submax.runtime.control import Control
+from submax.runtime.problem import Problem
 from submax.solver.auto import Auto
 from submax.solver.covering.run import CoverRun
 from submax.solver.names import choose

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from submax.core.checks import Items
-from submax.search.branch import Branch
-from submax.search.oracle import Oracle, portable
-from submax.search.problem import Problem
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.problem import Problem
 
 _WORK = 1e9  # In the units of `Term.gain_cost`.
 _INDEPENDENCE_TEST = 1e5  # One call of the user's, in the same units.

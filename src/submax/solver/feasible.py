@@ -5,9 +5,9 @@ from scipy import sparse
 
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
-from submax.search.control import Control
-from submax.search.problem import Problem
-from submax.search.selection import Selection
+from submax.runtime.control import Control
+from submax.runtime.problem import Problem
+from submax.runtime.selection import Selection
 from submax.solver.clashes import explain
 from submax.solver.integer import IMPOSSIBLE, SOLVED, Limit, Rows, representatives, rows_of, solve
 

@@ -15,12 +15,12 @@ from submax.bounds.polytope import Polytope
 from submax.bounds.relaxation import Relaxation, add_majorants
 from submax.core.checks import Floats, Items
 from submax.core.groups import best_by_group
-from submax.features.passes.watch import Watch
+from submax.geometry.passes.watch import Watch
 from submax.objectives.base import built_in_terms_of
 from submax.objectives.terms.term import StandIn, Survey, Term
-from submax.search.branch import Branch
-from submax.search.control import Stopped, relative_gap
-from submax.search.outcome import Candidate, Outcome, best_of
+from submax.runtime.branch import Branch
+from submax.runtime.control import Stopped, relative_gap
+from submax.runtime.outcome import Candidate, Outcome, best_of
 from submax.solver.auto import Solver
 from submax.solver.candidates import distinct, filled, first_candidates, next_candidates
 from submax.solver.improve import in_greedy_order, without_idle_items

@@ -10,10 +10,10 @@ from submax.bounds.relaxation import Relaxation
 from submax.core.arrays import mask_of
 from submax.core.checks import Floats, Items
 from submax.objectives.terms.term import Terms
-from submax.search.branch import Branch
-from submax.search.oracle import CompiledOracle
-from submax.search.outcome import Candidate
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import CompiledOracle
+from submax.runtime.outcome import Candidate
+from submax.runtime.selection import Selection
 from submax.solver.feasible import best_by_scores, by_taking
 from submax.solver.launch import launch_step
 from submax.solver.swaps import Cooling, swap_search

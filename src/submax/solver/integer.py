@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from submax.core.checks import Floats, Items
-from submax.search.problem import Problem
+from submax.runtime.problem import Problem
 
 _BUDGET_SCALE = 1e3  # The solver's tolerance is then a billionth of a budget.
 SOLVED, IMPOSSIBLE, UNKNOWN = range(3)

@@ -7,10 +7,10 @@ from submax.evaluation.ledger import Ledger
 from submax.evaluation.lockstep import LockstepOracle
 from submax.objectives.base import BuiltIn
 from submax.objectives.terms.term import Terms
-from submax.search.branch import Branch
-from submax.search.control import Control, Stopped
-from submax.search.oracle import CompiledOracle, Oracle, new_oracle
-from submax.search.problem import Problem
+from submax.runtime.branch import Branch
+from submax.runtime.control import Control, Stopped
+from submax.runtime.oracle import CompiledOracle, Oracle, new_oracle
+from submax.runtime.problem import Problem
 
 
 def launch(

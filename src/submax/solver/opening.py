@@ -11,12 +11,12 @@ from submax.algorithms.parskp import ParSKP
 from submax.algorithms.parssp import ParSSP
 from submax.core.checks import Floats, Items
 from submax.objectives.terms.term import WORK_A_SECOND
-from submax.search.branch import Branch
-from submax.search.control import Control
-from submax.search.oracle import Oracle, portable
-from submax.search.outcome import Outcome
-from submax.search.problem import Problem
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.control import Control
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.outcome import Outcome
+from submax.runtime.problem import Problem
+from submax.runtime.selection import Selection
 
 _LARGEST_BATCH = 256  # A larger one spends many more queries, and saves hardly a round.
 # Thresholds take 30 to 200 rounds where greedy takes one an item, but with few workers, queries set the time.

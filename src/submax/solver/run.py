@@ -21,11 +21,11 @@ from submax.evaluation.set_by_set import SetBySet
 from submax.objectives.base import built_in_terms_of, caveats_of
 from submax.objectives.custom.function import EvaluationError
 from submax.result import CLOSED_GAP, Result
-from submax.search.branch import Branch
-from submax.search.control import Control, Stopped, relative_gap
-from submax.search.oracle import CompiledOracle
-from submax.search.outcome import Candidate, Outcome, best_of
-from submax.search.problem import Problem
+from submax.runtime.branch import Branch
+from submax.runtime.control import Control, Stopped, relative_gap
+from submax.runtime.oracle import CompiledOracle
+from submax.runtime.outcome import Candidate, Outcome, best_of
+from submax.runtime.problem import Problem
 from submax.solver.ahead import help_a_first_run
 from submax.solver.auto import Auto
 from submax.solver.baseline import random_value

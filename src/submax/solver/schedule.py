@@ -7,8 +7,8 @@ from submax.bounds.relaxation import Relaxation
 from submax.bounds.tightening import Tightening
 from submax.core.checks import Items
 from submax.objectives.terms.term import WORK_A_SECOND
-from submax.search.control import Control, relative_gap
-from submax.search.outcome import Candidate
+from submax.runtime.control import Control, relative_gap
+from submax.runtime.outcome import Candidate
 
 SEARCH_WORK = 1e9  # Of a search of length 1, in the units of `Term.gain_cost`.
 _LONG = 16  # A search gets longer than this only while that pays.

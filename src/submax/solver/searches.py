@@ -8,10 +8,10 @@ from submax.algorithms.greedy import rankings
 from submax.bounds.certificate import Certificate
 from submax.core.arrays import mask_of
 from submax.core.checks import Items
-from submax.search.branch import Branch
-from submax.search.oracle import CompiledOracle
-from submax.search.outcome import Candidate
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import CompiledOracle
+from submax.runtime.outcome import Candidate
+from submax.runtime.selection import Selection
 from submax.solver.annealing import anneal
 from submax.solver.exchanges import Effort, exchange
 from submax.solver.improve import swapped

@@ -7,8 +7,8 @@ import numpy as np
 
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel, lean
-from submax.search.oracle import CompiledOracle
-from submax.search.selection import Selection
+from submax.runtime.oracle import CompiledOracle
+from submax.runtime.selection import Selection
 
 _TRIES = 64  # Of the least missed members, for one whose place an item fits in.
 _MOVE = 6  # A swap that is made takes as long as pricing so many, besides the losses that it outdates.

@@ -11,10 +11,10 @@ from functools import partial
 import numpy as np
 
 from submax.core.checks import Floats, Items
-from submax.search.branch import Branch
-from submax.search.oracle import Oracle, portable
-from submax.search.outcome import Candidate
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.outcome import Candidate
+from submax.runtime.selection import Selection
 from submax.streams.goal import Goal
 from submax.streams.rows import Rows
 

@@ -12,9 +12,9 @@ from submax.core.checks import Floats, Items
 from submax.core.machine import default_threads
 from submax.objectives import Modular, Objective
 from submax.result import Result, uninterrupted
-from submax.search.control import Control
-from submax.search.oracle import CompiledOracle
-from submax.search.problem import Problem
+from submax.runtime.control import Control
+from submax.runtime.oracle import CompiledOracle
+from submax.runtime.problem import Problem
 from submax.solver.entry import maximize
 from submax.solver.launch import first_round, launch
 from submax.streams.goal import Goal

@@ -10,7 +10,7 @@ import submax as sm
 from formulas import OBJECTIVES
 from instances import K_SYSTEMS, KNAPSACKS, SIZES, Recorder, optimum
 from submax.algorithms import baselines as b
-from submax.search.control import Control
+from submax.runtime.control import Control
 
 CASES = [
     (b.ParKnapsack(0.3), KNAPSACKS),

@@ -11,12 +11,13 @@ import re
 import tempfile
 from pathlib import Path
 
+from submax.tasks.options import Options
+
 import submax as sm
 from released import interface, problems
 from released.inputs import LABELS, ROWS, plain
 from submax.cli import main
 from submax.solver.names import ALGORITHMS
-from submax.tasks.options import Options
 
 HERE = Path(__file__).parent
 

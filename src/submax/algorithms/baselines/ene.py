@@ -11,10 +11,10 @@ from submax.algorithms.baselines.multilinear import Samples, ask_at, empty_sampl
 from submax.core.checks import Floats, Items, as_count
 from submax.core.jit import kernel
 from submax.core.machine import require_memory
-from submax.search.branch import Branch
-from submax.search.oracle import Oracle, portable
-from submax.search.outcome import Candidate, Outcome, best_of
-from submax.search.problem import Problem
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.outcome import Candidate, Outcome, best_of
+from submax.runtime.problem import Problem
 
 _ALMOST_ONE = 1 - 1e-9
 

@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from submax.algorithms.known import Known
 from submax.core.arrays import heap_pop, heapify, sift_down
 from submax.core.checks import Floats, Items
-from submax.search.oracle import Oracle, portable
-from submax.search.selection import Selection
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.selection import Selection
 
 NONE = -1
 _SIZE, _LEADER, _FOUND_AT = range(3)

@@ -12,8 +12,8 @@ from numpy.typing import NDArray
 
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
-from submax.search.oracle import Oracle, portable
-from submax.search.selection import Selection
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.selection import Selection
 
 
 class Samples(NamedTuple):

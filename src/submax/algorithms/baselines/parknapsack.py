@@ -11,9 +11,9 @@ from submax.algorithms.known import known_at
 from submax.algorithms.rand_batch import accepting_all, rand_batch
 from submax.algorithms.usm import random_set
 from submax.core.checks import Items
-from submax.search.branch import Branch
-from submax.search.outcome import Candidate, Outcome, best_of
-from submax.search.problem import Problem
+from submax.runtime.branch import Branch
+from submax.runtime.outcome import Candidate, Outcome, best_of
+from submax.runtime.problem import Problem
 
 _ALPHA = 2 - math.sqrt(3)
 _KEPT = (1 - _ALPHA) / 2

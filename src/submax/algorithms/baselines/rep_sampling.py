@@ -11,11 +11,11 @@ from submax.algorithms.known import Known, known_at, learn, valuable
 from submax.algorithms.rand_batch import get_seq
 from submax.algorithms.usm import random_set
 from submax.core.checks import Floats, Items, as_number
-from submax.search.branch import Branch
-from submax.search.oracle import Oracle, portable
-from submax.search.outcome import Outcome, best_of
-from submax.search.problem import Problem
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.outcome import Outcome, best_of
+from submax.runtime.problem import Problem
+from submax.runtime.selection import Selection
 
 
 def repetitions(k: int) -> int:

@@ -10,11 +10,11 @@ from submax.algorithms.known import Known, known_at, valuable
 from submax.constraints.limits import Limits
 from submax.core.arrays import copy_into
 from submax.core.checks import Floats, Items
-from submax.search.branch import Branch
-from submax.search.oracle import Oracle, portable
-from submax.search.outcome import Outcome, best_of
-from submax.search.problem import Problem
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.outcome import Outcome, best_of
+from submax.runtime.problem import Problem
+from submax.runtime.selection import Selection
 
 _DUMMY = -1  # An item that gains nothing.
 

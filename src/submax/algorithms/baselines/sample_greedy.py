@@ -10,11 +10,11 @@ from submax.algorithms.base import ForKnapsack, WithEpsilon, if_positive
 from submax.algorithms.baselines.lazy_queue import NONE, Queue, leader, new_queue
 from submax.algorithms.known import Known, known_at
 from submax.core.checks import as_number
-from submax.search.branch import Branch
-from submax.search.oracle import Oracle, portable
-from submax.search.outcome import Outcome, best_of
-from submax.search.problem import Problem
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.outcome import Outcome, best_of
+from submax.runtime.problem import Problem
+from submax.runtime.selection import Selection
 
 _PROVEN_P = math.sqrt(2) - 1
 

@@ -8,11 +8,11 @@ import numpy as np
 from submax.algorithms.base import ForKnapsack, WithEpsilon, if_positive
 from submax.algorithms.baselines.lazy_queue import NONE, Queue, leader, new_queue
 from submax.algorithms.known import Known, known_at
-from submax.search.branch import Branch
-from submax.search.oracle import Oracle, portable
-from submax.search.outcome import Candidate, Outcome, best_of
-from submax.search.problem import Problem
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.outcome import Candidate, Outcome, best_of
+from submax.runtime.problem import Problem
+from submax.runtime.selection import Selection
 
 
 @dataclass(frozen=True)

@@ -8,11 +8,11 @@ import numpy as np
 from submax.algorithms.base import ForKSystem, WithEpsilon, if_positive
 from submax.algorithms.known import Known, known_at
 from submax.core.checks import Floats, Items
-from submax.search.branch import Branch
-from submax.search.oracle import Oracle, portable
-from submax.search.outcome import Outcome, best_of
-from submax.search.problem import Problem
-from submax.search.selection import Selection
+from submax.runtime.branch import Branch
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.outcome import Outcome, best_of
+from submax.runtime.problem import Problem
+from submax.runtime.selection import Selection
 
 
 @dataclass(frozen=True)

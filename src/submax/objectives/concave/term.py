@@ -9,9 +9,9 @@ from numpy.typing import ArrayLike
 from submax.core.arrays import frozen
 from submax.core.checks import Floats, Items, as_vector
 from submax.core.jit import kernel
+from submax.core.jit.native import record
 from submax.core.machine import require_memory
 from submax.core.matrices import Matrix, at, is_whole, row_cost
-from submax.core.native import record
 from submax.core.rounding import ROUNDOFF, Measure, Precise, precise_sum
 from submax.objectives.concave.curves import CAPPED, CHANCE, LOG, SIGMOID, SQRT, amount, height, log_one_plus
 from submax.objectives.concave.majorants import CappedTangents, SmoothTangents

@@ -10,10 +10,10 @@ import numpy as np
 
 from submax.core.checks import Floats
 from submax.core.jit import kernel, vectorised
-from submax.features.passes.watch import Watch
-from submax.features.service import served
-from submax.features.space import chord_within
-from submax.features.table import Array
+from submax.geometry.passes.watch import Watch
+from submax.geometry.service import served
+from submax.geometry.space import chord_within
+from submax.geometry.table import Array
 from submax.objectives.facility_location.demand import Assignment, Demand
 
 

@@ -9,7 +9,7 @@ from numba.extending import overload
 
 from submax.core.arrays import frozen
 from submax.core.checks import Floats, as_vector
-from submax.core.native import record
+from submax.core.jit.native import record
 
 
 def _entry_or(array: Any, j: int, default: float) -> float:

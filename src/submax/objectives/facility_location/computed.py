@@ -6,12 +6,12 @@ import numpy as np
 
 from submax.core.arrays import unsigned
 from submax.core.checks import Floats
+from submax.core.jit.native import record
 from submax.core.machine import require_memory
-from submax.core.native import record
-from submax.features.passes.pairs import LocalPairs
-from submax.features.passes.sparse import SparseRows, sparse_distance, sparse_rows
-from submax.features.service import Service
-from submax.features.space import Rows, dense_distance
+from submax.geometry.passes.pairs import LocalPairs
+from submax.geometry.passes.sparse import SparseRows, sparse_distance, sparse_rows
+from submax.geometry.service import Service
+from submax.geometry.space import Rows, dense_distance
 
 
 @record

@@ -6,10 +6,10 @@ import numpy as np
 
 from submax.core.checks import Floats, Items
 from submax.core.rounding import ROUNDOFF, Measure
-from submax.features.passes.pairs import Pairs
-from submax.features.passes.watch import Watch
-from submax.features.service import COST, EXPONENTIAL, Service, served
-from submax.features.table import Array
+from submax.geometry.passes.pairs import Pairs
+from submax.geometry.passes.watch import Watch
+from submax.geometry.service import COST, EXPONENTIAL, Service, served
+from submax.geometry.table import Array
 
 
 class Assignment(NamedTuple):

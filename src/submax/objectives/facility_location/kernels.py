@@ -5,8 +5,8 @@ from typing import Any, NamedTuple
 from submax.core.arrays import unsigned
 from submax.core.checks import Floats, Items
 from submax.core.jit import folded, vectorised
+from submax.core.jit.native import record
 from submax.core.matrices import at
-from submax.core.native import record
 from submax.objectives.facility_location.columns import Columns
 from submax.objectives.terms.kernels import Chosen, credit
 

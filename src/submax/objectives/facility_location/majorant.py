@@ -7,8 +7,8 @@ import numpy as np
 
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel, vectorised
+from submax.core.jit.native import borrow
 from submax.core.matrices import Matrix, at, row_cost
-from submax.core.native import borrow
 from submax.core.rounding import ROUNDOFF
 from submax.core.threads import in_pieces
 from submax.objectives.facility_location.columns import Columns, floors_of

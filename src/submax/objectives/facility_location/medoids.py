@@ -9,11 +9,11 @@ from scipy import sparse
 from submax.core.arrays import frozen
 from submax.core.machine import default_threads
 from submax.core.matrices import as_matrix
-from submax.features.distance_matrix import distance_matrix
-from submax.features.passes.pairs import LocalPairs, space_of
-from submax.features.service import COST, Service
-from submax.features.space import HAVERSINE, distance_named, require_places
-from submax.features.table import read_features
+from submax.geometry.distance_matrix import distance_matrix
+from submax.geometry.passes.pairs import LocalPairs, space_of
+from submax.geometry.service import COST, Service
+from submax.geometry.space import HAVERSINE, distance_named, require_places
+from submax.geometry.table import read_features
 from submax.objectives.base import BuiltIn
 from submax.objectives.facility_location.columns import Columns, as_weights
 from submax.objectives.facility_location.implicit import ImplicitService, is_worth_storing

@@ -7,10 +7,10 @@ from numpy.typing import ArrayLike
 from submax.core.checks import as_number
 from submax.core.machine import default_threads
 from submax.core.matrices import as_matrix
-from submax.features.passes.pairs import LocalPairs
-from submax.features.service import similarity_service
-from submax.features.similarity import checked_decay, compare_features
-from submax.features.table import read_features
+from submax.geometry.passes.pairs import LocalPairs
+from submax.geometry.service import similarity_service
+from submax.geometry.similarity import checked_decay, compare_features
+from submax.geometry.table import read_features
 from submax.objectives.base import BuiltIn
 from submax.objectives.caveats import caveat_for
 from submax.objectives.facility_location.columns import Columns, as_weights

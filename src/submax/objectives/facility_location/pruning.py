@@ -8,8 +8,8 @@ from numpy.typing import NDArray
 from submax.core.arrays import frozen, unsigned
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel, vectorised
+from submax.core.jit.native import borrow
 from submax.core.matrices import Matrix, Sparse, at, row_cost
-from submax.core.native import borrow
 from submax.core.rounding import ROUNDOFF
 from submax.core.threads import in_pieces
 from submax.objectives.facility_location.columns import Columns

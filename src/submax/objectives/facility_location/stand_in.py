@@ -11,8 +11,8 @@ from submax.core.arrays import frozen
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
 from submax.core.matrices import Sparse
-from submax.features.passes.scanner import Entries
-from submax.features.table import Array
+from submax.geometry.passes.scanner import Entries
+from submax.geometry.table import Array
 from submax.objectives.facility_location.term import AboveFloors
 
 

@@ -8,9 +8,9 @@ import numpy as np
 from submax.core.checks import Floats, Items
 from submax.core.machine import require_memory
 from submax.core.rounding import ROUNDOFF, Measure
-from submax.features.passes.scanner import Entries
-from submax.features.passes.watch import Watch
-from submax.features.service import COST, distances_at, served_at_most
+from submax.geometry.passes.scanner import Entries
+from submax.geometry.passes.watch import Watch
+from submax.geometry.service import COST, distances_at, served_at_most
 from submax.objectives.facility_location.centres import advantages
 from submax.objectives.facility_location.demand import Assignment, Demand, sample_columns
 from submax.objectives.facility_location.stand_in import Floors, stand_in_term

@@ -8,8 +8,8 @@ from scipy import sparse
 
 from submax.core.checks import Floats, Items
 from submax.core.jit import inlined, vectorised
+from submax.core.jit.native import record
 from submax.core.matrices import Dense, Matrix, add_row, at, transposed, unwrap
-from submax.core.native import record
 
 # K is `rows`, (`rows` + its transpose)/2 for dense rows, or `rows` times `columns`.
 SYMMETRIC, AVERAGED, PRODUCT = range(3)

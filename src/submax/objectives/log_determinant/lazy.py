@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 from numpy.typing import NDArray
 
 from submax.core.checks import Floats, Items
-from submax.core.native import record
+from submax.core.jit.native import record
 from submax.objectives.log_determinant.kernel_matrix import product
 from submax.objectives.terms.kernels import Chosen
 from submax.objectives.terms.majorant import Focus, Majorant

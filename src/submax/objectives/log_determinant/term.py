@@ -9,9 +9,9 @@ import numpy as np
 from submax.core.arrays import frozen
 from submax.core.checks import Floats, Items, as_number
 from submax.core.jit import vectorised
+from submax.core.jit.native import record
 from submax.core.machine import require_memory
 from submax.core.matrices import Dense, row_cost, unwrap
-from submax.core.native import record
 from submax.core.rounding import ROUNDOFF, Measure
 from submax.objectives.log_determinant.kernel_matrix import (
     PRODUCT,

@@ -5,6 +5,7 @@ from typing import NamedTuple
 
 from submax.core.arrays import frozen, mask_of
 from submax.core.checks import Floats, Items
+from submax.core.jit.native import record
 from submax.core.matrices import (
     Matrix,
     add_row,
@@ -15,7 +16,6 @@ from submax.core.matrices import (
     row_cost,
     transposed,
 )
-from submax.core.native import record
 from submax.core.rounding import Measure, Precise, precise_sum
 from submax.objectives.pairs.majorants import pair_majorants
 from submax.objectives.terms.kernels import Chosen, credit

@@ -6,9 +6,9 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from submax.core.checks import Floats, Items
+from submax.core.jit.native import record
 from submax.core.machine import require_memory
 from submax.core.matrices import Sparse, column_sums, row_cost
-from submax.core.native import record
 from submax.objectives.revenue.majorant import RevenueTangents
 from submax.objectives.terms.kernels import Chosen
 from submax.objectives.terms.majorant import Focus, Majorant

@@ -14,7 +14,7 @@ from numpy.typing import NDArray
 
 from submax.core.checks import Floats, Items
 from submax.core.jit import c_function, inlined, kernel
-from submax.core.native import borrow, call, store
+from submax.core.jit.native import borrow, call, store
 
 DERIVATIVES, ADD, REMOVE, SWAPS = range(4)
 

@@ -5,7 +5,7 @@ from numpy.typing import NDArray
 
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
-from submax.core.native import call
+from submax.core.jit.native import call
 from submax.objectives.terms.kernels import ADD, DERIVATIVES
 from submax.objectives.terms.term import Term, Terms
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 
 from submax.core.checks import Floats, Items
 from submax.core.rounding import ROUNDOFF, Measure, Precise
-from submax.features.passes.watch import Watch
+from submax.geometry.passes.watch import Watch
 from submax.objectives.terms.kernels import Kernels, Link, first_gains, gains_in_turn
 from submax.objectives.terms.majorant import Focus, Majorant
 

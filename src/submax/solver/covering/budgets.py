@@ -3,8 +3,8 @@
 from submax.bounds.cheapest import CostCertificate, Goal
 from submax.constraints import Cardinality, Knapsack
 from submax.core.checks import Items
-from submax.search.branch import Branch
-from submax.search.problem import Problem
+from submax.runtime.branch import Branch
+from submax.runtime.problem import Problem
 from submax.solver.auto import Solver
 from submax.solver.feasible import find_feasible
 from submax.solver.guided import Guided

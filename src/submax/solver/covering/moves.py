@@ -11,8 +11,8 @@ from numpy.typing import NDArray
 from submax.core.arrays import heap_pop, heapify, sift_down
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
-from submax.search.oracle import Oracle, portable
-from submax.search.selection import Selection
+from submax.runtime.oracle import Oracle, portable
+from submax.runtime.selection import Selection
 from submax.solver.exchanges import Effort, undo
 
 

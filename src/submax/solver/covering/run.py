@@ -14,10 +14,10 @@ from submax.evaluation.ledger import Ledger
 from submax.evaluation.resources import Resources
 from submax.objectives.base import caveats_of
 from submax.result import CLOSED_GAP, CoverResult
-from submax.search.control import Control, Stopped, relative_gap
-from submax.search.oracle import CompiledOracle
-from submax.search.outcome import Candidate
-from submax.search.problem import Problem
+from submax.runtime.control import Control, Stopped, relative_gap
+from submax.runtime.oracle import CompiledOracle
+from submax.runtime.outcome import Candidate
+from submax.runtime.problem import Problem
 from submax.solver.covering.solver import CoverSolver
 from submax.solver.improve import in_greedy_order
 from submax.solver.launch import launch

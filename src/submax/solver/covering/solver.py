@@ -9,9 +9,9 @@ import numpy as np
 from submax.bounds.cheapest import CostCertificate, Goal
 from submax.bounds.relaxation import BRISK, Relaxation
 from submax.core.checks import Floats, Items
-from submax.search.branch import Branch
-from submax.search.control import relative_gap
-from submax.search.outcome import Candidate
+from submax.runtime.branch import Branch
+from submax.runtime.control import relative_gap
+from submax.runtime.outcome import Candidate
 from submax.solver.covering.budgets import try_budget
 from submax.solver.covering.moves import cheapen, prune, reach
 from submax.solver.exchanges import Effort

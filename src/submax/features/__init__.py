@@ -1,5 +1,0 @@
-"""From features to a similarity matrix or a nearest-neighbour graph."""
-
-from submax.features.similarity import similarity
-
-__all__ = ["similarity"]

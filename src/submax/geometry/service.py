@@ -1,0 +1,60 @@
+"""What an item is worth to a column at a given distance: a similarity, or minus the distance."""
+
+import math
+from typing import NamedTuple
+
+import numpy as np
+
+from submax.core.checks import Floats
+from submax.core.jit.native import record
+from submax.core.rounding import ROUNDOFF
+from submax.geometry.space import COSINE, EUCLIDEAN, JACCARD, Space
+
+COST, COMPLEMENT, EXPONENTIAL = range(3)
+
+
+@record
+class Service(NamedTuple):
+    """−d, max(0, 1 − d), or exp(−decay · d)."""
+
+    shape: int
+    decay: float
+
+    def at(self, distance: float) -> float:
+        if self.shape == COST:
+            return -distance
+        return max(1 - distance, 0.0) if self.shape == COMPLEMENT else math.exp(-self.decay * distance)
+
+
+def similarity_service(metric: str, decay: float) -> tuple[int, Service]:
+    """The distance and the service that make up one of `similarity`'s metrics."""
+    if metric == "exponential":
+        return EUCLIDEAN, Service(EXPONENTIAL, decay)
+    return COSINE if metric == "cosine" else JACCARD, Service(COMPLEMENT, 0.0)
+
+
+def served(service: Service, distances: Floats) -> Floats:
+    """`Service.at` for many. An infinite distance is no service at all."""
+    if service.shape == COST:
+        return -distances
+    if service.shape == COMPLEMENT:
+        return np.maximum(1 - distances, 0)
+    if service.decay == 0:
+        return (distances < math.inf).astype(np.float64)
+    with np.errstate(over="ignore", under="ignore"):
+        return np.exp(-service.decay * distances)
+
+
+def served_at_most(service: Service, space: Space, distances: Floats) -> Floats:
+    """No less than the true service of any pair whose computed distance is at least this."""
+    values = served(service, space.lowered(distances))
+    values *= 1 - 4 * ROUNDOFF if service.shape == COST else 1 + 4 * ROUNDOFF
+    return values + np.where(distances < math.inf, 1e-320, 0) if service.shape == EXPONENTIAL else values
+
+
+def distances_at(service: Service, values: Floats) -> Floats:
+    """About where the service falls to these values."""
+    if service.shape != EXPONENTIAL:
+        return np.maximum((service.shape == COMPLEMENT) - values, 0)
+    with np.errstate(divide="ignore"):
+        return -np.log(np.clip(values, 0, 1)) / max(service.decay, 1e-300)

@@ -1,0 +1,178 @@
+"""Stopping a run from outside, by the clock or by Ctrl-C, and showing how it is going."""
+
+import math
+import sys
+import threading
+import time
+from collections.abc import Callable, Iterator
+from contextlib import ExitStack, contextmanager
+
+import numpy as np
+
+from submax.core.threads import start_thread
+from submax.result import CLOSED_GAP
+from submax.runtime.interrupts import catching_interrupts, gets_signals
+from submax.runtime.outcome import Outcome
+
+_TICK = 0.1
+
+
+class Stopped(BaseException):
+    """Unwinds a run on a user's function that may evaluate nothing more."""
+
+
+def relative_gap(value: float, bound: float) -> float:
+    """1 − value / bound. Forced items can make a bound negative, and the gap is then relative to the value."""
+    if bound <= value:
+        return 0.0
+    if bound == math.inf:
+        return math.inf
+    return (bound - value) / (bound if bound > 0 else -value)
+
+
+class Control:
+    """The stop flag that kernels watch, the reason that it was raised, and the best figures so far."""
+
+    def __init__(self, time_limit: float | None, progress: bool, gap: float = 0.0) -> None:
+        self.flag = np.zeros(1, np.int64)
+        self.reason: str | None = None
+        self.error: BaseException | None = None  # Raised by a callback, where it could not propagate.
+        self.gap = max(gap, CLOSED_GAP)  # A proven gap that is good enough.
+        self.has_time_limit = time_limit is not None
+        self._start = time.perf_counter()
+        self._deadline = math.inf if time_limit is None else self._start + time_limit
+        self._progress, self.is_watched = progress, progress or self.has_time_limit
+        self.grace = 0.0  # The time limit stops nothing in so many seconds from the start.
+        self._in_user_code = False
+        self.outcome: Outcome | None = None  # The latest, in case the run is unwound before it returns.
+        self._stage, self._value, self._bound = "starting", -math.inf, math.inf
+        self.figures: str | None = None  # Shown in place of the value and the bound.
+
+    def elapsed(self) -> float:
+        return time.perf_counter() - self._start
+
+    def seconds_left(self) -> float:
+        return self._deadline - time.perf_counter()
+
+    def stop(self, reason: str) -> None:
+        self.reason = self.reason or reason
+        self.flag[0] = 1
+
+    def stopped(self) -> bool:
+        if self.seconds_left() <= 0 and self.elapsed() >= self.grace:
+            self.stop("time_limit")
+        return self.reason is not None
+
+    def report(
+        self, stage: str | None = None, *, value: float = -math.inf, bound: float | None = None
+    ) -> None:
+        """Record progress, for display. A bound replaces the one before, which may have been withdrawn."""
+        self._stage = stage or self._stage
+        self._value, self._bound = max(self._value, value), self._bound if bound is None else bound
+
+    def for_a_step(self, gap: float, *, is_stoppable: bool = True) -> "Control":
+        """For a problem that is one step of this run. It stops with the run, and its figures are not shown."""
+        return _Step(self, gap) if is_stoppable else Control(None, False, gap)
+
+    @contextmanager
+    def interruptible(self) -> Iterator[None]:
+        """Let Ctrl-C break into a user's function, which watches no flag and may take hours."""
+        try:
+            self._in_user_code = True
+            yield
+        except KeyboardInterrupt:
+            self.stop("interrupted")
+            raise Stopped from None
+        finally:
+            self._in_user_code = False
+
+    def supervise(self, task: Callable[[], None], *, calls_user_code: bool) -> None:
+        """Run `task` while watching the clock and Ctrl-C."""
+        with ExitStack() as stack:
+            stack.enter_context(catching_interrupts(self._on_interrupt))
+            if self.is_watched:
+                self._start_monitor(stack)
+            # A user's code may be tied to its thread. Kernels are not, and would hold up the signal handler.
+            if calls_user_code or not gets_signals():
+                task()
+            else:
+                self._run_aside(task)
+
+    def _run_aside(self, task: Callable[[], None]) -> None:
+        finished = threading.Event()
+        errors: list[BaseException] = []
+
+        def run() -> None:
+            try:
+                task()
+            except BaseException as error:
+                errors.append(error)
+            finally:
+                finished.set()
+
+        if (thread := start_thread(run)) is None:
+            return task()
+        try:
+            while not finished.wait(_TICK):
+                pass
+        except BaseException:
+            self.stop("interrupted")
+            raise
+        finally:
+            thread.join()
+        if errors:
+            raise errors.pop()
+
+    def _on_interrupt(self) -> None:
+        insists = self.reason == "interrupted"
+        self.stop("interrupted")
+        if self._in_user_code or insists:
+            raise KeyboardInterrupt
+
+    def _start_monitor(self, stack: ExitStack) -> None:
+        finished = threading.Event()
+        line = None
+        if self._progress:
+            from submax.core.progress import Progress
+
+            # A log gets a line now and then, a terminal a line that updates.
+            pause = _TICK if sys.stderr.isatty() else 5.0
+            line = stack.enter_context(
+                Progress(
+                    bar_format="[{elapsed}] {desc}", desc=self._describe(), mininterval=pause, miniters=1
+                )
+            )
+
+        def watch() -> None:
+            while not finished.wait(_TICK if self.stopped() else min(_TICK, max(self.seconds_left(), 0.001))):
+                if line is not None:
+                    line.set_description_str(self._describe(), refresh=False)
+                    line.update()
+            if line is not None:
+                line.set_description_str(self._describe(), refresh=False)
+
+        if monitor := start_thread(watch):
+            stack.callback(monitor.join)
+            stack.callback(finished.set)
+
+    def _describe(self) -> str:
+        figures = [self._stage]
+        if self.figures is not None:
+            figures.append(self.figures)
+        elif math.isfinite(self._value):
+            figures.append(f"value {self._value:.7g}")
+            if math.isfinite(self._bound):
+                figures += [f"bound {self._bound:.7g}", f"gap {relative_gap(self._value, self._bound):.3%}"]
+        return "  ".join(figures)
+
+
+class _Step(Control):
+    def __init__(self, run: Control, gap: float) -> None:
+        super().__init__(None, False, gap)
+        self._run, self.flag = run, run.flag
+
+    def stop(self, reason: str) -> None:
+        self._run.stop(reason)
+
+    def stopped(self) -> bool:
+        return self._run.stopped()

@@ -1,0 +1,76 @@
+"""Which columns describe an item, where the user has not said."""
+
+import re
+from collections import defaultdict
+
+from submax.files.columns import kind_of
+from submax.files.notes import note
+from submax.files.wording import fold, listing
+from submax.tables.dataset import Dataset
+from submax.tables.identifiers import is_id_column
+from submax.tables.options import Options
+from submax.tables.places import coordinate_pairs
+from submax.tables.routes import refuse_unnamed_routes
+from submax.tables.texts import is_free_text, only_text
+
+# Fewer numbers than this are coordinates or measurements, where length matters as much as direction.
+EMBEDDING_WIDTH = 16
+_DATE_NAME = re.compile(r"(.*[\W_])?(date|datetime|timestamp)|date[\W_].*|.*ed[ _](at|on)")
+AS_PLAIN_NUMBERS = "scale", "similarity", "decay"  # Options that take coordinates for ordinary numbers.
+
+
+def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -> list[str]:
+    """The first there is of: a vector or fingerprint, a place, the numbers without another role, and a text."""
+    table = dataset.table
+    roles = {name: taken.get(name) or kind_of(table, name) for name in table.columns}
+    numbered = series([name for name, role in roles.items() if role == "number"])
+    in_series = set(numbered)
+    for name, role in roles.items():
+        if name == dataset.id_column or (
+            role in ("number", "text") and name not in in_series and is_id_column(table, name)
+        ):
+            roles[name] = "id"
+        elif role == "number" and _DATE_NAME.fullmatch(fold(name)):  # As it would not be if written out.
+            roles[name] = "date"
+    vectors, numbers = (
+        [name for name in roles if roles[name] in kinds] for kinds in (("vector", "bits"), ("number",))
+    )
+    if len(vectors) > 1:
+        raise ValueError(
+            f"{dataset.name} has several vectors a row ({listing(vectors)}); name one in --features"
+        )
+    pairs = coordinate_pairs(table, numbers)
+    wants_places = options.objective == "medoids" or not options.has(
+        "objective", "neighbors", "sample", "redundancy"
+    )
+    if len(pairs) > 1 and options.objective == "medoids":
+        raise ValueError(
+            f"{dataset.name} has several places a row; name one in --features, such as {listing(pairs[0])}"
+        )
+    place = list(pairs[0]) if len(pairs) == 1 and wants_places and not options.has(*AS_PLAIN_NUMBERS) else []
+    names, beside = (
+        vectors or numbered or place or numbers,
+        "beside the vector" if vectors or numbered else "beside the place",
+    )
+    if not names and not options.has("score", "penalty"):
+        names = [name for name in only_text(table, options) if roles[name] in ("text", "cost")]
+    others, used = defaultdict(list), set(names)
+    for name in (name for name in roles if name not in used):
+        others[beside if roles[name] == "number" else roles[name]].append(name)
+    if others:
+        note(f"Not features: {'; '.join(f'{listing(group, 8)} ({role})' for role, group in others.items())}.")
+    if names is numbers and names:
+        if not options.has("format", "ignore"):
+            refuse_unnamed_routes(table)
+        if any(is_free_text(table, name, options.label_separator) for name in others["text"][:20]):
+            note("To compare the rows by a text instead, give --text COLUMN.")
+    return names
+
+
+def series(names: list[str]) -> list[str]:
+    """The columns that are numbered like f0, f1, ... in a run long enough to be one vector."""
+    families = defaultdict(list)
+    for name in names:
+        if match := re.fullmatch(r"(.*?)[0-9]+\]?", fold(name)):
+            families[match[1]].append(name)
+    return [name for family in families.values() if len(family) >= EMBEDDING_WIDTH for name in family]

@@ -1,0 +1,154 @@
+"""From the columns that describe an item to one matrix, and the natural way to compare its rows."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+from scipy.spatial.distance import pdist
+
+from submax.core.checks import Floats
+from submax.files.notes import note
+from submax.files.sets import read_sets
+from submax.files.table import Column, Table
+from submax.files.wording import counted, listing, natural_order
+from submax.tables.blocks import Block, read_block
+from submax.tables.columns import AS_PLAIN_NUMBERS, default_columns
+from submax.tables.dataset import Dataset
+from submax.tables.options import Options
+from submax.tables.places import coordinate_pairs, read_coordinates
+from submax.tables.scaling import of_length_one, scale_blocks, scaled, stated_scaling
+from submax.tables.texts import only_text
+from submax.tables.vocabulary import ADDING_AMOUNTS
+
+_MOST_COMPARED = 1000  # Rows that must all be equally far apart.
+
+
+@dataclass(frozen=True)
+class Features:
+    matrix: Any  # An array, or a CSR array.
+    columns: list[str]
+    metric: str  # The natural one: "cosine", "euclidean", "jaccard" or "haversine".
+    are_sets: bool = False
+    relevance: Floats | None = None  # To the query.
+    is_blank: Column | None = None  # The rows without text, if text is all there is.
+
+
+def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) -> Features | None:
+    """The scaled features, or None if the table has none. `taken` gives columns that have another role."""
+    table = dataset.table
+    if options.sets:
+        options.refuse(("features", "ignore", "text", "query", "scale"), "--sets")
+        name = table.find(options.sets)
+        return _joined({name: Block(read_sets(table, name, options.label_separator), "set")}, options)
+    texts = [table.find(name) for name in options.text] or (
+        only_text(table, options) if options.has("query") else []
+    )
+    if options.has("query") and not texts:
+        raise ValueError("--query needs the text to look in; give --text COLUMN")
+    if not (options.features or texts) and (own := _own_features(dataset, options)):
+        return own
+
+    ignored = table.expand(options.ignore) if options.ignore else []
+    if options.features or texts:
+        named, left_out = table.expand(options.features or []), set(ignored)
+        names = list(dict.fromkeys([*texts, *(name for name in named if name not in left_out)]))
+    else:
+        names = default_columns(dataset, taken | dict.fromkeys(ignored, "--ignore"), options)
+    if not names:
+        return None
+    if place := _place(table, names, options):
+        return place
+    # In a fixed order, so that the order of a file's columns cannot change a sum's last digit.
+    blocks = {
+        name: read_block(table, name, name in texts, options) for name in sorted(names, key=natural_order)
+    }
+    if not options.features:
+        count = sum(block.matrix.shape[1] for block in blocks.values() if block.kind == "number")
+        width = f" ({counted(count, 'number')})" if count not in (0, len(names)) else ""
+        note(f"Features: {listing([n for n in table.columns if n in blocks], 8)}{width} (--features).")
+    return _joined(blocks, options)
+
+
+def tell_rows_apart(features: Features) -> bool:
+    """False if any two rows are as alike as any other two: all are the same, or none shares anything of its own."""
+    matrix, n = features.matrix, features.matrix.shape[0]
+    lowest, highest = (
+        end.toarray() if sparse.issparse(end) else end for end in (matrix.min(axis=0), matrix.max(axis=0))
+    )
+    if n < 2 or (lowest == highest).all():
+        return n < 2
+    if n == 2 or features.metric == "haversine":
+        return True
+    if sparse.issparse(matrix):
+        holders = np.bincount(matrix.indices)
+        return bool(
+            ((holders > 1) & (holders < n)).any()
+            or features.metric == "euclidean"
+            or matrix.nnz == matrix.shape[1] * n
+        )
+    if n > matrix.shape[1] + 1:  # So many cannot all be equally far apart.
+        return True
+    rows = of_length_one(matrix) if features.metric == "cosine" else matrix
+    distances = np.concatenate(
+        [np.linalg.norm(rows[first + 1 :] - rows[first], axis=1) for first in range(2)]
+    )
+    return bool(
+        np.ptp(distances) > 1e-5 * distances.max()
+        or np.ptp(pdist(rows[:_MOST_COMPARED])) > 1e-5 * distances.max()
+    )
+
+
+def _place(table: Table, names: list[str], options: Options) -> Features | None:
+    pairs = coordinate_pairs(table, names)
+    if not pairs or options.has(*AS_PLAIN_NUMBERS) or options.objective in ADDING_AMOUNTS:
+        return None
+    if len(names) > 2:
+        note(f"{listing(pairs[0])} count as plain numbers. Alone, they would be a place (--features).")
+        return None
+    note(f"Features: {listing(pairs[0])}, as a place on the globe, in kilometres (--features).")
+    return Features(read_coordinates(table, pairs[0]), list(pairs[0]), "haversine")
+
+
+def _own_features(dataset: Dataset, options: Options) -> Features | None:
+    if dataset.sparse_rows is not None:
+        options.refuse(("scale",), "a sparse matrix")
+        return Features(
+            dataset.sparse_rows, [], "cosine", are_sets=bool((dataset.sparse_rows.data == 1).all())
+        )
+    if dataset.pixels is None:
+        return None
+    side = dataset.pixels.shape[1]
+    note(f"Features: the colours of each image at {side} x {side} pixels.")
+    matrix = dataset.pixels.reshape(len(dataset.table), -1).astype(np.float32) / 255
+    scale = stated_scaling(options, "center", "to compare how images differ from the average one")
+    return Features(scaled(matrix, scale), [], "cosine")
+
+
+def _joined(blocks: dict[str, Block], options: Options) -> Features:
+    names, kinds = list(blocks), {block.kind for block in blocks.values()}
+    if not sum(block.matrix.shape[1] for block in blocks.values()):
+        raise ValueError(
+            f"every cell of {listing(names)} is empty, so it tells no rows apart; use another column"
+        )
+    are_sets = kinds <= {"labels", "set", "bits"}
+    dense = {name: block for name, block in blocks.items() if not sparse.issparse(block.matrix)}
+    parts = [block.matrix for name, block in blocks.items() if name not in dense]
+    if dense:
+        numbers, metric = scale_blocks(dense, options)
+        if not parts:
+            return Features(numbers, names, metric, are_sets)
+        if options.objective not in ADDING_AMOUNTS and not are_sets:
+            note("Each column of text or sets counts as much as all the other features together.")
+            parts, spread = list(map(of_length_one, parts)), np.sqrt(numbers.var(axis=0).sum()) or 1.0
+            numbers = of_length_one(numbers) if metric == "cosine" else numbers / spread
+        parts.append(sparse.csr_array(numbers))
+    else:
+        options.refuse(("scale",), "text, sets or fingerprints")
+        metric = "jaccard" if kinds <= {"set", "bits"} else "cosine"
+    matrix = parts[0] if len(parts) == 1 else sparse.hstack(parts, format="csr", dtype=np.float32)
+    relevances = [block.relevance for block in blocks.values() if block.relevance is not None]
+    is_blank = np.diff(matrix.indptr) == 0 if kinds == {"text"} else None
+    return Features(
+        matrix, names, metric, are_sets, np.mean(relevances, axis=0) if relevances else None, is_blank
+    )

@@ -1,0 +1,96 @@
+"""What a selection achieves and what is proven, in the words that the terminal, the report and a notebook share."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+from submax.files.wording import number, printable
+from submax.result import CLOSED_GAP, CoverResult, percent
+from submax.tables.choice import Choice
+from submax.tables.terms import describe
+
+
+@dataclass(frozen=True)
+class Findings:
+    choice: Choice
+
+    @property
+    def is_cover(self) -> bool:
+        return isinstance(self.choice.result, CoverResult)
+
+    @property
+    def is_cost(self) -> bool:
+        """Whether lower figures are better."""
+        return self.is_cover or self.choice.goal.name == "medoids"
+
+    @property
+    def measure(self) -> str:
+        if self.is_cover:
+            budgets = self.choice.limits.budgets
+            return f"total {printable(budgets[0].column)}" if budgets else "size"
+        if self.is_cost:
+            return "total distance" if self.choice.goal.weights is None else "total weighted distance"
+        return "value"
+
+    @cached_property
+    def figures(self) -> dict[str, float]:
+        """Those of "random", "found" and "bound" that are known."""
+        result, sign = self.choice.result, -1 if self.is_cost else 1
+        if self.choice.goal.kind == "medoids" and not len(result.selected):  # Then there is no distance.
+            return {}
+        if isinstance(result, CoverResult):
+            figures = {"found": result.cost, "bound": result.lower_bound}
+            return {name: figure for name, figure in figures.items() if figure is not None}
+        figures = {"random": result.baseline, "found": result.value, "bound": result.upper_bound}
+        return {name: sign * figure + 0.0 for name, figure in figures.items() if figure is not None}
+
+    def shown(self, name: str) -> str:
+        if name not in self.figures:
+            return "none"
+        is_bound, figure = name == "bound", self.figures[name]
+        digits = 12 if self.is_cover and not is_bound else 6
+        text = number(figure, digits=digits, up=is_bound and not self.is_cost, down=is_bound and self.is_cost)
+        return text + (self.choice.goal.unit if self.measure == "total distance" else "")
+
+    def on_basis(self) -> str:
+        """Ends any claim that is not about all the pairs."""
+        return f" on {self.choice.goal.basis}" if self.choice.goal.basis else ""
+
+    def verdict(self) -> str | None:
+        """The proof in a few words, rounded so that it stays true."""
+        gap = self.choice.result.gap
+        if (
+            gap is None
+            or not self.figures
+            or (gap > CLOSED_GAP and not self.is_cost and self.figures["found"] < 0)
+        ):
+            return None
+        if gap <= CLOSED_GAP:
+            return f"The best possible{self.on_basis()}"
+        if self.is_cost:
+            return f"At most {percent(gap, up=True)} could be saved{self.on_basis()}"
+        return f"At least {percent(1 - gap)} of the best possible{self.on_basis()}"
+
+    def proof(self) -> str:
+        result, proven = self.choice.result, f"Proven{self.on_basis()}"
+        if result.gap is None or "bound" not in self.figures:
+            reason = result.note if result.note and not self.choice.goal.basis else None
+            if reason is None:
+                return f"No bound on the best possible {self.measure} was proven."
+            return reason[0].upper() + reason[1:].replace("time_limit=", "--time-limit ") + "."
+        rivals = (
+            "no selection that reaches the target" if self.is_cover else "no selection within these limits"
+        )
+        if result.gap <= CLOSED_GAP:
+            better = "smaller" if self.is_cost else "higher"
+            return f"Proven optimal{self.on_basis()}: {rivals} has a {better} {self.measure}."
+        bound = self.shown("bound")
+        if self.is_cost:
+            saving = f"at most {percent(result.gap, up=True)} could be saved"
+            return f"{proven}: {rivals} has a {self.measure} below {bound}, so {saving}."
+        if self.verdict() is None:
+            return f"{proven}: the best possible value is at most {bound}."
+        return f"{proven}: at least {percent(1 - result.gap)} of the best possible value, which is at most {bound}."
+
+    @cached_property
+    def in_own_terms(self) -> list[str]:
+        return describe(self.choice)

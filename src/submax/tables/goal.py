@@ -1,0 +1,261 @@
+"""From a dataset and the options to an objective of the library."""
+
+from dataclasses import dataclass, replace
+from functools import partial
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from submax.core.checks import Floats
+from submax.files.notes import note
+from submax.files.wording import listing, quoted
+from submax.objectives import (
+    Coverage,
+    FacilityLocation,
+    FeatureBased,
+    GraphCut,
+    Medoids,
+    Modular,
+    Objective,
+    Revenue,
+)
+from submax.objectives.base import built_in_terms_of
+from submax.result import uninterrupted
+from submax.solver import maximize
+from submax.tables.comparison import (
+    Measure,
+    compare,
+    distance_measure,
+    facility_location,
+    log_determinant,
+    similarity_measure,
+)
+from submax.tables.dataset import Dataset
+from submax.tables.features import Features, build_features, tell_rows_apart
+from submax.tables.limits import Limits
+from submax.tables.numbers import read_amounts
+from submax.tables.options import Options
+from submax.tables.routes import Routes
+from submax.tables.scores import Score, alone, read_scores, weighted
+from submax.tables.vocabulary import ADDING_AMOUNTS, SERVING
+
+_COMPARING = ("similarity", "decay", "neighbors", "sample")
+_DESCRIBING = ("features", "ignore", "scale", "text", "sets", "query")
+# The power of its relevance that a row weighs. Under a lower one, the many faint matches would win.
+_FOCUS = 4
+_PURPOSES = {
+    "facility-location": "every {noun} should be close to a chosen one",
+    "medoids": "the total distance from every {noun} to its nearest chosen one should be least",
+    "graph-cut": "the chosen should be like many other {noun}s, and unlike each other",
+    "log-determinant": "the chosen should differ from each other as much as possible",
+    "feature-based": "the chosen should have much of every feature between them",
+    "coverage": "the chosen should have as many of the features or labels as possible between them",
+    "score": "the chosen scores should add up to as much as possible",
+}
+_PURPOSES_ON_GRAPHS = {
+    "facility-location": "every node should be chosen, or have a strong link from a chosen one",
+    "graph-cut": "as much weight as possible should lie on edges from chosen nodes to the others",
+    "revenue": "the nodes not chosen should have strong links from chosen ones",
+    "score": _PURPOSES["score"],
+}
+_PURPOSES_ON_ROUTES = {
+    "medoids": "the total distance from the nearest chosen site to every place should be least"
+}
+
+
+@dataclass(frozen=True)
+class Goal:
+    objective: Objective
+    kind: str  # One of `OBJECTIVES`.
+    purpose: str
+    features: Features | None = None
+    measure: Measure | None = None
+    weights: Floats | None = None  # Of the items that are served.
+    basis: str | None = None  # What values refer to, if not all the pairs.
+    given_weights: Floats | None = None  # The user's own, before a query or an empty text changed them.
+    scores: Floats | None = None
+    plain: Objective | None = None  # Without the scores, if these were added to it.
+    formula: str = ""  # How they were.
+
+    @property
+    def name(self) -> str:
+        return self.kind + self.formula
+
+    @property
+    def unit(self) -> str:
+        """Of distances, with a space before it."""
+        return " km" if self.measure and self.measure.metric == "haversine" else ""
+
+
+def build_goal(dataset: Dataset, limits: Limits, options: Options) -> Goal:
+    scores = read_scores(dataset.table, options)
+    purposes = (
+        _PURPOSES_ON_ROUTES if dataset.routes else _PURPOSES if dataset.graph is None else _PURPOSES_ON_GRAPHS
+    )
+    if options.objective and options.objective not in purposes:
+        raise ValueError(
+            f"--objective {options.objective} is not for {dataset.noun}s; use one of {listing(list(purposes))}"
+        )
+    kind, features = _kind_and_features(dataset, limits, scores, options)
+    purpose = purposes[kind].format(noun=dataset.noun)
+    if not options.objective:
+        note(f"Objective: {kind}: {purpose} (--objective).")
+    if kind not in SERVING:
+        options.refuse(("weight", "counts", "assignments"), f"the objective {kind}")
+    if features and features.relevance is not None:
+        if not features.relevance.any():
+            raise ValueError(
+                f"no text has anything in common with --query {quoted(options.query)}; reword it"
+            )
+        purpose += f", above all for {quoted(options.query)}" if kind in SERVING else ""
+        scores += [] if kind in SERVING else [Score("relevance", features.relevance)]
+
+    if kind == "score":
+        if not scores:
+            raise ValueError("--objective score needs --score COLUMN")
+        unused = _DESCRIBING if options.objective and not options.query else ()
+        options.refuse((*unused, *_COMPARING, "redundancy", "score_weight"), "--objective score")
+        total = alone(scores, limits, options)
+        return Goal(Modular(total), kind, purpose, scores=total)
+    goal = _plain_goal(kind, purpose, dataset, features, options)
+    if not scores:
+        if options.score_weight is not None:
+            raise ValueError("--score-weight needs --score COLUMN")
+        return goal
+    added, formula = weighted(scores, partial(_typical_gain, goal, limits, options), options)
+    purpose += f", and {' and '.join(score.wish() for score in scores)} count{'s' * (len(scores) == 1)} too"
+    objective = goal.objective + Modular(added)
+    return replace(
+        goal, objective=objective, purpose=purpose, scores=added, plain=goal.objective, formula=formula
+    )
+
+
+def _kind_and_features(
+    dataset: Dataset, limits: Limits, scores: list[Score], options: Options
+) -> tuple[str, Features | None]:
+    kind, table = options.objective, dataset.table
+    if dataset.routes:
+        options.refuse((*_DESCRIBING, *_COMPARING, "redundancy"), "a table of distances")
+        return "medoids", None
+    if dataset.graph is not None:
+        options.refuse(_DESCRIBING + _COMPARING, "an edge list, whose weights are the similarities")
+        return kind or "facility-location", None
+    if kind == "score" and not options.query:
+        return kind, None
+    roles = limits.roles() | {score.name: "score" for score in scores}
+    features = build_features(
+        dataset, options, roles | ({table.find(options.weight): "weight"} if options.weight else {})
+    )
+    if features is None and (kind or not scores):
+        raise ValueError(
+            f"{dataset.name} has no column of numbers left to compare the rows by; name columns in --features, "
+            f"--text or --sets, or rank by --score. Its columns are: {listing(list(table.columns))}"
+        )
+    if features is None:
+        return "score", None
+    if not kind and options.sets:
+        return "coverage", features
+    if kind not in (*ADDING_AMOUNTS, "score") and not tell_rows_apart(features):
+        columns = f" ({listing(features.columns)})" if features.columns else ""
+        cause = f"the features{columns} tell no {dataset.noun}s apart"
+        if kind or not scores:
+            raise ValueError(
+                f"{cause}: any two are as alike as any other two, so every selection would do as well. "
+                "Name other columns in --features or --text, or rank by --score"
+            )
+        note(f"Only the scores count, since {cause}.")
+        return "score", None
+    is_place = features.metric == "haversine" and not options.has(
+        "neighbors", "sample", "redundancy", "cover"
+    )
+    return kind or ("medoids" if is_place else "facility-location"), features
+
+
+def _plain_goal(
+    kind: str, purpose: str, dataset: Dataset, features: Features | None, options: Options
+) -> Goal:
+    if kind not in ("facility-location", "graph-cut"):
+        options.refuse(("redundancy", "neighbors", "sample"), f"--objective {kind}")
+    if options.similarity in ("cosine", "jaccard") or kind == "medoids":
+        options.refuse(
+            ("decay",), f"--similarity {options.similarity}" if options.similarity else "--objective medoids"
+        )
+    if routes := dataset.routes:
+        return Goal(_on_routes(routes), kind, purpose, weights=routes.weights, given_weights=routes.weights)
+    table = dataset.table
+    given = read_amounts(table, table.find(options.weight), "weight") if options.weight else None
+    weights = _adjusted(given, features, dataset.noun) if features and kind in SERVING else given
+    settings: dict[str, Any] = {} if options.redundancy is None else {"redundancy": options.redundancy}
+    settings |= {} if weights is None else {"weights": weights}
+    if features is None:
+        return Goal(
+            _on_graph(kind, dataset.graph, settings), kind, purpose, weights=weights, given_weights=given
+        )
+    if kind in ADDING_AMOUNTS:
+        options.refuse(_COMPARING, f"--objective {kind}")
+        return Goal(_on_amounts(kind, dataset, features), kind, purpose, features)
+
+    measure, basis = (distance_measure if kind == "medoids" else similarity_measure)(features, options), None
+    if kind == "medoids":
+        objective: Objective = Medoids.from_features(measure.rows, metric=measure.metric, weights=weights)
+    elif kind == "log-determinant":
+        objective = log_determinant(measure, options)
+    elif kind == "facility-location" and not options.redundancy:
+        objective, basis = facility_location(measure, weights, dataset.noun, options)
+    else:
+        options.refuse(("sample",), "an objective that compares the chosen with each other")
+        matrix, basis = compare(measure, dataset.noun, options)
+        objective = (GraphCut if kind == "graph-cut" else FacilityLocation)(matrix, **settings)
+    return Goal(objective, kind, purpose, features, measure, weights, basis, given)
+
+
+def _adjusted(weights: Floats | None, features: Features, noun: str) -> Floats | None:
+    """For empty texts, and for a query."""
+    if features.is_blank is not None and features.is_blank.any():
+        weights = ~features.is_blank * (1.0 if weights is None else weights)
+    if features.relevance is None:
+        return weights
+    note(f"Each {noun} weighs its relevance to the query, over the highest, to the power {_FOCUS} (--query).")
+    # Never quite 0, so that the limits are still filled once all that is relevant has been chosen.
+    focus = np.maximum((features.relevance / features.relevance.max()) ** _FOCUS, 1e-6)
+    return focus if weights is None else weights * focus
+
+
+def _on_routes(routes: Routes) -> Objective:
+    """Places that no site reaches are left out, since no choice can matter to them."""
+    can_be_reached = routes.can_be_reached
+    weights = None if routes.weights is None else routes.weights[can_be_reached]
+    return Medoids(np.minimum(routes.distances[:, can_be_reached], routes.penalty()), weights=weights)
+
+
+def _on_graph(kind: str, graph: Any, settings: dict[str, Any]) -> Objective:
+    if kind == "revenue":
+        return Revenue(graph)
+    if kind == "graph-cut":
+        return GraphCut(graph, **settings)
+    # A chosen node covers itself as well as any edge could.
+    loops = (graph.max() or 1.0) * sparse.eye_array(graph.shape[0], format="csr")
+    return FacilityLocation(graph + loops, **settings)
+
+
+def _on_amounts(kind: str, dataset: Dataset, features: Features) -> Objective:
+    if len(negative := np.flatnonzero((features.matrix < 0).sum(axis=1))):
+        raise ValueError(
+            f"--objective {kind} adds up amounts, but row {dataset.table.row_numbers[negative[0]]} has a "
+            "feature below 0; use other --features, --scale none, or another objective"
+        )
+    return Coverage(features.matrix) if kind == "coverage" else FeatureBased(features.matrix)
+
+
+def _typical_gain(goal: Goal, limits: Limits, options: Options) -> float:
+    """Of a greedy choice without the scores."""
+    objective = goal.objective
+    algorithm = "auto" if any(term.is_implicit for _, term in built_in_terms_of(objective)) else "greedy"
+    trial = maximize(
+        objective, limits.ceilings(), algorithm=algorithm, certify=False, workers=options.workers
+    )
+    values = objective.prefix_values(uninterrupted(trial).selected)
+    # The first medoid gains from an empty set's cost, which is arbitrary.
+    gains = np.diff(values[1:]) if goal.kind == "medoids" else np.diff(values)
+    return float(np.median(gains)) if len(gains) else abs(trial.value) / 10 or 1.0

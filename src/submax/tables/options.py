@@ -1,0 +1,170 @@
+"""What a user asks of a table. The names are those of `submax select`'s options."""
+
+import numbers
+import os
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+from submax.core.checks import as_count, as_number
+from submax.files.wording import quoted, suggestion
+from submax.tables.vocabulary import CHOICES
+
+_COLUMN_LISTS = ("cost", "group", "text", "score", "penalty")
+_COUNTS = ("neighbors", "sample", "seed", "workers", "header_row")
+_AMOUNTS = ("decay", "redundancy", "score_weight", "time_limit", "gap")
+_NAMES = ("sets", "weight", "id", "sheet", "query", "encoding", "label_separator", "algorithm")
+_SHARE = re.compile(r"\s*([0-9]*[.,]?[0-9]+)\s*(%?)\s*")
+
+# One number for every label, a number for each, or either as the command line writes it.
+Counts = int | Mapping[Any, int] | str
+
+
+@dataclass(frozen=True)
+class Options:
+    input: Any  # A path, a frame or an array.
+
+    # Limits. Each cost has its budget, and each group its quotas, in the same place.
+    size: int | float | None = None  # A float is a share of the items.
+    exactly: int | float | None = None
+    cost: list[str] = field(default_factory=list)
+    budget: list[str | float] = field(default_factory=list)
+    group: list[str] = field(default_factory=list)
+    per_group: list[Counts | None] = field(default_factory=list)
+    at_least: list[Counts | None] = field(default_factory=list)
+    cover: float | None = None
+    include: list[str] = field(default_factory=list)
+    exclude: list[str] = field(default_factory=list)
+
+    # What makes a selection good.
+    objective: str | None = None
+    features: str | list[str] | None = None
+    ignore: str | list[str] | None = None
+    text: list[str] = field(default_factory=list)
+    query: str | None = None
+    sets: str | None = None
+    distances: str | list[str] | None = None
+    weight: str | None = None
+    scale: str | None = None
+    similarity: str | None = None
+    decay: float | None = None
+    neighbors: int | None = None
+    sample: int | None = None
+    redundancy: float | None = None
+    score: list[str] = field(default_factory=list)
+    penalty: list[str] = field(default_factory=list)
+    score_weight: float | None = None
+
+    # Solving.
+    algorithm: str = "auto"
+    seed: int = 0
+    time_limit: float | None = None
+    gap: float = 0.0
+    no_certify: bool = False
+    workers: int | None = None
+
+    # Output.
+    output: str | None = None
+    counts: bool = False
+    assignments: str | None = None
+    report: str | None = None
+
+    # Reading the input.
+    table: Any = None
+    id: str | None = None
+    format: str | None = None
+    sheet: str | None = None
+    header_row: int | None = None
+    encoding: str | None = None
+    decimal: str | None = None
+    label_separator: str = "|"
+    fill_missing: bool = False
+    directed: bool = False
+
+    @classmethod
+    def of(cls, source: Any, given: Mapping[str, Any]) -> "Options":
+        """From values in any of the forms that a caller or the command line has them in. None is the default."""
+        for name in given.keys() - set(NAMES):
+            raise TypeError(f"there is no option {quoted(name)}.{suggestion(name, NAMES)}")
+        return cls(source, **{name: _read(name, value) for name, value in given.items() if value is not None})
+
+    def refuse(self, names: Iterable[str], case: str) -> None:
+        for name in names:
+            if self.has(name):
+                raise ValueError(f"{flag(name)} has no effect with {case}; leave it out")
+
+    def has(self, *names: str) -> bool:
+        """Whether any of these was given."""
+        values = [getattr(self, name) for name in names]
+        return any(bool(v) if isinstance(v, list | bool) else v is not None for v in values)
+
+    def named_columns(self) -> list[str]:
+        """Or patterns for them."""
+        lists = [
+            names.split(",") if isinstance(names, str) else names or []
+            for names in (self.features, self.distances)
+        ]
+        singles = filter(None, (self.sets, self.weight, self.id))
+        return [
+            *singles,
+            *(name for names in (*lists, *(getattr(self, n) for n in _COLUMN_LISTS)) for name in names),
+        ]
+
+
+NAMES = [entry.name for entry in fields(Options)][1:]
+SWITCHES = [entry.name for entry in fields(Options) if entry.default is False]
+
+
+def flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
+
+
+def _read(name: str, value: Any) -> Any:
+    if name in CHOICES:
+        if (choice := str(value).replace("_", "-")) not in CHOICES[name]:
+            raise ValueError(f"{flag(name)} must be one of {', '.join(CHOICES[name])}, not {quoted(value)}")
+        return choice
+    if name in ("size", "exactly"):
+        return _size(name, value)
+    if name == "cover":
+        return _share(name, value, "a share up to 100%, such as 95% or 0.95")
+    if name in _COUNTS:
+        return as_count(value, flag(name), least=int(name == "workers"))
+    if name in _AMOUNTS:
+        return as_number(value, flag(name))
+    if name in _NAMES:
+        if not isinstance(value, str | int):
+            raise TypeError(f"{flag(name)} must be a string, not {value!r:.60}")
+        return str(value)
+    if name in (*_COLUMN_LISTS, "include", "exclude"):
+        return list(map(str, _listed(value)))
+    if name in ("features", "ignore", "distances"):
+        return value if isinstance(value, str) else list(map(str, _listed(value)))
+    if name in ("output", "assignments", "report"):
+        return os.fspath(value)
+    if name in ("budget", "per_group", "at_least"):
+        return [value] if hasattr(value, "items") else _listed(value)
+    return value if name == "table" else bool(value)
+
+
+def _listed(value: Any) -> Sequence[Any]:
+    return list(value) if isinstance(value, Iterable) and not isinstance(value, str) else [value]
+
+
+def _size(name: str, value: Any) -> int | float:
+    wanted = "a whole number of at least 0, or a share such as 5%"
+    if isinstance(value, str) and value.strip().isdecimal():
+        return int(value)
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and not 0 < float(value) < 1:
+        return as_count(value, flag(name))
+    if isinstance(value, str) and "%" not in value:
+        raise ValueError(f"{flag(name)} must be {wanted}, not {quoted(value)}")
+    return _share(name, value, wanted)
+
+
+def _share(name: str, value: Any, wanted: str) -> float:
+    match = _SHARE.fullmatch(str(value))
+    if not match or (share := float(match[1].replace(",", ".")) / (100 if match[2] else 1)) > 1:
+        raise ValueError(f"{flag(name)} must be {wanted}, not {quoted(value)}")
+    return share

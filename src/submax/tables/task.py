@@ -1,0 +1,109 @@
+"""From options to a problem for the solver, and from that to the chosen rows."""
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from submax.constraints import Constraint
+from submax.core.machine import threads_limited_to
+from submax.files.notes import note
+from submax.files.wording import counted, number, quoted, suggestion
+from submax.result import CoverResult, Result
+from submax.solver import cover, maximize
+from submax.solver.names import ALGORITHMS
+from submax.tables.choice import Choice
+from submax.tables.dataset import Dataset, load_dataset
+from submax.tables.goal import Goal, build_goal
+from submax.tables.identifiers import find_items
+from submax.tables.limits import Limits, build_limits, check_pairs
+from submax.tables.options import Options
+from submax.tables.routes import Routes
+
+
+@dataclass(frozen=True)
+class Task:
+    options: Options
+    dataset: Dataset
+    limits: Limits
+    constraint: Constraint | None
+    include: list[int]
+    exclude: list[int]
+    goal: Goal
+
+    def solve(self, *, progress: bool = False) -> Choice:
+        options, goal = self.options, self.goal
+        settings: dict[str, Any] = {"include": self.include, "exclude": self.exclude, "progress": progress}
+        settings |= {name: getattr(options, name) for name in ("seed", "workers", "time_limit", "gap")}
+        result: Result | CoverResult
+        if options.cover is None:
+            certify = not options.no_certify
+            result = maximize(
+                goal.objective, self.constraint, algorithm=options.algorithm, certify=certify, **settings
+            )
+        else:
+            costs = self.limits.budgets[0].costs if self.limits.budgets else None
+            result = cover(goal.objective, costs, share=options.cover, **settings)
+        if goal.basis:
+            result = replace(
+                result, note=f"the value, the bound and the gap refer to {goal.basis}, not to all pairs"
+            )
+        if (routes := self.dataset.routes) and not routes.is_complete and isinstance(result, Result):
+            result = _without_penalties(result, routes)
+        if not len(result.selected) and result.status not in ("interrupted", "time_limit"):
+            note(f"Nothing was chosen: no {self.dataset.noun} both fits the limits and adds value.")
+        return Choice(self.dataset, self.limits, goal, result, options.counts)
+
+
+def _without_penalties(result: Result, routes: Routes) -> Result:
+    """The figures of a selection that reaches all it could are true distances. Those of random ones are not."""
+    is_missed = ~np.isfinite(routes.distances[result.selected]).any(axis=0)
+    remarks = (
+        [f"{counted(int(is_missed.sum()), 'place')} cannot be reached from the chosen sites"]
+        if is_missed.any()
+        else []
+    )
+    if (is_missed & routes.can_be_reached).any():
+        penalty = number(routes.penalty())
+        remarks.append(
+            f"the total and its bound count each that another site could reach at a distance of {penalty}"
+        )
+        note(f"Reaching a place comes first: {remarks[-1]}.")
+    return replace(result, baseline=None, note="; ".join(filter(None, [result.note, *remarks])) or None)
+
+
+def build_task(options: Options) -> Task:
+    """Read the input and model it. Every default that is taken is noted."""
+    check_pairs(options)
+    if options.algorithm.lower() not in ALGORITHMS:  # The library would say so only after the input is read.
+        hint = suggestion(options.algorithm, ALGORITHMS)
+        raise ValueError(
+            f"--algorithm {quoted(options.algorithm)} is unknown.{hint} Use {', '.join(ALGORITHMS)}"
+        )
+    dataset = load_dataset(options)
+    limits = build_limits(dataset, options)
+    constraint, ceilings = limits.constraint(), limits.ceilings()
+    limits_itself = options.objective in ("graph-cut", "revenue") or options.redundancy
+    if ceilings is None and not (limits_itself or options.has("cover") or (constraint and options.penalty)):
+        raise ValueError(
+            "nothing limits the selection; give --size K, --cost COLUMN --budget B, "
+            "--group COLUMN --per-group Q, or --cover 95%"
+        )
+    include = find_items(dataset, options.include, "--include")
+    exclude = find_items(dataset, options.exclude, "--exclude")
+    if set(include) & set(exclude):
+        raise ValueError(f"--include and --exclude name the same {dataset.noun}; take it out of one")
+    if include and ceilings is not None and not ceilings.is_feasible(include):
+        raise ValueError(
+            f"the {dataset.noun}s of --include alone exceed the limits; include fewer, or allow more"
+        )
+    if options.has("cover") and options.objective != "score":
+        options.refuse(("score", "penalty"), "--cover")
+    with threads_limited_to(options.workers):
+        goal = build_goal(dataset, limits, options)
+    if options.has("cover") and not (goal.objective.monotone and goal.objective.nonnegative):
+        raise ValueError(
+            f"--cover needs a value that starts at 0 and only rises, and {goal.name} is none; "
+            "use --sets COLUMN or --objective facility-location"
+        )
+    return Task(options, dataset, limits, constraint, include, exclude, goal)
