@@ -1,5 +1,6 @@
 """The command line with files for it, and one pool of processes and one Dask cluster for all the tests."""
 
+import contextlib
 import csv
 import json
 import multiprocessing
@@ -11,6 +12,7 @@ import pytest
 from PIL import Image
 
 from submax.cli import main
+from submax.core.tuning import tuned
 
 
 @dataclass
@@ -43,6 +45,13 @@ def select(capsys, tmp_path, monkeypatch):
         return Run(status, *capsys.readouterr())
 
     return select
+
+
+@pytest.fixture
+def tune():
+    """Changes the solver's tuning numbers until the test ends."""
+    with contextlib.ExitStack() as stack:
+        yield lambda **changes: stack.enter_context(tuned(**changes))
 
 
 @pytest.fixture

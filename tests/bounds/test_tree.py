@@ -15,7 +15,7 @@ from submax.bounds import tree
 from submax.bounds.certificate import Certificate
 from submax.bounds.one_row import fill
 from submax.objectives.facility_location import pruning
-from submax.runtime.outcome import Candidate
+from submax.runtime.candidate import Candidate
 from submax.solver import auto, exhaustive
 from submax.solver.covering.solver import CoverSolver
 

@@ -5,7 +5,7 @@ import pytest
 
 import submax as sm
 from instances import trunk
-from submax.solver.opening import opening
+from submax.solver.strategies.opening import opening
 
 N = 600
 RNG = np.random.default_rng(0)

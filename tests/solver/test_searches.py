@@ -11,9 +11,9 @@ from instances import CONSTRAINTS, trunk
 from submax.objectives.base import terms_of
 from submax.objectives.facility_location import pruning
 from submax.objectives.terms.majorant import Focus
-from submax.solver.annealing import anneal
-from submax.solver.exchanges import Effort
-from submax.solver.improve import swapped
+from submax.solver.moves.annealing import anneal
+from submax.solver.moves.exchanges import Effort
+from submax.solver.moves.improve import swapped
 from submax.solver.schedule import Plan
 
 

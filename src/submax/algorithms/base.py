@@ -7,7 +7,7 @@ from typing import ClassVar
 from submax.constraints.limits import Limits
 from submax.core.checks import as_fraction
 from submax.runtime.branch import Branch
-from submax.runtime.outcome import Outcome
+from submax.runtime.candidate import Candidate
 from submax.runtime.problem import Problem
 
 
@@ -30,9 +30,9 @@ class Algorithm(ABC):
     def guarantee(self, problem: Problem) -> float | None:
         """The proven ratio, in expectation, of a complete run on a non-negative objective."""
 
-    @abstractmethod
-    def run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Candidate:
         """Solve `branch.problem`, in which at least one candidate has a positive gain."""
+        raise NotImplementedError
 
 
 @dataclass(frozen=True)

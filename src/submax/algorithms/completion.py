@@ -5,8 +5,8 @@ import numpy as np
 from submax.core.arrays import heap_pop, heapify, sift_down
 from submax.core.checks import Items
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate
 from submax.runtime.oracle import Oracle, portable
-from submax.runtime.outcome import Candidate
 from submax.runtime.selection import Selection
 
 ONLY_MATROIDS = (
@@ -29,7 +29,7 @@ def completed(branch: Branch, found: Candidate) -> Candidate:
 def top_up(f: Oracle, chosen: Selection, items: Items) -> float:
     """Add the best item that fits and that a minimum needs, even at a loss, until none does. Returns the gain.
 
-    After a stop it goes on without asking, since the set is of no use unless it is complete.
+    After a stop the set may still be short, and the run fills it with random items.
     """
     if not chosen.is_short():
         return 0.0
@@ -42,11 +42,11 @@ def top_up(f: Oracle, chosen: Selection, items: Items) -> float:
                 heap[size], fresh_at[item], size = item, chosen.size(), size + 1
         keys = f.gains(chosen, heap[:size])
         heapify(keys, heap, size)
-        while size > 0 and (chosen.lacks_labels() if for_labels else chosen.is_short()):
+        while size > 0 and not f.stopped() and (chosen.lacks_labels() if for_labels else chosen.is_short()):
             item = heap[0]
             if not chosen.fits(item) or (for_labels and not chosen.helps(item)):
                 size = heap_pop(keys, heap, size)
-            elif fresh_at[item] == chosen.size() or f.stopped():
+            elif fresh_at[item] == chosen.size():
                 gained += keys[0]
                 chosen.add(item)
                 size = heap_pop(keys, heap, size)

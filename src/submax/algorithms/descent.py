@@ -15,8 +15,8 @@ from submax.core.arrays import ranked
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.oracle import Oracle, portable
-from submax.runtime.outcome import Candidate, best_of
 from submax.runtime.selection import Selection
 
 # While a skim adds this many items, another is cheaper than RandBatch's search for a long prefix.

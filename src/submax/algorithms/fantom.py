@@ -11,7 +11,7 @@ from submax.algorithms.greedy import lazy_greedy
 from submax.algorithms.usm import double_greedy
 from submax.bounds.ceiling import BEST_PROMISE, ceiling
 from submax.runtime.branch import Branch
-from submax.runtime.outcome import Candidate, Outcome, best_of
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.problem import Problem
 
 _EPSILON = 0.1
@@ -26,8 +26,8 @@ class Fantom(Algorithm):
     def guarantee(self, problem: Problem) -> float:
         return _ratio(problem) / (1 + _EPSILON)
 
-    def run(self, branch: Branch) -> Outcome:
-        return Outcome(self._sweep(branch, branch.best_single(), math.inf))
+    def run(self, branch: Branch) -> Candidate:
+        return self._sweep(branch, branch.best_single(), math.inf)
 
     def secure(self, branch: Branch, best: Candidate) -> Candidate:
         """`best` or better, with the guarantee."""

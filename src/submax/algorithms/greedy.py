@@ -13,8 +13,8 @@ from submax.core.arrays import heap_pop, heap_push, heapify, sift_down
 from submax.core.checks import Floats, Items, as_count
 from submax.core.jit import kernel
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.oracle import Oracle, portable
-from submax.runtime.outcome import Candidate, Outcome, best_of
 from submax.runtime.problem import Problem
 from submax.runtime.selection import Selection
 
@@ -55,12 +55,12 @@ class Greedy(Algorithm):
             return 1 / (problem.k + 1)
         return (1 - 1 / math.e) / 2 if limits.is_knapsack else None
 
-    def run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Candidate:
         # Greedy by gain starts with the best single item, so it stands for that too.
         ways = [partial(self._by, costs) for costs in rankings(branch.problem)]
         if len(ways) == 1 and branch.problem.is_compiled:
-            return Outcome(ways[0](branch))
-        return Outcome(best_of(branch.parallel(ways)))
+            return ways[0](branch)
+        return best_of(branch.parallel(ways))
 
     def _by(self, costs: Floats, branch: Branch) -> Candidate:
         problem, chosen = branch.problem, branch.problem.root.clone()

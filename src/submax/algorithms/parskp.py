@@ -15,8 +15,8 @@ from submax.bounds.ceiling import BEST_PROMISE, ceiling
 from submax.core.checks import Floats, Items, as_fraction
 from submax.core.jit import kernel
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.oracle import Oracle, portable
-from submax.runtime.outcome import Candidate, Outcome, best_of
 from submax.runtime.problem import Problem
 from submax.runtime.selection import Selection
 
@@ -64,11 +64,11 @@ class ParSKP(WithEpsilon, ForKnapsack):
         budget_left = (1 - epsilon) * (1 - sets * (alpha + epsilon)) / (sets + 1 / usm)
         return if_positive(min(one_large_item, budget_used, budget_left))
 
-    def run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Candidate:
         if self.as_published:
             top = branch.best_single().value
-            return Outcome(self._wave(branch, top, branch.problem.n * top, self._repetitions))
-        return Outcome(self.secure(branch, descend(branch, self.epsilon, self.fanout)))
+            return self._wave(branch, top, branch.problem.n * top, self._repetitions)
+        return self.secure(branch, descend(branch, self.epsilon, self.fanout))
 
     def secure(self, branch: Branch, best: Candidate) -> Candidate:
         """`best` or better, with the guarantee: in waves, each skipped if a bound shows it to be needless."""

@@ -14,7 +14,7 @@ from submax.bounds.ceiling import BEST_PROMISE, ceiling
 from submax.constraints.limits import Limits
 from submax.core.checks import as_number
 from submax.runtime.branch import Branch
-from submax.runtime.outcome import Candidate, Outcome, best_of
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.problem import Problem
 
 
@@ -68,10 +68,10 @@ class ParSSP(WithEpsilon, ForKSystem):
         ratio = (kept - epsilon) / (1 + epsilon + charge / (1 - epsilon) ** 3)
         return if_positive(ratio) if epsilon < 0.4 else None
 
-    def run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Candidate:
         if self.as_published:
-            return Outcome(completed(branch, self._splice(branch)))
-        return Outcome(completed(branch, self.secure(branch, descend(branch, self.epsilon, self.fanout))))
+            return completed(branch, self._splice(branch))
+        return completed(branch, self.secure(branch, descend(branch, self.epsilon, self.fanout)))
 
     def secure(self, branch: Branch, best: Candidate) -> Candidate:
         """`best` or better, with the guarantee. The published steps run unless a bound proves more."""

@@ -12,8 +12,8 @@ from submax.algorithms.base import Algorithm, WithEpsilon, if_positive
 from submax.constraints.limits import Limits
 from submax.core.checks import Items
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.oracle import Oracle, portable
-from submax.runtime.outcome import Candidate, Outcome, best_of
 from submax.runtime.problem import Problem
 from submax.runtime.selection import Selection
 
@@ -42,8 +42,8 @@ class USM(WithEpsilon, Algorithm):
     def guarantee(self, problem: Problem) -> float | None:
         return if_positive(1 / 2 - self.epsilon)
 
-    def run(self, branch: Branch) -> Outcome:
-        return Outcome(best_of([self.among(branch.problem.useful(), branch), branch.best_single()]))
+    def run(self, branch: Branch) -> Candidate:
+        return best_of([self.among(branch.problem.useful(), branch), branch.best_single()])
 
     def among(self, items: Items, branch: Branch) -> Candidate:
         """The best that the starts lead to, side by side."""

@@ -4,7 +4,7 @@ import numpy as np
 
 from submax.bounds.polytope import Polytope
 from submax.runtime.branch import Branch
-from submax.runtime.outcome import Candidate
+from submax.runtime.candidate import Candidate
 
 # No proof in the paper gives more than this ratio. Once it is proven, their random steps have nothing to add.
 BEST_PROMISE = 1 / 4

@@ -17,7 +17,7 @@ from submax.runtime.branch import Branch
 from submax.runtime.problem import Problem
 
 
-class Goal:
+class Target:
     """The sets worth at least `level`, and their costs."""
 
     def __init__(self, problem: Problem, level: float) -> None:
@@ -69,10 +69,10 @@ class CostCertificate(Tightening):
 
     _asks_last_gains = True  # They show which items nothing can replace.
 
-    def __init__(self, branch: Branch, goal: Goal) -> None:
-        super().__init__(branch, goal.covers())
-        self._goal, self._margin = goal, branch.problem.claims.margin
-        self._least = goal.cost_of(branch.problem.include)
+    def __init__(self, branch: Branch, target: Target) -> None:
+        super().__init__(branch, target.covers())
+        self._target, self._margin = target, branch.problem.claims.margin
+        self._least = target.cost_of(branch.problem.include)
 
     @property
     def bound(self) -> float:
@@ -89,7 +89,7 @@ class CostCertificate(Tightening):
         """Prove anew what still holds, if a user's function has turned out to round more than was allowed for."""
         problem = self._branch.problem
         if self._margin != problem.claims.margin:
-            self._margin, self._least = problem.claims.margin, self._goal.cost_of(problem.include)
+            self._margin, self._least = problem.claims.margin, self._target.cost_of(problem.include)
             self.prove_from_first_gains()
             for relaxation in self._relaxations:
                 if math.isfinite(relaxation.bound):
@@ -99,18 +99,18 @@ class CostCertificate(Tightening):
                     self._prove(relaxation.bound)
 
     def _prove(self, bound: float) -> None:
-        least, unit = -bound, self._goal.unit
+        least, unit = -bound, self._target.unit
         if unit and 0 < least < math.inf:
             least = unit * math.ceil(least / unit * (1 - 4 * ROUNDOFF))
         self._least = max(self._least, least)
 
     @property
     def _unit(self) -> float:
-        return self._goal.unit
+        return self._target.unit
 
     def _worth(self, items: Items) -> float:
-        is_cover = self._branch.problem.objective.value(items) >= self._goal.level
-        return -self._goal.cost_of(items) if is_cover else -math.inf
+        is_cover = self._branch.problem.objective.value(items) >= self._target.level
+        return -self._target.cost_of(items) if is_cover else -math.inf
 
 
 def _common_unit(costs: Floats) -> float:

@@ -7,11 +7,10 @@ import numpy as np
 
 from submax.bounds.relaxation import Relaxation
 from submax.core.checks import Floats
+from submax.core.tuning import WORK_A_SECOND, tuning
 from submax.objectives.terms.majorant import Focus
-from submax.objectives.terms.term import WORK_A_SECOND
 from submax.runtime.control import Control
 
-_WORK = 3e8  # By default, in the units of `Term.gain_cost`.
 _AGE = 100  # A fitted majorant starts near its best, so its first steps are as short as late ones.
 
 
@@ -50,8 +49,8 @@ class Fitting:
 
     def _work(self) -> float:
         """The first second is the search's, but for what a default run would spend."""
-        left = self._control.seconds_left() * WORK_A_SECOND
-        return max(min(_WORK, 0.35 * left), 0.5 * (left - WORK_A_SECOND)) if math.isfinite(left) else _WORK
+        left, usual = self._control.seconds_left() * WORK_A_SECOND, tuning().fitting_work
+        return max(min(usual, 0.35 * left), 0.5 * (left - WORK_A_SECOND)) if math.isfinite(left) else usual
 
 
 def _prices_of(relaxation: Relaxation) -> Floats:

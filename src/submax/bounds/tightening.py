@@ -15,16 +15,12 @@ from submax.bounds.tree import Tree
 from submax.core.arrays import mask_of
 from submax.core.blas import serial_blas
 from submax.core.checks import Items
+from submax.core.tuning import tuning
 from submax.objectives.terms.majorant import Focus
 from submax.objectives.terms.term import Terms
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate
 from submax.runtime.control import relative_gap
-from submax.runtime.outcome import Candidate
-
-# The default effort: this much work, in the units of `Term.gain_cost`, but a number of steps in this range.
-_WORK = 4e9
-_STEPS = (80, 300)
-_WIDE_GAP = 0.01
 
 
 class Tightening(ABC):
@@ -87,7 +83,7 @@ class Tightening(ABC):
 
     def sharpen(self, best: Candidate) -> bool:
         """Try fitted majorants, if the gap is worth it, and say whether they are now in use."""
-        old, is_wide = self.relaxation, relative_gap(best.value, self.bound) > _WIDE_GAP
+        old, is_wide = self.relaxation, relative_gap(best.value, self.bound) > tuning().fitting_gap
         if (
             old is None
             or not (is_wide and self._fitting.is_worth_trying(old))
@@ -121,7 +117,8 @@ class Tightening(ABC):
         """A built-in objective's terms, or quicker ones above them that were equal near an earlier `best`."""
         if self._near is None:
             problem, control = self._branch.problem, self._branch.control
-            items = np.concatenate((problem.include, problem.items))
+            # The majorants of a step on some of the items also bound the whole problem, so they must hold for all.
+            items = np.concatenate((problem.include, problem.whole_items))
             focus = Focus(
                 best.items, items, len(items), control.seconds_left(), self._branch.workers, control.stopped
             )
@@ -145,11 +142,12 @@ class Tightening(ABC):
             self._relaxations, self._is_root_new = self._relax(best), True
             if len(self._relaxations) > 1:  # A short race decides which to go on with.
                 for runner in self._relaxations:
-                    runner.improve(25, best.value, self.enough(best.value), self._prove)
+                    runner.improve(tuning().race_steps, best.value, self.enough(best.value), self._prove)
                     if runner.bound < self.enough(best.value):
                         break
         if (relaxation := self.relaxation) is not None:
-            steps = min(max(_WORK / relaxation.cost, _STEPS[0]), _STEPS[1])
+            fewest, most = tuning().bound_steps
+            steps = min(max(tuning().bound_work / relaxation.cost, fewest), most)
             relaxation.improve(math.ceil(effort * steps), best.value, self.enough(best.value), self._prove)
             self._prove(relaxation.finish())
 

@@ -12,18 +12,15 @@ from submax.bounds.region import Region
 from submax.bounds.relaxation import PATIENT, Majorants, Pace, Relaxation, start_in
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
+from submax.core.tuning import tuning
 from submax.objectives.terms.majorant import Box
 from submax.runtime.branch import Branch
 from submax.runtime.selection import Selection
 
-# Bytes for the open nodes. From half of it the search goes depth first, and at all of it, it ends.
-MEMORY = 2**28
 _PACE = Pace(0.2, 0.8, 8, 0.2)  # Below the root, splitting soon beats converging.
-_STEPS = 200  # Between two fixings, at most.
 _AGE = 5  # How many of a node's own steps its parent's fractional set counts as.
 # Steps aim below the best value, by this share of the root's gap. Otherwise they shrink to nothing.
 _OVERSHOOT = 0.1
-_WORTH_FIXING = 0.1  # If a smaller share of the items has been fixed, it is time to split.
 
 
 class _Node(NamedTuple):
@@ -70,7 +67,7 @@ class Tree:
 
     @property
     def can_grow(self) -> bool:
-        return bool(self._heap or self._stack) and self._size <= MEMORY
+        return bool(self._heap or self._stack) and self._size <= tuning().tree_bytes
 
     def grow(self, value: float, is_over: Callable[[], bool]) -> None:
         """`value` is that of the best answer known."""
@@ -93,13 +90,13 @@ class Tree:
                 relaxation = relaxation.narrowed(region)
             enough = self._enough(self._value)
             target = self._value - _OVERSHOOT * (self._root.bound - self._value)
-            is_moving = relaxation.improve(_STEPS, target, enough)
+            is_moving = relaxation.improve(tuning().node_steps, target, enough)
             if self._closes(bound := min(bound, relaxation.bound, region.highest)):
                 return
             box, self.latest = self._fixed(relaxation), relaxation
             if self._control.stopped():
                 return self._open(bound, box, relaxation)
-            if len(box.free) > (1 - _WORTH_FIXING) * len(region.box.free) and not is_moving:
+            if len(box.free) > (1 - tuning().node_fixed_share) * len(region.box.free) and not is_moving:
                 return self._split(bound, box, relaxation)
 
     def _region_of(self, box: Box, bound: float) -> Region | None:
@@ -149,7 +146,7 @@ class Tree:
         size = 2000 + sum(array.nbytes for array in (*arrays, *box, box.free))
         node = _Node(-bound, -next(self._numbers), box, parent.majorants, parent.x[box.free], size)
         self._size += size
-        if self._stack or 2 * self._size > MEMORY:
+        if self._stack or 2 * self._size > tuning().tree_bytes:
             self._stack.append(node)
         else:
             heapq.heappush(self._heap, node)

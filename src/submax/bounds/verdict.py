@@ -3,10 +3,13 @@
 import math
 from typing import NamedTuple
 
+import numpy as np
+
 from submax.bounds.certificate import highest_value
 from submax.bounds.gains import GainRounding
 from submax.core.checks import Items
 from submax.core.rounding import Measure
+from submax.runtime.candidate import Candidate
 from submax.runtime.problem import Problem
 
 _UNSEEN = 1e-11  # Rounding below this share of a value is far from deciding whether a gap is closed.
@@ -15,43 +18,79 @@ _WITHDRAWN = "so there is no bound and no guarantee"
 
 
 class Verdict(NamedTuple):
-    bound: float | None
     is_sound: bool  # Whether nothing that the proofs assume was refuted.
     warnings: list[str]
 
-
-def review(problem: Problem, items: Items, measure: Measure, highest: float) -> Verdict:
-    """`measure` is of the answer `items`, and `highest` the best value of any feasible set that was seen."""
-    claims, warnings = problem.claims, []
-    if claims.fall:
-        warnings.append(
-            f"monotone=True is wrong: adding to a set lowered its value by {claims.fall:.3g}; "
-            "nothing in the result relies on it"
-        )
-    if (fault := _fault(problem, items, measure, highest)) is not None:
-        return Verdict(None, False, [*warnings, fault])
-    # The value may have been rounded up, which must not make the gap look smaller than it is.
-    bound = claims.bound + (measure.error if measure.error > _UNSEEN * abs(measure.value) else 0.0)
-    return Verdict(
-        max(min(bound, highest_value(problem)), highest) if math.isfinite(bound) else None, True, warnings
-    )
+    @property
+    def notes(self) -> list[str]:
+        """For the result: why it has no claims."""
+        return [] if self.is_sound else self.warnings[-1:]
 
 
-def _fault(problem: Problem, items: Items, measure: Measure, highest: float) -> str | None:
+def test_on_whole_sets(problem: Problem, sets: list[Candidate]) -> None:
+    """With diminishing returns, items add no more together than they do alone. This takes no query."""
+    for items, value in sets:
+        gains = problem.singles[problem.optional(items)]
+        if len(gains) and np.isfinite(gains).all():
+            # If they do, one of them has gained at least its share of the excess more than it does alone.
+            excess = math.fsum([value, -problem.base_value, *(-gains).tolist()])
+            size = max(abs(value), abs(problem.base_value), float(np.abs(gains).max()))
+            problem.claims.see_growth(excess / len(gains), size, problem.claims.error)
+
+
+def contradiction_of(problem: Problem, feasible: list[Items], measure: Measure, highest: float) -> str | None:
+    """`measure` is of the answer, and `highest` the best value of any feasible set that was seen."""
     claims = problem.claims
-    if not claims.has_stated_k or len(items) - len(problem.include) > claims.most_items:
-        return f"an IndependenceSystem has a larger k than it states, {_WITHDRAWN}"
-    bound = claims.bound
-    is_contradicted = highest - measure.error > bound
-    if is_contradicted and not problem.is_compiled:
-        claims.see_growth(highest - bound, abs(highest), 0.0)  # If that is only rounding, the bound widens.
-        is_contradicted = not claims.is_submodular
-    if is_contradicted:
-        causes = [] if problem.is_compiled else ["the objective is not submodular"]
-        causes += ["an IndependenceSystem has a larger k than it states"] if problem.limits.systems else []
-        cause = " or ".join(causes) or "this is a bug in submax"
-        return f"the bound {bound:.12g} is below the value {highest:.12g} of a feasible set: {cause}, {_WITHDRAWN}"
-    return None if claims.is_submodular else f"the objective is not submodular, {_WITHDRAWN}"
+    for items in map(problem.optional, feasible if problem.limits.systems else ()):
+        claims.has_stated_k &= len(items) <= claims.most_items
+        if problem.has_all_items and len(refused := np.setdiff1d(items, problem.items)):
+            claims.refused_item = int(refused[0])
+    if highest - measure.error <= (bound := claims.bound):
+        return None
+    if not problem.is_compiled:
+        claims.see_growth(highest - bound, abs(highest), 0.0)
+        if claims.is_submodular:  # It was only rounding, and the bound has widened.
+            return None
+    return f"the bound {bound:.12g} is below the value {highest:.12g} of a feasible set"
+
+
+def review(problem: Problem, contradiction: str | None, needs_monotone: bool) -> Verdict:
+    claims, warnings = problem.claims, []
+    if claims.noise is not None:  # It explains whatever else was seen.
+        first, second = claims.noise
+        return Verdict(
+            False, [f"the function is noisy: one set got {first:.9g} and then {second:.9g}, {_WITHDRAWN}"]
+        )
+    unless = " (or the function is noisy)" if problem.has_user_function and not claims.repeats else ""
+    if claims.fall or (claims.is_refuted and needs_monotone):
+        fault = f"monotone=True is wrong{unless}: adding to a set lowered its value"
+        fault += f" by {claims.fall:.3g}" if claims.fall else ""
+        if needs_monotone:
+            return Verdict(False, [f"{fault}, {_WITHDRAWN}"])
+        warnings.append(f"{fault}; nothing in the result relies on it")
+    larger_k = "an IndependenceSystem has a larger k than it states"
+    if claims.refused_item is not None:
+        cause = (
+            f"is_independent refuses item {claims.refused_item} alone but accepts it beside others, although every "
+            "subset of an independent set must be independent"
+        )
+    elif not claims.has_stated_k:
+        cause = larger_k
+    elif contradiction is not None:
+        causes = [f"the objective is not submodular{unless}"] * (not problem.is_compiled)
+        causes += [f"{larger_k} or refuses a subset of a set that it accepts"] * bool(problem.limits.systems)
+        cause = f"{contradiction}: {' or '.join(causes) or 'this is a bug in submax'}"
+    elif not claims.is_submodular:
+        cause = f"the objective is not submodular{unless}"
+    else:
+        return Verdict(True, warnings)
+    return Verdict(False, [*warnings, f"{cause}, {_WITHDRAWN}"])
+
+
+def standing_bound(problem: Problem, measure: Measure, highest: float) -> float | None:
+    # The value may have been rounded up, which must not make the gap look smaller than it is.
+    bound = problem.claims.bound + (measure.error if measure.error > _UNSEEN * abs(measure.value) else 0.0)
+    return max(min(bound, highest_value(problem)), highest) if math.isfinite(bound) else None
 
 
 def standing_guarantee(problem: Problem, ratio: float | None, value: float) -> float | None:

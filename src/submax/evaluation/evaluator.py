@@ -47,6 +47,7 @@ class Evaluator:
             for settings in map(settings_of, self._parts)
         )
         self.queries = 0
+        self.seconds_a_call = 0.0  # In the latest reply.
         self._are_journals_open = self._are_journals_checked = False
 
     @property
@@ -65,18 +66,11 @@ class Evaluator:
             if weight and isinstance(part, SetBySet)
         )
 
-    def fill(self, sets: SetBatch, out: Floats) -> None:
-        """Write each set's value. After a stop or an error, those that were not finished are left as they are."""
-        self._fill(sets, out, self._control)
-
-    def insist(self, one_set: SetBatch) -> float:
-        """Evaluate even though the run has been stopped."""
-        out = np.empty(1)
-        try:
-            self._fill(one_set, out, Control(None, False))
-        except Stopped:
-            raise KeyboardInterrupt from None
-        return float(out[0])
+    def is_missing_from_a_journal(self, sets: SetBatch) -> bool:
+        """Whether a journal has values, but not those of all these sets."""
+        self._open_journals()
+        journals = self._journals.values()
+        return any(journal.has_values and np.isnan(journal.recall(sets)).any() for journal in journals)
 
     def close(self) -> None:
         with ExitStack() as stack:  # No failure may leave a journal locked.
@@ -104,14 +98,17 @@ class Evaluator:
             transport = ExecutorTransport(executor, parts)
         return Pool(transport, width, pace, self._record if self._journals else None)
 
-    def _fill(self, sets: SetBatch, out: Floats, control: Control) -> None:
-        if not self._are_journals_open:
-            self._open_journals()
+    def fill(self, sets: SetBatch, out: Floats, control: Control, *, is_repeat: bool = False) -> None:
+        """Write each set's value. After a stop or an error, those that were not finished are left as they are.
+
+        A repeat takes from a journal only a value that an earlier run's repeat left there.
+        """
+        self._open_journals()
         if control.stopped():
             raise Stopped
         values, places = np.full((len(self._parts), len(sets)), np.nan), np.arange(len(sets))
         if self._journals:
-            is_missing = self._replay(sets, values, out, control)
+            is_missing = self._replay(sets, values, out, control, is_repeat)
             sets, values, places = sets.where(is_missing), values[:, is_missing], places[is_missing]
         was_begun = np.zeros(len(sets), np.bool_)
 
@@ -119,6 +116,7 @@ class Evaluator:
             was_begun[chunk.start : chunk.start + reply.begun] = True
             self._record(chunk, reply)
             if done := reply.done:
+                self.seconds_a_call = reply.seconds / done
                 total = self._total(chunk.sets.between(0, done), reply.values[:, :done])
                 out[places[chunk.start : chunk.start + done]] = total
 
@@ -130,17 +128,19 @@ class Evaluator:
 
     def _open_journals(self) -> None:
         """A run that is stopped while it waits for a journal ends without it."""
-        for row, journal in list(self._journals.items()):
+        for row, journal in [] if self._are_journals_open else list(self._journals.items()):
             if not journal.open(gives_up=self._control.stopped):
                 self._journals.pop(row).close()
         self._are_journals_open = True
 
-    def _replay(self, sets: SetBatch, values: Floats, out: Floats, control: Control) -> NDArray[np.bool_]:
+    def _replay(
+        self, sets: SetBatch, values: Floats, out: Floats, control: Control, is_repeat: bool
+    ) -> NDArray[np.bool_]:
         """Take what the journals have. Returns which sets still lack a value."""
         if not self._are_journals_checked:
             self._check_journals(control)
         for row, journal in self._journals.items():
-            values[row] = journal.recall(sets)
+            values[row] = journal.recall_again(sets) if is_repeat else journal.recall(sets)
         is_missing = np.isnan(values.sum(axis=0))
         known, places = sets.where(~is_missing), np.flatnonzero(~is_missing)
         for start in range(0, len(known), _BLOCK):

@@ -50,6 +50,7 @@ class Journal:
         assert function.journal is not None
         self._function, self._path, self._n = function, function.journal, function.n
         self._table = SetTable(f"move the journal {self._path} away")
+        self._repeats: dict[int, list[float]] = {}  # The later values of sets, by their numbers in the table.
         self._base_names: set[str] = set()
         self._fingerprints: set[str] = set()
         self._samples: list[Neighbours] = []  # The first set that is not empty, and the largest.
@@ -94,8 +95,17 @@ class Journal:
         self._vouch()
 
     def recall(self, sets: SetBatch) -> Floats:
-        """Each set's value when the journal was opened, or NaN."""
+        """Each set's first value when the journal was opened, or NaN."""
         return np.concatenate([self._table.recall(group) for group in sets.groups])
+
+    def recall_again(self, sets: SetBatch) -> Floats:
+        """Each set's next value that has not been recalled yet, or NaN."""
+        numbers = np.concatenate([self._table.enter(group)[0] for group in sets.groups])
+        return np.array([(self._repeats.get(number) or [np.nan]).pop(0) for number in numbers.tolist()])
+
+    @property
+    def has_values(self) -> bool:
+        return self._table.count > 0
 
     def record(self, sets: SetBatch, values: Floats) -> None:
         """Append the values that are not NaN."""
@@ -254,7 +264,10 @@ class Journal:
             if values.shape != sets.flips.shape or not np.isfinite(values).all():
                 raise ValueError
             numbers, _ = self._table.enter(sets)
-            self._table.values[numbers] = values
+            is_new = np.isnan(self._table.values[numbers])
+            self._table.values[numbers[is_new]] = values[is_new]
+            for number, value in zip(numbers[~is_new].tolist(), values[~is_new].tolist(), strict=True):
+                self._repeats.setdefault(number, []).append(value)
             self._tells_functions_apart |= len(sets.base) > 0 or bool((sets.flips != UNCHANGED).any())
             self._consider_sample(Neighbours(sets.base, sets.flips[[values.argmax()]]))
 

@@ -1,7 +1,7 @@
 """Evaluations of a user's function: each set is paid for once, and every payment is counted."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
@@ -10,9 +10,11 @@ from submax.core.batches import UNCHANGED, Neighbours, SetBatch, just
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
 from submax.core.rounding import ROUNDOFF, Measure
+from submax.core.tuning import tuning
 from submax.evaluation.evaluator import Evaluator
 from submax.evaluation.resources import Resources
 from submax.evaluation.set_table import SetTable
+from submax.runtime.candidate import Candidate
 from submax.runtime.control import Control, Stopped
 from submax.runtime.problem import Problem
 
@@ -29,7 +31,7 @@ class _Question(NamedTuple):
 
 
 class Ledger:
-    """Answers rounds of questions, and keeps the best feasible set that it has seen."""
+    """Answers rounds of questions, and keeps the best sets that it has seen, for a run that is cut short."""
 
     def __init__(self, problem: Problem, control: Control, resources: Resources | None = None) -> None:
         resources = resources or Resources()
@@ -43,7 +45,11 @@ class Ledger:
         self._round_start = 0  # The number of the first set that this round has entered.
         self._round_is_counted = False
         self.rounds = 0
-        self.best: tuple[Items, float] | None = None
+        self.best: Candidate | None = None  # Of the feasible sets that an algorithm asked about.
+        self._promising: Candidate | None = None  # The same, though it may miss a minimum.
+        self._aside: dict[bytes, float] = {}  # The values of other sets, which are never forgotten.
+        self._waiting_aside = 0  # How many of the fresh sets, from the first, are such.
+        self._sample: Candidate | None = None  # The first of them.
 
     def __enter__(self) -> Self:
         return self
@@ -54,6 +60,23 @@ class Ledger:
     @property
     def queries(self) -> int:
         return self._evaluator.queries
+
+    @property
+    def queries_left(self) -> float:
+        return self._max_queries - self.queries
+
+    @property
+    def seconds_a_call(self) -> float:
+        return self._evaluator.seconds_a_call
+
+    @property
+    def has_values(self) -> bool:
+        return bool(self._aside) or self._promising is not None
+
+    @property
+    def promising(self) -> Items | None:
+        """The best set that an algorithm asked about and that exceeds no limit, with the included items first."""
+        return None if self._promising is None else self._promising.items
 
     def affordable_width(self) -> int:
         """The number of workers, or as many as `max_queries` can keep busy for a few rounds an item."""
@@ -81,32 +104,66 @@ class Ledger:
             self._answer()
         return True
 
+    def ask_aside(self, sets: list[Items]) -> None:
+        """Begin the next round with sets that no algorithm has asked about. `known_value` then has their values."""
+        for items in sets:
+            if len(fresh := self._table.enter(one := just(items))[1]):
+                self._fresh.append(Neighbours(one.base, fresh))
+        self._waiting_aside = len(self._fresh)
+
     def end_round(self) -> None:
         """Evaluate every set that the questions need and that is not known yet, and answer them."""
         self._answer()
         self._round_start, self._round_is_counted = self._table.count, False
+        if self._problem.claims.is_in_doubt:
+            self.test_for_noise()
 
-    def can_value(self, items: Items) -> bool:
-        """Whether `value_of` would stay within `max_queries`."""
-        return self.queries < self._max_queries or not math.isnan(self._known_value(items))
+    def test_for_noise(self, repeats: int = 0) -> None:
+        """Evaluate a set again so many times, or more if a promise seems broken, since noise would look the same."""
+        claims, sample = self._problem.claims, self._sample or self._promising
+        if sample is None or not self._problem.has_user_function:
+            return
+        wanted = tuning().noise_repeats if claims.is_in_doubt else 0
+        while claims.noise is None and claims.repeats < max(repeats, wanted):
+            if self.queries_left <= self._control.reserve.queries:
+                if claims.repeats < repeats:
+                    self._run_out()
+                return
+            claims.see_repeat(sample.value, self._evaluate_one(sample.items, self._control, is_repeat=True))
 
-    def value_of(self, items: Items) -> float:
-        """The value to report for `items`, evaluated even after a stop if it is not known."""
-        if not math.isnan(value := self._known_value(items)):
-            return value
-        if self.best is None and self._control.reason == "interrupted":
-            raise KeyboardInterrupt  # There is nothing to report, and the user does not want to wait.
-        self.rounds += 1
-        return self._evaluator.insist(SetBatch([just(items)]))
+    def is_missing_from_a_journal(self, items: Items) -> bool:
+        return self._evaluator.is_missing_from_a_journal(SetBatch([just(items)]))
+
+    def known_value(self, items: Items) -> float | None:
+        one = just(items)
+        for kept in filter(None, (self.best, self._promising)):
+            if np.array_equal(one.base, np.sort(kept.items)):
+                return kept.value
+        value = self._aside.get(one.base.tobytes(), float(self._table.recall(one)[0]))
+        return None if math.isnan(value) else value
+
+    def value_now(self, items: Items, seconds: float | None = None) -> float:
+        """Evaluate one set, even after the run has been stopped. Raises `Stopped` at Ctrl-C, or after `seconds`."""
+        value = self._aside[just(items).base.tobytes()] = self._evaluate_one(items, Control(seconds, False))
+        return value
 
     def measure(self, items: Items) -> Measure:
-        return Measure(self.value_of(items), self._evaluator.error_of(np.sort(items)))
+        """The value to report for `items`."""
+        try:
+            value = self.value_now(items) if (known := self.known_value(items)) is None else known
+        except Stopped:
+            raise KeyboardInterrupt from None
+        return Measure(value, self._evaluator.error_of(np.sort(items)))
 
-    def _known_value(self, items: Items) -> float:
-        sets = just(items)
-        if self.best is not None and np.array_equal(sets.base, self.best[0]):
-            return self.best[1]
-        return float(self._table.recall(sets)[0])
+    def _evaluate_one(self, items: Items, control: Control, *, is_repeat: bool = False) -> float:
+        """In a round of its own."""
+        out, before = np.empty(1), self.queries
+        try:
+            self._evaluator.fill(SetBatch([just(items)]), out, control, is_repeat=is_repeat)
+        finally:
+            self.rounds += self.queries > before
+        self._problem.claims.see_values(out[0], out[0])
+        return float(out[0])
 
     def _answer(self) -> None:
         table, questions, fresh = self._table, self._questions, SetBatch(self._fresh)
@@ -122,17 +179,27 @@ class Ledger:
 
     def _evaluate(self, sets: SetBatch, values: Floats) -> None:
         before = self.queries
-        allowed = int(min(len(sets), self._max_queries - before))
+        allowed = self._allowance(sets)
         try:
             if allowed:
-                self._evaluator.fill(sets.between(0, allowed), values[:allowed])
+                self._evaluator.fill(sets.between(0, allowed), values[:allowed], self._control)
         finally:  # Whatever ends the round, the values that it has produced are kept.
             if self.queries > before and not self._round_is_counted:
                 self.rounds, self._round_is_counted = self.rounds + 1, True
             self._observe(sets, values)
         if allowed < len(sets):
-            self._control.stop("max_queries")
-            raise Stopped
+            self._run_out()
+
+    def _allowance(self, sets: SetBatch) -> int:
+        """The queries that are kept for filling up a selection are free for a round that ends in a full one."""
+        problem, left = self._problem, self.queries_left
+        if len(sets) <= left and len(sets[len(sets) - 1]) >= len(problem.include) + problem.r:
+            return len(sets)
+        return int(min(len(sets), max(left - self._control.reserve.queries, min(self._waiting_aside, left))))
+
+    def _run_out(self) -> None:
+        self._control.stop("max_queries")
+        raise Stopped
 
     def _observe(self, sets: SetBatch, values: Floats) -> None:
         lowest, highest = _extremes(values)
@@ -140,15 +207,40 @@ class Ledger:
         claims.error = self._evaluator.error
         claims.see_values(lowest, highest)
         claims.see_step(claims.base, lowest)  # Every set holds the included items.
-        record = -math.inf if self.best is None else self.best[1]
-        if highest <= record:
-            return
-        better = (values > record).nonzero()[0]
+        control, aside, self._waiting_aside = self._control, self._waiting_aside, 0
+        if control.reserve.queries and self.seconds_a_call > tuning().overtime_seconds / 10:
+            control.reserve = control.reserve._replace(seconds=self.seconds_a_call)
+        for place in np.flatnonzero(~np.isnan(values[:aside])).tolist():
+            self._aside[np.sort(sets[place]).tobytes()] = float(values[place])
+            self._sample = self._sample or Candidate(sets[place], float(values[place]))
+        if self.best is None or highest > self.best.value:
+            problem = self._problem
+            self._promising = self._best_of(sets, values, aside, self._promising, problem.is_within_limits)
+            has_minimums = problem.limits.has_minimums
+            self.best = (
+                self._best_of(sets, values, aside, self.best, problem.is_feasible)
+                if has_minimums
+                else self._promising
+            )
+            control.report(value=-math.inf if self.best is None else self.best.value)
+
+    def _best_of(
+        self,
+        sets: SetBatch,
+        values: Floats,
+        first: int,
+        record: Candidate | None,
+        is_valid: Callable[[Items], bool],
+    ) -> Candidate | None:
+        """`record`, unless a valid set from the `first` on is better."""
+        better = first + (values[first:] > (-math.inf if record is None else record.value)).nonzero()[0]
         for place in better[(-values[better]).argsort(kind="stable")].tolist():
-            if self._problem.is_feasible(items := sets[place]):
-                self.best = items, float(values[place])
-                self._control.report(value=self.best[1])
-                return
+            if is_valid(items := sets[place]):
+                return Candidate(
+                    np.concatenate((self._problem.include, self._problem.optional(items))),
+                    float(values[place]),
+                )
+        return record
 
     def _reply(self, question: _Question) -> None:
         (base, flips), numbers, out = question

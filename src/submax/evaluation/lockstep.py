@@ -56,6 +56,9 @@ class LockstepOracle:
     def stopped(self) -> bool:
         return self._control.stopped()
 
+    def spent(self) -> tuple[int, int]:
+        return self._ledger.rounds, self._ledger.queries
+
     def together(self, tasks: Sequence[Callable[[], T]]) -> list[T]:
         """Run `tasks` in step, and return their results in order."""
         results: dict[int, T] = {}

@@ -147,6 +147,13 @@ class BuiltIn(Objective):
     def _built_in_parts(self) -> Sequence[Objective]:
         return [self]
 
+    def _caveat_on(self, items: Items) -> str | None:
+        return self._caveat
+
+    def _unreachable(self) -> int:
+        """How many of the columns that count no item serves."""
+        return 0
+
     def _terms(self) -> Terms:
         return self._own_terms
 
@@ -258,9 +265,18 @@ def built_in_terms_of(objective: Objective) -> Terms:
     ]
 
 
-def caveats_of(objective: Objective) -> list[str]:
-    parts = (part for part in objective._built_in_parts() if isinstance(part, BuiltIn))
-    return list(dict.fromkeys(part._caveat for part in parts if part._caveat))
+def has_user_code(objective: Objective) -> bool:
+    return any(not part._built_in_parts() for _, part in summands_of(objective))
+
+
+def caveats_of(objective: Objective, items: Items) -> list[str]:
+    """What a result with these items must say about the objective."""
+    caveats = (part._caveat_on(items) for part in objective._built_in_parts() if isinstance(part, BuiltIn))
+    return list(dict.fromkeys(filter(None, caveats)))
+
+
+def unreachable_of(objective: Objective) -> int:
+    return sum(part._unreachable() for part in objective._built_in_parts() if isinstance(part, BuiltIn))
 
 
 def value_of(objective: Objective, items: Items) -> float:

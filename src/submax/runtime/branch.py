@@ -10,15 +10,16 @@ import numpy as np
 from submax.core.checks import Floats, Items
 from submax.core.machine import require_memory
 from submax.core.threads import in_pieces, spread
+from submax.runtime.candidate import Candidate
 from submax.runtime.control import Control
 from submax.runtime.oracle import CompiledOracle, Lockstep, Oracle, new_oracle
-from submax.runtime.outcome import Candidate
 from submax.runtime.problem import Problem
 from submax.runtime.selection import Selection
 
 T = TypeVar("T")
 
 _NEVER_STOP = np.zeros(1, np.int64)
+_UNDEFINED_PENALTY = 1e9
 
 
 @dataclass(frozen=True)
@@ -71,9 +72,11 @@ class Branch:
         """`oracle.gains`, spread over the threads."""
         if not isinstance(self.oracle, CompiledOracle):
             return self.oracle.gains(chosen, items)
-        out = np.empty(len(items))
+        out = np.zeros(len(items))
 
         def run(start: int, stop: int) -> int:
+            if self.control.flag[0]:
+                return 0
             oracle = new_oracle(self.problem.root, self.control.flag)
             oracle.ask(chosen, items[start:stop], out[start:stop])
             return oracle.spent()[1]
@@ -93,8 +96,18 @@ class Branch:
         self.report(found)
         return found
 
-    def report(self, found: Candidate, stage: str | None = None) -> None:
-        self.control.report(stage, value=found.value + self.problem.offset)
+    def valued(self, items: Items) -> Candidate:
+        """`items` with the value that a result would report, free of the drift of incremental updates."""
+        problem = self.problem
+        if not problem.is_compiled:
+            return Candidate(items, self.oracle.value(problem.select(items)))
+        kept, (value, _) = problem.settle(items)
+        if len(kept) < len(items) and not problem.is_feasible(kept):  # A minimum needs what has no value.
+            return Candidate(items, value - _UNDEFINED_PENALTY)
+        return Candidate(kept, value)
+
+    def report(self, found: Candidate) -> None:
+        self.control.report(value=found.value + self.problem.offset)
 
     def grown(self, chosen: Selection, gained: float) -> Candidate:
         """A finished selection whose gains were added up on the way, which takes no query."""

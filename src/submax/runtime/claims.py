@@ -18,11 +18,12 @@ class Claims:
         self.is_nonnegative = objective.nonnegative
         self.is_refuted = False  # Whether a value fell that was promised never to.
         self.fall = 0.0  # By how much, if that cannot have been rounding in float32.
+        self.repeats = 0  # How often a set has been evaluated again.
+        self.noise: tuple[float, float] | None = None  # Two values of one set.
         self.has_stated_k = True
+        self.refused_item: int | None = None  # One that the user's test refuses alone, and accepts in a set.
         self.base = -math.inf  # The value of the included items.
-        self.most_items = (
-            math.inf
-        )  # Beside the included ones, if the user's systems have the k that they state.
+        self.most_items = math.inf  # Beside those, if the user's systems have the k that they state.
         self.error = 0.0  # The most that rounding has moved a sum that was evaluated set by set.
         self.gains_in_a_bound = 0  # No bound adds up more gains than this.
         self._highest = -math.inf  # Of the values seen.
@@ -34,9 +35,14 @@ class Claims:
         return self._objective.monotone
 
     @property
+    def is_in_doubt(self) -> bool:
+        """Whether the function has broken a promise, or seems to have through its noise."""
+        return self.is_refuted or not self.is_submodular or self.noise is not None
+
+    @property
     def bound(self) -> float:
         """The lowest that still stands."""
-        if not self.is_submodular:
+        if not self.is_submodular or self.noise is not None:
             return math.inf
         bound = self._bound if self.is_refuted else min(self._bound, self._monotone_bound)
         return bound + self.margin
@@ -54,7 +60,7 @@ class Claims:
 
     def see_values(self, lowest: float, highest: float) -> None:
         self._highest = max(self._highest, highest)
-        if lowest < -self._noise(0.0, 0.0, 1e-9):
+        if lowest < -self._rounding(0.0, 0.0, 1e-9):
             self.is_nonnegative = False
 
     def see_step(self, before: float, after: float) -> None:
@@ -62,7 +68,7 @@ class Claims:
         fall, size = before - after, max(abs(before), abs(after))
         if fall <= 0 or not (self.is_monotone or self.is_refuted):
             return
-        if fall <= self._noise(size, 1e-13, 1e-9):
+        if fall <= self._rounding(size, 1e-13, 1e-9):
             if self.is_monotone:
                 self._doubt = max(self._doubt, fall - 8 * ROUNDOFF * size - 4 * self.error)
             return
@@ -72,12 +78,20 @@ class Claims:
 
     def see_growth(self, growth: float, size: float, error: float) -> None:
         """By how much a gain or a value exceeded what diminishing returns allow, among values up to `size`."""
-        if growth > self._noise(size, _SINGLE, 1e-5):
+        if growth > self._rounding(size, _SINGLE, 1e-5):
             self.is_submodular = False
         else:
             self._doubt = max(self._doubt, growth - 8 * ROUNDOFF * size - 4 * error)
 
-    def _noise(self, size: float, of_size: float, of_range: float) -> float:
+    def see_repeat(self, first: float, second: float) -> None:
+        """Two values of the same set."""
+        size, self.repeats = max(abs(first), abs(second)), self.repeats + 1
+        if abs(first - second) > self._rounding(size, _SINGLE, 0.0):
+            self.noise = first, second
+        else:
+            self.see_growth(abs(first - second), size, self.error)
+
+    def _rounding(self, size: float, of_size: float, of_range: float) -> float:
         """What a function may round off. A vast penalty on some other set is no excuse."""
         base = self.base if math.isfinite(self.base) else 0.0
         size = max(size, self._highest, abs(base))

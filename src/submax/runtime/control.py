@@ -6,26 +6,35 @@ import threading
 import time
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from typing import NamedTuple
 
 import numpy as np
 
 from submax.core.threads import start_thread
+from submax.core.tuning import tuning
 from submax.result import CLOSED_GAP
 from submax.runtime.interrupts import catching_interrupts, gets_signals
-from submax.runtime.outcome import Outcome
+from submax.runtime.trace import Step
 
 _TICK = 0.1
 
 
 class Stopped(BaseException):
-    """Unwinds a run on a user's function that may evaluate nothing more."""
+    """Unwinds a search that has been stopped. What it has found is with the run's incumbent."""
+
+
+class Reserve(NamedTuple):
+    """What a run keeps back from its limits, to value a selection that it may have to fill up."""
+
+    queries: int = 0
+    seconds: float = 0.0
 
 
 def relative_gap(value: float, bound: float) -> float:
     """1 − value / bound. Forced items can make a bound negative, and the gap is then relative to the value."""
     if bound <= value:
         return 0.0
-    if bound == math.inf:
+    if bound == math.inf or value == -math.inf:
         return math.inf
     return (bound - value) / (bound if bound > 0 else -value)
 
@@ -44,7 +53,12 @@ class Control:
         self._progress, self.is_watched = progress, progress or self.has_time_limit
         self.grace = 0.0  # The time limit stops nothing in so many seconds from the start.
         self._in_user_code = False
-        self.outcome: Outcome | None = None  # The latest, in case the run is unwound before it returns.
+        self.reserve = Reserve()
+        self.overtime = (
+            0.0  # Seconds for which a user's test of independence may still be called after a stop.
+        )
+        self.trace: list[Step] = []
+        self.rests_on_promises = False  # Whether the bound does.
         self._stage, self._value, self._bound = "starting", -math.inf, math.inf
         self.figures: str | None = None  # Shown in place of the value and the bound.
 
@@ -52,7 +66,7 @@ class Control:
         return time.perf_counter() - self._start
 
     def seconds_left(self) -> float:
-        return self._deadline - time.perf_counter()
+        return self._deadline - self.reserve.seconds - time.perf_counter()
 
     def stop(self, reason: str) -> None:
         self.reason = self.reason or reason
@@ -63,6 +77,19 @@ class Control:
             self.stop("time_limit")
         return self.reason is not None
 
+    def raise_any_error(self) -> None:
+        if self.error is not None:
+            raise self.error
+
+    @contextmanager
+    def testing_independence(self) -> Iterator[None]:
+        """Even after a stop, for a short while, since no random selection can be drawn without the test."""
+        self.overtime = tuning().overtime_seconds
+        try:
+            yield
+        finally:
+            self.overtime = 0.0
+
     def report(
         self, stage: str | None = None, *, value: float = -math.inf, bound: float | None = None
     ) -> None:
@@ -72,7 +99,7 @@ class Control:
 
     def for_a_step(self, gap: float, *, is_stoppable: bool = True) -> "Control":
         """For a problem that is one step of this run. It stops with the run, and its figures are not shown."""
-        return _Step(self, gap) if is_stoppable else Control(None, False, gap)
+        return _StepControl(self, gap) if is_stoppable else Control(None, False, gap)
 
     @contextmanager
     def interruptible(self) -> Iterator[None]:
@@ -132,7 +159,7 @@ class Control:
     def _start_monitor(self, stack: ExitStack) -> None:
         finished = threading.Event()
         line = None
-        if self._progress:
+        if self._progress and sys.stderr is not None and not sys.stderr.closed:
             from submax.core.progress import Progress
 
             # A log gets a line now and then, a terminal a line that updates.
@@ -163,10 +190,12 @@ class Control:
             figures.append(f"value {self._value:.7g}")
             if math.isfinite(self._bound):
                 figures += [f"bound {self._bound:.7g}", f"gap {relative_gap(self._value, self._bound):.3%}"]
+        if self.rests_on_promises and (self.figures or len(figures) > 2):
+            figures.append("(if your promises hold)")
         return "  ".join(figures)
 
 
-class _Step(Control):
+class _StepControl(Control):
     def __init__(self, run: Control, gap: float) -> None:
         super().__init__(None, False, gap)
         self._run, self.flag = run, run.flag

@@ -47,6 +47,9 @@ class Oracle(Protocol):
     def stopped(self) -> bool:
         """Whether to return at once with what has been found. Every long loop checks this."""
 
+    def spent(self) -> tuple[int, int]:
+        """Rounds and queries so far."""
+
 
 class Lockstep(Oracle, Protocol):
     """An oracle that is not compiled. It is shared by parallel branches, whose questions share a round."""

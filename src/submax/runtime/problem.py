@@ -3,18 +3,22 @@
 import bisect
 import copy
 import ctypes
+import functools
+import time
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
 from submax.constraints.base import Constraint
 from submax.constraints.limits import Limits
-from submax.constraints.rules import InfeasibleError, SystemRule
+from submax.constraints.rules import InfeasibleError, Rule, SystemRule
 from submax.core.checks import Floats, Items, ItemsLike, as_items
 from submax.core.machine import require_memory
 from submax.core.rounding import Measure
-from submax.objectives.base import Objective, measure_of, require_defined, terms_of
+from submax.objectives.base import Objective, has_user_code, measure_of, require_defined, terms_of
 from submax.objectives.terms.term import UndefinedError
+from submax.result import INDEPENDENCE_SYSTEM, MONOTONE, SUBMODULAR
 from submax.runtime.claims import Claims
 from submax.runtime.control import Control
 from submax.runtime.selection import Selection, new_selection
@@ -35,6 +39,7 @@ class Problem:
     start: Items | None  # What the user gave to improve on, without the items that cannot be chosen.
     root: Selection  # The included items.
     items: Items  # The candidates: those that fit beside them.
+    has_all_items: bool  # False if a stop cut short the user's tests of independence, which find them.
     r: int  # No feasible set has more candidates than this.
     base_value = -np.inf  # f(root).
     singles: Floats  # Each candidate's gain at the root, by item; −inf for other items.
@@ -92,9 +97,11 @@ class Problem:
     def _adopt(self, objective: Objective, among: Items | None = None) -> None:
         self._among = among
         self._is_whole: bool | None = None
+        self._settled: tuple[Items | None, Measure] = None, Measure(0.0, 0.0)
         self.objective, self.claims, self.singles = objective, Claims(objective), np.full(self.n, -np.inf)
         self.terms = terms_of(objective)
         self.is_compiled = self.terms is not None
+        self.has_user_function = not self.is_compiled and has_user_code(objective)
         self.calls_user_code = not self.is_compiled or bool(self.limits.systems)
         if self.terms is not None and any(term.is_implicit and not weight for weight, term in self.terms):
             self.terms = [(weight, term) for weight, term in self.terms if weight or not term.is_implicit]
@@ -109,14 +116,27 @@ class Problem:
     def narrowed(self, objective: Objective, candidates: Items) -> "Problem":
         """The same limits for another objective, among some of the items. It is yet to be prepared."""
         problem = copy.copy(self)
-        problem.start, candidates = (
-            None,
-            np.union1d(
-                candidates, self.optional(self.fallback) if self.limits.has_minimums else candidates[:0]
-            ),
-        )
+        problem.start = None
+        problem.whole_items = self.whole_items
+        needed = self.optional(self.fallback) if self.limits.has_minimums else candidates[:0]
+        candidates = np.union1d(candidates, needed)
         problem._adopt(objective, candidates)  # noqa: SLF001
         return problem
+
+    @functools.cached_property
+    def allowed(self) -> Items:
+        """The items that are not excluded."""
+        return np.delete(np.arange(self.n), self.exclude) if len(self.exclude) else np.arange(self.n)
+
+    @functools.cached_property
+    def whole_items(self) -> Items:
+        """`items`, or those of the problem that this one was narrowed from."""
+        return self.items
+
+    def assumptions(self) -> tuple[str, ...]:
+        """The user's promises, not refuted so far, that a bound or a guarantee rests on."""
+        of_function = (SUBMODULAR, MONOTONE) if self.has_user_function and self.is_monotone else (SUBMODULAR,)
+        return of_function * self.has_user_function + (INDEPENDENCE_SYSTEM,) * bool(self.limits.systems)
 
     @property
     def is_monotone(self) -> bool:
@@ -139,8 +159,6 @@ class Problem:
         With `only_adds` they need not be able to remove a member, nor to tell its loss.
         """
         terms, limits = (self.terms or ()) if follows_terms else (), self.limits
-        if (among := self._among) is None:
-            among = np.delete(np.arange(self.n), self.exclude) if len(self.exclude) else np.arange(self.n)
         if only_adds:
             terms = [(weight, term.for_adding()) for weight, term in terms]
         self._followed = terms  # Selections borrow their records.
@@ -170,7 +188,8 @@ class Problem:
             self.root.start_from(np.concatenate([term.empty_state(1) for _, term in terms]))
         if len(self.include):
             self.root.add_all(self.include)
-        self.items = self.root.fitting(among)
+        self.items = self.root.fitting(self.allowed if self._among is None else self._among)
+        self.has_all_items = not (limits.systems and control.reason)
         self.r = self.limits.largest_size(self.include, self.items)
         self.claims.gains_in_a_bound = 2 * self.r + 2
         size = sum(term.state_size + term.state_growth * (self.r + len(self.include)) for _, term in terms)
@@ -187,8 +206,11 @@ class Problem:
 
         Kernels judge from rounded updates where f is defined. Items that they let in wrongly are dropped.
         """
+        if (latest := self._settled)[0] is items:
+            return items, latest[1]
         try:
-            return items, measure_of(self.objective, np.sort(items))
+            self._settled = items, (measure := measure_of(self.objective, np.sort(items)))
+            return items, measure
         except UndefinedError:
             sound = bisect.bisect(
                 range(1, len(items)), False, key=lambda size: not self._has_value(items[:size])
@@ -222,18 +244,26 @@ class Problem:
 
     def is_feasible(self, items: Items) -> bool:
         """Whether `items` would be a valid answer."""
+        return self._meets(items, self.limits.parts)
+
+    def is_within_limits(self, items: Items) -> bool:
+        """The same, but for the minimums."""
+        return self._meets(items, self.limits.ceilings)
+
+    def _meets(self, items: Items, rules: Sequence[Rule]) -> bool:
         if len(items) - len(self.optional(items)) < len(self.include):
             return False
         if len(self.exclude) and np.isin(items, self.exclude).any():
             return False
-        return all(part.allows(items) for part in self.limits.parts)
+        return all(part.allows(items) for part in rules)
 
     def _independence_test(self, control: Control) -> Any:
         systems = self.limits.systems
 
         def test(members: Any, count: int) -> float:
-            if control.stopped():
+            if (is_late := control.stopped()) and (control.overtime <= 0 or control.error is not None):
                 return 0.0
+            began = time.perf_counter()
             try:
                 items = np.frombuffer(ctypes.string_at(members, 8 * count), np.int64)
                 return float(all(system.allows(items) for system in systems))
@@ -241,7 +271,10 @@ class Problem:
                 if not isinstance(error, KeyboardInterrupt):
                     control.error = error
                 control.stop("interrupted")
+                control.overtime = 0.0
                 return 0.0
+            finally:
+                control.overtime -= is_late * (time.perf_counter() - began)
 
         return _INDEPENDENCE_TEST(test)
 

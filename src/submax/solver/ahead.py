@@ -22,9 +22,9 @@ from submax.core.machine import default_threads
 from submax.objectives.modular import Modular
 from submax.runtime.control import Control
 from submax.runtime.problem import Problem
-from submax.solver.baseline import random_value
-from submax.solver.improve import swapped
+from submax.solver.draws import baseline
 from submax.solver.launch import launch
+from submax.solver.moves.improve import swapped
 
 
 def _start_helper() -> None:
@@ -58,7 +58,7 @@ def compile_late_kernels() -> None:
     problem = Problem(Modular(np.ones(4)), Cardinality(2), (), ())
     branch = launch(problem, None, Control(None, False), 0, 1)
     swapped(branch, problem.items[:2], problem.items, 1)
-    random_value(problem, 0.0)
+    baseline(problem, 0)
 
 
 @functools.cache

@@ -15,10 +15,9 @@ from submax.objectives.base import Objective, require_defined
 from submax.result import CoverResult, Result
 from submax.runtime.control import Control
 from submax.runtime.problem import Problem
-from submax.solver.auto import Auto
-from submax.solver.covering.run import CoverRun
-from submax.solver.names import choose
-from submax.solver.run import Given, Run
+from submax.solver.covering import Covering
+from submax.solver.maximizing import Grading, Maximization
+from submax.solver.names import Auto, choose
 
 if TYPE_CHECKING:
     from distributed import Client
@@ -84,7 +83,7 @@ def maximize(
     resources = Resources(workers, executor, max_queries)
     problem = Problem(resources.metered(objective), constraint, include, exclude, start)
     method = choose(algorithm, problem.limits)
-    return Run(problem, method, control, as_count(seed, "seed"), resources, certify).execute()
+    return Maximization(problem, method, control, as_count(seed, "seed"), resources, certify).execute()
 
 
 def certify(
@@ -126,7 +125,7 @@ def certify(
         wrong = np.union1d(np.setdiff1d(problem.include, selected), np.intersect1d(problem.exclude, selected))
         raise ValueError(f"items is not feasible: it goes against include or exclude at item {wrong[0]}")
     require_defined(objective, np.sort(selected))
-    return Run(problem, Given(selected), control, 0, Resources(workers, executor), True).execute()
+    return Grading(problem, selected, control, Resources(workers, executor)).execute()
 
 
 def cover(
@@ -189,7 +188,7 @@ def cover(
         if share != 1:
             raise ValueError("give share or target, not both")
         target = as_number(target, "target", least=-math.inf)
-    return CoverRun(problem, control, as_count(seed, "seed"), resources).execute(share, target)
+    return Covering(problem, control, as_count(seed, "seed"), resources, share, target).execute()
 
 
 def improve(
@@ -203,7 +202,7 @@ def improve(
 ) -> Result:
     """The default algorithm on an implicit objective, from a feasible set if there is one."""
     control, problem = _control(time_limit, False, 0.0), Problem(objective, constraint, (), (), start)
-    return Run(problem, Auto(), control, seed, Resources(), certify).execute()
+    return Maximization(problem, Auto(), control, seed, Resources(), certify).execute()
 
 
 def _control(time_limit: float | None, progress: bool, gap: float | None) -> Control:

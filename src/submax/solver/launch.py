@@ -44,7 +44,7 @@ def launch_step(trunk: Branch, terms: Terms, candidates: Items, control: Control
 
 def count_step(trunk: Branch, step: Branch) -> None:
     """Add to a run's rounds and queries those of a step that was launched on a built-in objective."""
-    assert isinstance(trunk.oracle, CompiledOracle) and isinstance(step.oracle, CompiledOracle)
+    assert isinstance(trunk.oracle, CompiledOracle)
     rounds, queries = step.oracle.spent()
     trunk.oracle.charge(queries)
     trunk.oracle.end_rounds(rounds)

@@ -1,6 +1,7 @@
-"""The algorithms by name."""
+"""The algorithms by name, and the two that stand for a strategy of the run."""
 
 import difflib
+from dataclasses import dataclass
 
 from submax.algorithms.base import Algorithm
 from submax.algorithms.baselines import BASELINES
@@ -11,7 +12,41 @@ from submax.algorithms.parssp import ParSSP
 from submax.algorithms.usm import USM
 from submax.constraints.base import describe
 from submax.constraints.limits import Limits
-from submax.solver.auto import Auto
+from submax.runtime.problem import Problem
+
+
+@dataclass(frozen=True)
+class Auto(Algorithm):
+    """The default. It has no steps of its own: the run chooses a strategy for the kind of problem."""
+
+    name = "auto"
+    certifies = True
+
+    def accepts(self, limits: Limits) -> bool:
+        return True
+
+    def guarantee(self, problem: Problem) -> float | None:
+        if problem.limits.has_minimums:
+            return Greedy().guarantee(problem)
+        ratios = paper_algorithm(problem).guarantee(problem), Greedy().guarantee(problem)
+        return max((ratio for ratio in ratios if ratio is not None), default=None)
+
+
+class Given(Algorithm):
+    """Stands for whatever chose the items that `certify` grades."""
+
+    name = "given"
+
+    def guarantee(self, problem: Problem) -> None:
+        return None
+
+
+def paper_algorithm(problem: Problem) -> ParSSP | ParSKP | Fantom:
+    """The one that has a ratio for the constraint, whether the objective is monotone or not."""
+    if problem.limits.is_k_system:
+        return ParSSP()
+    return ParSKP(usm="double-greedy") if problem.limits.is_knapsack else Fantom()
+
 
 ALGORITHMS: dict[str, Algorithm] = {
     algorithm.name: algorithm

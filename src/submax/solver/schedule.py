@@ -6,18 +6,16 @@ from collections.abc import Callable, Iterator
 from submax.bounds.relaxation import Relaxation
 from submax.bounds.tightening import Tightening
 from submax.core.checks import Items
-from submax.objectives.terms.term import WORK_A_SECOND
+from submax.core.tuning import WORK_A_SECOND, tuning
 from submax.runtime.control import Control, relative_gap
-from submax.runtime.outcome import Candidate
+from submax.solver.incumbent import Incumbent
 
-SEARCH_WORK = 1e9  # Of a search of length 1, in the units of `Term.gain_cost`.
-_LONG = 16  # A search gets longer than this only while that pays.
-_SHORT = 0.05
-_FIRST_TURN = 0.05  # Seconds.
-_LEAST_SHARE = 0.08  # Of the search's time, for a tree that gets nowhere.
-_WIDE_GAP = 0.02  # Which a tree seldom closes.
-_FEWEST_STEPS = 10_000  # Of the relaxation. With time for fewer, a tree leaves such a gap as it is.
 _STINTS = 4  # In a turn. Between them the tree's latest relaxation is rounded.
+
+
+def growth_of(cycle: int) -> int:
+    """How many times as many items a search tries as in the first cycle."""
+    return int(2 ** min(cycle // 2, 4))
 
 
 class Plan:
@@ -28,7 +26,7 @@ class Plan:
 
     def __init__(self, control: Control) -> None:
         self._control, self._began = control, 0.0
-        self._seconds = SEARCH_WORK / WORK_A_SECOND  # For each unit of length.
+        self._seconds = tuning().search_work / WORK_A_SECOND  # For each unit of length.
         self._lead = 0.0  # Of annealing over exchanges, in recent searches won.
         self._has_paid = False
         self.failures = 0  # Searches in a row that found nothing better.
@@ -36,13 +34,14 @@ class Plan:
 
     def begin(self, cycle: int, tree_share: float = 0.0) -> None:
         affordable = self._control.seconds_left() / (1 + tree_share) / self._seconds
+        shortest, longest = tuning().search_length
         if cycle == 0:
             length = min(1.0, 0.2 * affordable)
         else:
-            length = 2 * self.length if self._has_paid or self._lead > 0 else min(2 * self.length, _LONG)
+            length = 2 * self.length if self._has_paid or self._lead > 0 else min(2 * self.length, longest)
             # Annealing that is cut off is worth nothing, and one long run beats two short ones.
             length = 0.9 * affordable if length > 0.3 * affordable else length
-        self.cycle, self.length, self._began = cycle, max(length, _SHORT), self._control.elapsed()
+        self.cycle, self.length, self._began = cycle, max(length, shortest), self._control.elapsed()
 
     def anneals(self, number: int) -> bool:
         """Whether the try of this number does. A method that keeps winning gets all tries, for a while."""
@@ -72,41 +71,41 @@ class Turns:
         self._since = self._until = control.elapsed()
 
     def branch(
-        self, best: Callable[[], Candidate], is_done: Callable[[], bool], failures: int = 0
+        self, incumbent: Incumbent, is_done: Callable[[], bool], failures: int = 0
     ) -> Iterator[tuple[Items | None, Relaxation | None]]:
         """One turn. Each of its stints gives a better answer, if it met one, and a relaxation to round.
 
         The more `failures` the search has had, the less progress earns the tree a longer turn.
         """
         control, certificate, start = self._control, self._certificate, self._control.elapsed()
-        if certificate.tree is None and relative_gap(best().value, certificate.bound) > _WIDE_GAP:
+        numbers = tuning()
+        if certificate.tree is None and relative_gap(incumbent.value, certificate.bound) > numbers.tree_gap:
             root = certificate.relaxation
-            if root is None or _FEWEST_STEPS * root.cost > control.seconds_left() * WORK_A_SECOND:
+            if root is None or numbers.tree_steps * root.cost > control.seconds_left() * WORK_A_SECOND:
                 self.share = 0.0
                 return
             self.share = 0.25
-        length = max(self.share * (start - self._since), _FIRST_TURN * min(self.share, 1.0))
+        length = max(self.share * (start - self._since), numbers.tree_first_seconds * min(self.share, 1.0))
         bound, progress, is_close = self._bound(), 0.0, False
         for _ in range(_STINTS):
             if is_done() or control.elapsed() > start + length:
                 break
-            control.report("branching")
             self._until = control.elapsed() + length / _STINTS
-            found = certificate.branch(best(), lambda: control.elapsed() >= self._until)
+            found = certificate.branch(incumbent.best, lambda: control.elapsed() >= self._until)
             if (tree := certificate.tree) is None:
                 break
             yield found, tree.latest
-            gap = bound - best().value
+            gap = bound - incumbent.value
             progress = (bound - tree.bound) / gap if gap > 0 else 1.0
-            is_close = tree.can_grow and gap < 1e-4 * abs(best().value)
-            if not tree.can_grow or (progress < 0.002 and gap > _WIDE_GAP * abs(best().value)):
+            is_close = tree.can_grow and gap < 1e-4 * abs(incumbent.value)
+            if not tree.can_grow or (progress < 0.002 and gap > numbers.tree_gap * abs(incumbent.value)):
                 break
         # A tree's bound falls about as the logarithm of its time, so each turn must close a share of the gap.
         pays = progress >= (0.02 if failures < 3 else 0.003)
         if pays or is_close:
-            self.share = min(2 * self.share, 8.0 if pays else 1.0)
+            self.share = min(2 * self.share, numbers.tree_share[1] if pays else 1.0)
         else:
-            self.share = max(self.share / (2 if progress >= 0.002 else 4), _LEAST_SHARE)
+            self.share = max(self.share / (2 if progress >= 0.002 else 4), numbers.tree_share[0])
         self._since = control.elapsed()
 
     def _bound(self) -> float:

@@ -12,8 +12,8 @@ import numpy as np
 
 from submax.core.checks import Floats, Items
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate
 from submax.runtime.oracle import Oracle, portable
-from submax.runtime.outcome import Candidate
 from submax.runtime.selection import Selection
 from submax.streams.goal import Goal
 from submax.streams.rows import Rows

@@ -12,8 +12,8 @@ from submax.core.checks import Floats, Items, as_count
 from submax.core.jit import kernel
 from submax.core.machine import require_memory
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.oracle import Oracle, portable
-from submax.runtime.outcome import Candidate, Outcome, best_of
 from submax.runtime.problem import Problem
 
 _ALMOST_ONE = 1 - 1e-9
@@ -38,7 +38,7 @@ class ENE(WithEpsilon, ForKnapsack):
     def guarantee(self, problem: Problem) -> None:
         return None  # Its ratio is for the fractional solution and exact gradients.
 
-    def run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Candidate:
         problem = branch.problem
         # Submodularity puts the optimum between the best single gain and the sum of the r best.
         gains = np.sort(problem.singles[problem.singles > 0])[::-1]
@@ -49,7 +49,7 @@ class ENE(WithEpsilon, ForKnapsack):
         require_memory(size, f"ENE with {self.samples:,} samples", "lower samples, or use 'parskp'")
         guesses = lowest * (1 + self.epsilon) ** np.arange(count)
         found = branch.parallel([partial(self._with_guess, guess) for guess in guesses.tolist()])
-        return Outcome(best_of([max(found, key=lambda pair: pair[0])[1], branch.best_single()]))
+        return best_of([max(found, key=lambda pair: pair[0])[1], branch.best_single()])
 
     def _with_guess(self, guess: float, branch: Branch) -> tuple[float, Candidate]:
         """The value of the fractional solution, and its best feasible sample."""

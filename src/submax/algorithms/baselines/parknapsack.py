@@ -12,7 +12,7 @@ from submax.algorithms.rand_batch import accepting_all, rand_batch
 from submax.algorithms.usm import random_set
 from submax.core.checks import Items
 from submax.runtime.branch import Branch
-from submax.runtime.outcome import Candidate, Outcome, best_of
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.problem import Problem
 
 _ALPHA = 2 - math.sqrt(3)
@@ -32,7 +32,7 @@ class ParKnapsack(WithEpsilon, ForKnapsack):
     def guarantee(self, problem: Problem) -> None:
         return None  # Appendix A of Cui et al. disputes the proof of this form.
 
-    def run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Candidate:
         problem, epsilon, n = branch.problem, self.epsilon, len(branch.problem.items)
         is_large = problem.costs[problem.items] >= problem.budget / n
         large, small = problem.items[is_large], problem.items[~is_large]
@@ -46,7 +46,7 @@ class ParKnapsack(WithEpsilon, ForKnapsack):
         branch.require_room(runs, f"{runs:,} parallel runs")
         tasks = [partial(self._above, float(threshold), sample) for threshold in thresholds]
         found = branch.parallel([partial(self._unconstrained, small), *tasks * repetitions], droppable=True)
-        return Outcome(best_of([branch.best_single(), *found]))
+        return best_of([branch.best_single(), *found])
 
     def _unconstrained(self, items: Items, branch: Branch) -> Candidate:
         return branch.candidate(random_set(branch.oracle, items, branch.rng))

@@ -10,8 +10,8 @@ from submax.algorithms.baselines.lazy_queue import NONE, Queue, leader, new_queu
 from submax.algorithms.known import Known, known_at
 from submax.core.checks import Floats
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.oracle import Oracle, portable
-from submax.runtime.outcome import Outcome, best_of
 from submax.runtime.problem import Problem
 from submax.runtime.selection import Selection
 
@@ -25,14 +25,14 @@ class RandomMultiGreedy(WithEpsilon, ForKSystem):
     def guarantee(self, problem: Problem) -> float:
         return 1 / ((1 + self.epsilon) * (1 + math.sqrt(problem.k)) ** 2)
 
-    def run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Candidate:
         problem, f = branch.problem, branch.oracle
         chances = math.log(2 * problem.r / self.epsilon) / math.log1p(self.epsilon)
         sets, ones = (f.empty(), f.empty()), np.ones(problem.n)
         queues = tuple(new_queue(problem.items, problem.singles, ones, self.epsilon, chances) for _ in sets)
         known = tuple(known_at(chosen, problem.singles) for chosen in sets)
         gained = _deal(f, sets, queues, known, 2 / (1 + math.sqrt(problem.k)), branch.rng)
-        return Outcome(best_of(map(branch.grown, sets, gained.tolist())))
+        return best_of(map(branch.grown, sets, gained.tolist()))
 
 
 @portable

@@ -12,8 +12,8 @@ from submax.algorithms.rand_batch import get_seq
 from submax.algorithms.usm import random_set
 from submax.core.checks import Floats, Items, as_number
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.oracle import Oracle, portable
-from submax.runtime.outcome import Outcome, best_of
 from submax.runtime.problem import Problem
 from submax.runtime.selection import Selection
 
@@ -41,7 +41,7 @@ class RepSampling(WithEpsilon, ForKSystem):
     def guarantee(self, problem: Problem) -> None:
         return None  # Appendix B of Cui et al. disputes its proof.
 
-    def run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Candidate:
         problem, f, items = branch.problem, branch.oracle, branch.problem.items
         floor = self.floor or min(1.0, self.epsilon * (problem.k + 1) / len(items))
         levels = (1 - self.epsilon) ** np.arange(int(math.log(floor) / math.log1p(-self.epsilon)) + 1)
@@ -53,7 +53,7 @@ class RepSampling(WithEpsilon, ForKSystem):
             picked = problem.optional(chosen.items())
             sets += [chosen, random_set(f, picked, branch.rng)]
             items = items[~np.isin(items, picked)]
-        return Outcome(best_of(branch.parallel([partial(Branch.candidate, chosen=own) for own in sets])))
+        return best_of(branch.parallel([partial(Branch.candidate, chosen=own) for own in sets]))
 
 
 @portable

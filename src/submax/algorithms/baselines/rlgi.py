@@ -11,8 +11,8 @@ from submax.constraints.limits import Limits
 from submax.core.arrays import copy_into
 from submax.core.checks import Floats, Items
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.oracle import Oracle, portable
-from submax.runtime.outcome import Outcome, best_of
 from submax.runtime.problem import Problem
 from submax.runtime.selection import Selection
 
@@ -37,14 +37,14 @@ class RLGI(WithEpsilon, Algorithm):
     def guarantee(self, problem: Problem) -> float | None:
         return if_positive(1 / math.e - self.epsilon)
 
-    def run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Candidate:
         problem, chosen = branch.problem, branch.oracle.empty()
         levels = math.ceil(math.log(self.epsilon / problem.r) / math.log1p(-self.epsilon))
         thresholds = problem.singles.max() * (1 - self.epsilon) ** np.arange(1, levels + 1)
         known, lazy = known_at(chosen, problem.singles), bool(self.lazy)
         gained = _draw(branch.oracle, chosen, problem.items, problem.r, thresholds, known, lazy, branch.rng)
         found = branch.grown(chosen, gained)
-        return Outcome(best_of([found, branch.best_single()]))
+        return best_of([found, branch.best_single()])
 
 
 @portable

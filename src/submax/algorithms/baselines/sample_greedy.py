@@ -11,8 +11,8 @@ from submax.algorithms.baselines.lazy_queue import NONE, Queue, leader, new_queu
 from submax.algorithms.known import Known, known_at
 from submax.core.checks import as_number
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.oracle import Oracle, portable
-from submax.runtime.outcome import Outcome, best_of
 from submax.runtime.problem import Problem
 from submax.runtime.selection import Selection
 
@@ -34,7 +34,7 @@ class SampleGreedy(WithEpsilon, ForKnapsack):
     def guarantee(self, problem: Problem) -> float | None:
         return if_positive(3 - 2 * math.sqrt(2) - self.epsilon) if self.p == _PROVEN_P else None
 
-    def run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Candidate:
         problem, chosen, slack = branch.problem, branch.oracle.empty(), self.epsilon / 6
         chances = math.log2(problem.n / slack) / slack
         queue = new_queue(problem.items, problem.singles, problem.positive_costs(), slack, chances)
@@ -42,7 +42,7 @@ class SampleGreedy(WithEpsilon, ForKnapsack):
         gone = branch.rng.random(problem.n) >= self.p
         gained = _take_leaders(branch.oracle, chosen, queue, known_at(chosen, problem.singles), gone)
         found = branch.grown(chosen, gained)
-        return Outcome(best_of([found, branch.best_single()]))
+        return best_of([found, branch.best_single()])
 
 
 @portable

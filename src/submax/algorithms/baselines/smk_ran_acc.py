@@ -9,8 +9,8 @@ from submax.algorithms.base import ForKnapsack, WithEpsilon, if_positive
 from submax.algorithms.baselines.lazy_queue import NONE, Queue, leader, new_queue
 from submax.algorithms.known import Known, known_at
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.oracle import Oracle, portable
-from submax.runtime.outcome import Candidate, Outcome, best_of
 from submax.runtime.problem import Problem
 from submax.runtime.selection import Selection
 
@@ -24,7 +24,7 @@ class SmkRanAcc(WithEpsilon, ForKnapsack):
     def guarantee(self, problem: Problem) -> float | None:
         return if_positive(1 / 4 - self.epsilon)
 
-    def run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Candidate:
         problem, chosen, slack = branch.problem, branch.oracle.empty(), self.epsilon / 20
         chances = math.log(problem.n / slack) / math.log1p(slack)
         by_gain, by_density = (
@@ -35,7 +35,7 @@ class SmkRanAcc(WithEpsilon, ForKnapsack):
         size, extra, gained = _best_augmented(branch.oracle, chosen, by_gain, by_density, known, branch.rng)
         items = chosen.items()[:size].copy()
         found = Candidate(items if extra == NONE else np.append(items, extra), problem.base_value + gained)
-        return Outcome(best_of([found, branch.best_single()]))
+        return best_of([found, branch.best_single()])
 
 
 @portable

@@ -9,8 +9,8 @@ from submax.algorithms.base import ForKSystem, WithEpsilon, if_positive
 from submax.algorithms.known import Known, known_at
 from submax.core.checks import Floats, Items
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.oracle import Oracle, portable
-from submax.runtime.outcome import Outcome, best_of
 from submax.runtime.problem import Problem
 from submax.runtime.selection import Selection
 
@@ -29,7 +29,7 @@ class TwinGreedy(WithEpsilon, ForKSystem):
     def guarantee(self, problem: Problem) -> float | None:
         return if_positive(1 / (2 * problem.k + 2) - self.epsilon)
 
-    def run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Candidate:
         problem, f = branch.problem, branch.oracle
         levels = math.ceil(math.log(problem.r / self.epsilon) / math.log1p(self.epsilon)) + 1
         # A little lower, since the best gain may differ in its last digit when it is asked for again.
@@ -37,7 +37,7 @@ class TwinGreedy(WithEpsilon, ForKSystem):
         sets = f.empty(), f.empty()
         known = tuple(known_at(chosen, problem.singles) for chosen in sets)
         gained = _deal(f, sets, known, problem.items, thresholds, bool(self.lazy))
-        return Outcome(best_of(map(branch.grown, sets, gained.tolist())))
+        return best_of(map(branch.grown, sets, gained.tolist()))
 
 
 @portable

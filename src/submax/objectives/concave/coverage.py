@@ -2,7 +2,7 @@
 
 from collections.abc import Hashable, Iterable, Mapping
 from collections.abc import Set as AbstractSet
-from typing import Any
+from typing import Any, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -57,6 +57,9 @@ class Coverage(BuiltIn):
         if probabilistic:
             _require_chances(matrix)
         super().__init__((1.0, ConcaveSum(matrix, sums, CHANCE if probabilistic else CAPPED, weights, caps)))
+
+    def _unreachable(self) -> int:
+        return cast(ConcaveSum, self._own_terms[0][1]).count_empty_columns()
 
     @classmethod
     def from_sets(

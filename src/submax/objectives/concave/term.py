@@ -136,6 +136,11 @@ class ConcaveSum(Term):
         total = precise_sum(_evaluate(self.kernels(), items)[1])
         return total._replace(error=total.error + ROUNDOFF * (len(items) + 8) * rough.value)
 
+    def count_empty_columns(self) -> int:
+        """Of those with a weight."""
+        totals, _ = _evaluate(self.kernels(), np.arange(self.n))
+        return int(np.count_nonzero((totals == 0) & (self._weights > 0)))
+
     def is_whole(self) -> bool:
         numbers = self._weights, self._caps, self._matrix.values
         return self._curve in (CAPPED, CHANCE) and all(map(is_whole, numbers))

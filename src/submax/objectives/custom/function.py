@@ -11,7 +11,7 @@ import numpy as np
 from submax.core.batches import SetBatch
 from submax.core.checks import Floats, Items, as_count
 from submax.objectives.base import Objective, UserObjective
-from submax.result import Result
+from submax.result import CoverResult, Result
 
 # A batch with more numbers than this is not built at once: `fn` gets a sequence that builds each set on demand.
 _LARGEST_LIST = 2**23
@@ -22,18 +22,18 @@ class EvaluationError(ValueError):
 
     Attributes:
         items: The set that it failed on, or None if a whole batch failed.
-        result: The best feasible set evaluated before that, or None if there is none.
+        result: The result of the run up to then, or None if no selection had a value yet.
 
     Examples:
         >>> try:
-        ...     sm.maximize(sm.Function(lambda items: 1 / (2 - len(items)), 3))
+        ...     sm.maximize(sm.Function(lambda items: 1 / len(items), 9), sm.Cardinality(4))
         ... except sm.EvaluationError as error:
-        ...     len(error.items), error.result.value
-        (2, 1.0)
+        ...     len(error.items), len(error.result.selected)
+        (0, 4)
     """
 
     items: Items | None = None
-    result: Result | None = None
+    result: Result | CoverResult | None = None
 
 
 def _failure(problem: str, items: Items | None, sets: Sequence[Items] = ()) -> EvaluationError:

@@ -1,12 +1,13 @@
 """The least total distance from every column to its nearest chosen item."""
 
-from typing import Any, Self
+from typing import Any, Self, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy import sparse
 
 from submax.core.arrays import frozen
+from submax.core.checks import Floats, Items, as_real_array
 from submax.core.machine import default_threads
 from submax.core.matrices import as_matrix
 from submax.geometry.distance_matrix import distance_matrix
@@ -15,9 +16,16 @@ from submax.geometry.service import COST, Service
 from submax.geometry.space import HAVERSINE, distance_named, require_places
 from submax.geometry.table import read_features
 from submax.objectives.base import BuiltIn
-from submax.objectives.facility_location.columns import Columns, as_weights
+from submax.objectives.facility_location.columns import Columns, as_weights, weighted
 from submax.objectives.facility_location.implicit import ImplicitService, is_worth_storing
 from submax.objectives.facility_location.term import StoredService
+
+
+def no_route_distance(routes: Floats, weights: Floats | None, columns: int) -> float:
+    """A power of ten that is so far that reaching the lightest column is worth more than all the other distances."""
+    counted = np.ones(columns) if weights is None else weights[weights > 0]
+    detours = counted.sum() / counted.min() if len(counted) else 1.0
+    return float(10.0 ** np.ceil(np.log10(2 * (float(routes.max(initial=0.0)) or 1.0) * detours)))
 
 
 class Medoids(BuiltIn):
@@ -29,7 +37,9 @@ class Medoids(BuiltIn):
     from beyond its farthest candidate.
 
     Args:
-        distances: A dense matrix. Rows are candidates, and columns are what they serve.
+        distances: A dense matrix. Rows are candidates, and columns are what they serve. Infinity means that there
+            is no route. Reaching one more column then comes before any saving in distance, and a result's note says
+            if some are left unreached.
         weights: How much each column counts, such as its population.
 
     Examples:
@@ -37,12 +47,21 @@ class Medoids(BuiltIn):
         -29.0
     """
 
+    _no_route: float | None = None  # The distance that stands for infinity.
+
     def __init__(self, distances: Any, *, weights: ArrayLike | None = None) -> None:
         if sparse.issparse(distances):
             raise TypeError(
                 "distances must be a dense matrix, since a missing entry would be a distance of 0; "
                 "for sparse features, use Medoids.from_features"
             )
+        distances = as_real_array(distances, "distances")
+        if distances.ndim == 2 and distances.dtype.kind == "f" and distances.max(initial=0) == np.inf:
+            is_route = distances < np.inf
+            self._no_route = no_route_distance(
+                distances[is_route], as_weights(weights, distances.shape[1], 1.0), distances.shape[1]
+            )
+            distances = np.where(is_route, distances, np.float64(self._no_route))
         matrix, _ = as_matrix(distances, "distances")
         farthest = matrix.values.max(axis=0, initial=0).astype(np.float64)
         with np.errstate(over="ignore"):
@@ -50,6 +69,18 @@ class Medoids(BuiltIn):
         super().__init__(
             (1.0, StoredService(matrix, Columns(as_weights(weights, matrix.width, 1.0), floors)))
         )
+
+    def _caveat_on(self, items: Items) -> str | None:
+        if self._no_route is None:
+            return None
+        term = cast(StoredService, self._own_terms[0][1])
+        is_unreached = term.matrix.values[items].min(axis=0, initial=np.inf) >= self._no_route
+        if count := np.count_nonzero(weighted(term.columns, is_unreached.astype(np.float64))):
+            return (
+                f"no chosen item has a route to {count:,} of the columns, "
+                f"and the cost counts a distance of {self._no_route:g} for each of these"
+            )
+        return None
 
     @classmethod
     def from_features(

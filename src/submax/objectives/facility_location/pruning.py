@@ -12,25 +12,24 @@ from submax.core.jit.native import borrow
 from submax.core.matrices import Matrix, Sparse, at, row_cost
 from submax.core.rounding import ROUNDOFF
 from submax.core.threads import in_pieces
+from submax.core.tuning import tuning
 from submax.objectives.facility_location.columns import Columns
 from submax.objectives.terms.majorant import Focus
 
-_SMALLEST = 50_000  # Entries. Fewer take no time as they are.
 _SPARSE_COST = 5  # Of an entry that is kept, beside a dense one.
 _MOST_ENTRIES = 2**25
-_MOST_COPIED = 2**22  # Of a neighbour graph that hardly thins, whose memory a copy would double.
 
 
 def above(matrix: Matrix, columns: Columns, floors: Floats, focus: Focus) -> Sparse | None:
     """The weighted services above the floors, rounded up, in `focus.promise`'s rows, if that saves time."""
     items = np.sort(focus.promise)
-    if len(items) * row_cost(matrix) < _SMALLEST:
+    if len(items) * row_cost(matrix) < tuning().pruned_entries:
         return None
     kept = _counts(matrix, columns, items[:: -(-len(items) // 200)].copy(), floors).mean()
     entries, stored = kept * len(items), matrix.values.size
     if _SPARSE_COST * kept > row_cost(matrix) or entries > max(_MOST_ENTRIES, stored / 16):
         return None
-    if entries > max(_MOST_COPIED, stored / 2):
+    if entries > max(tuning().pruned_copy, stored / 2):  # A copy would double the memory.
         return None
 
     def piece(start: int, stop: int) -> tuple[NDArray[Any], ...] | None:

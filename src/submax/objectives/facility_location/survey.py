@@ -8,6 +8,7 @@ import numpy as np
 from submax.core.checks import Floats, Items
 from submax.core.machine import require_memory
 from submax.core.rounding import ROUNDOFF, Measure
+from submax.core.tuning import tuning
 from submax.geometry.passes.scanner import Entries
 from submax.geometry.passes.watch import Watch
 from submax.geometry.service import COST, distances_at, served_at_most
@@ -17,12 +18,8 @@ from submax.objectives.facility_location.stand_in import Floors, stand_in_term
 from submax.objectives.terms.term import Groups, Prices, StandIn, Survey, Term
 
 _DEPTH = 3  # A column's floor is its service from this many members back.
-_ENTRIES = 4e6  # Of a stand-in, where that gives each column a number in this range:
-_ENTRIES_A_COLUMN = (40, 150)
-_MOST_COLUMNS = 1_500_000  # For a proof, which needs a price for each. A search makes do with a sample:
-_SEARCH_COLUMNS, _COLUMNS_A_MEMBER = 100_000, 300
-_FIRST_COLUMNS, _FIRST_COLUMNS_A_MEMBER, _FIRST_DEPTH = 5000, 20, 48
-_ENTRY_WORK, _ENTRY_BYTES = 200, 32
+_FIRST_DEPTH = 48  # The most entries in a column of the first stand-in.
+_ENTRY_BYTES = 32
 _VAST = 1e3  # Times the whole cost.
 _PROBE = 1000  # Columns from which sizes are estimated.
 
@@ -45,7 +42,7 @@ class ServiceSurvey(Survey):
         compared = pairs.share_compared(columns, limits, watch)
         self.pass_work = len(items) * pairs.width * (compared * pairs.pair_work() + hits * hit_work)
         self.value_work = pairs.width * (self._size * pairs.pair_work() + 10 * hit_work)
-        self.stand_in_work = _ENTRY_WORK * self._entries(self._column_count(False))
+        self.stand_in_work = tuning().stand_in_entry_work * self._entries(self._column_count(False))
 
     def measure(self, items: Items, watch: Watch) -> Measure:
         return self._remember(items, self._demand.measure(self._assigned(items, watch).distances))
@@ -60,7 +57,7 @@ class ServiceSurvey(Survey):
         self._size = max(size, 1)
         count = self._column_count(for_proof)
         if around is None and not for_proof:  # The first guess need not be fine.
-            count = min(count, max(_FIRST_COLUMNS, _FIRST_COLUMNS_A_MEMBER * size))
+            count = min(count, max(tuning().first_columns, tuning().first_columns_a_member * size))
         columns, weights = self._columns(count, around, watch)
         entries = self._entries(len(columns))
         require_memory(
@@ -130,13 +127,16 @@ class ServiceSurvey(Survey):
         return self._assignment
 
     def _column_count(self, for_proof: bool) -> int:
-        most = max(_SEARCH_COLUMNS, _COLUMNS_A_MEMBER * self._size, _MOST_COLUMNS * for_proof)
-        return min(self._pairs.width, most, max(_MOST_COLUMNS, 4 * self._size))
+        numbers, size = tuning(), self._size
+        most = max(
+            numbers.search_columns, numbers.search_columns_a_member * size, numbers.proof_columns * for_proof
+        )
+        return min(self._pairs.width, most, max(numbers.proof_columns, 4 * size))
 
     @staticmethod
     def _entries(columns: int) -> float:
-        fewest, most = _ENTRIES_A_COLUMN
-        return max(min(_ENTRIES, most * columns), _ENTRIES / 4, fewest * columns)
+        (fewest, most), usual = tuning().stand_in_depth, tuning().stand_in_entries
+        return max(min(usual, most * columns), usual / 4, fewest * columns)
 
     def _columns(self, count: int, around: Items | None, watch: Watch) -> tuple[Items, Floats]:
         """All, or a sample that favours the badly served and small groups. A member's columns lie side by side."""

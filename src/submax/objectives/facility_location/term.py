@@ -2,10 +2,12 @@
 
 import numpy as np
 
+from submax.core.arrays import frozen
 from submax.core.checks import Floats, Items
 from submax.core.jit import vectorised
 from submax.core.matrices import Dense, Matrix, Sparse, at, is_whole, row_cost, transposed
 from submax.core.rounding import ROUNDOFF, Measure, Precise, precise_sum
+from submax.core.tuning import tuning
 from submax.objectives.facility_location.columns import PLAIN, Columns, floors_of, weighted
 from submax.objectives.facility_location.kernels import Servers
 from submax.objectives.facility_location.majorant import ServicePrices, top_services
@@ -13,7 +15,7 @@ from submax.objectives.facility_location.pruning import above
 from submax.objectives.terms.majorant import Focus, Majorant
 from submax.objectives.terms.term import Term
 
-_RANKS = 4  # Neither good sets nor good prices often fall below a good set's fourth best service.
+_CAP = 10.0
 
 
 class BestService(Term):
@@ -79,8 +81,25 @@ class StoredService(BestService):
         prices, floors = _first_prices(self.columns, best, second), floors_of(self.columns, len(best))
         return [ServicePrices(self.matrix, self.columns, prices, floors, focus.workers, np.ones(len(best)))]
 
+    def capped(self, incumbent: Items) -> "StoredService | None":
+        if (
+            self.columns.floors is None
+            or not isinstance(self.matrix, Dense)
+            or not (cost := -self.value(incumbent))
+        ):
+            return None
+        with np.errstate(
+            divide="ignore", over="ignore"
+        ):  # One column at its cap costs far more than the incumbent.
+            caps = _CAP * cost / weighted(self.columns, np.ones(self.matrix.width))
+        if -self.empty_value < tuning().vast_cost * cost or (caps >= -self.columns.floors / 2).all():
+            return None
+        distances = np.minimum(self.matrix.values, caps)
+        floors = frozen(np.maximum(self.columns.floors, -2 * caps))
+        return StoredService(Dense(frozen(distances), *distances.shape), self.columns._replace(floors=floors))
+
     def near(self, focus: Focus) -> "AboveFloors | None":
-        top = top_services(self.matrix, self.columns, focus.incumbent, _RANKS)
+        top = top_services(self.matrix, self.columns, focus.incumbent, tuning().pruned_ranks)
         if (kept := above(self.matrix, self.columns, top[-1], focus)) is None:
             return None
         weights, depths = weighted(self.columns, np.ones(kept.width)), top[0] - top[-1]

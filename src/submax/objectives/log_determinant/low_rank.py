@@ -10,12 +10,11 @@ from submax.core.checks import Floats
 from submax.core.jit import kernel as compiled
 from submax.core.matrices import unwrap
 from submax.core.rounding import ROUNDOFF
+from submax.core.tuning import tuning
 from submax.objectives.log_determinant.kernel_matrix import AVERAGED, PRODUCT, KernelMatrix, block, dense
 from submax.objectives.terms.majorant import Focus
 
-_LARGEST_RANK = 256
 _LARGEST_SIZE = 2**24  # Of all the coordinates.
-_ALWAYS_FACTORISED = 2500
 _STEPS_A_SECOND = 1e10  # A cautious guess, to respect a time limit.
 _BAND = 256
 
@@ -30,12 +29,12 @@ class LowRank(NamedTuple):
 def proven_part(kernel: KernelMatrix, diagonal: Floats, verify: bool, focus: Focus) -> LowRank | None:
     """None if K is indefinite, or if the proof would take too long."""
     n, steps = len(diagonal), focus.seconds * _STEPS_A_SECOND
-    rank = min(_LARGEST_RANK, n, _LARGEST_SIZE // max(n, 1))
+    rank = min(tuning().spectral_rank[1], n, _LARGEST_SIZE // max(n, 1))
     if rank == 0 or diagonal.max() < 1e-150 or 4 * n * rank**2 > steps:
         return None
     if kernel.form == PRODUCT:
         return _projection(kernel, diagonal, rank, focus)
-    may_factorise = (verify or n <= _ALWAYS_FACTORISED) and n**3 <= steps
+    may_factorise = (verify or n <= tuning().factorised_items) and n**3 <= steps
     if not may_factorise and kernel.form != AVERAGED:
         return None
     noise = 100 * float(np.finfo(kernel.rows.values.dtype).eps) * diagonal.max()

@@ -4,11 +4,10 @@ import numpy as np
 
 from submax.core.checks import Floats
 from submax.core.rounding import ROUNDOFF
+from submax.core.tuning import tuning
 from submax.objectives.log_determinant.kernel_matrix import PRODUCT, KernelMatrix
 from submax.objectives.log_determinant.low_rank import LowRank, proven_part, shortened
 from submax.objectives.terms.majorant import Fixed, Focus, Majorant
-
-_LEAST_RANK = 96
 
 
 def determinant_majorants(
@@ -25,7 +24,9 @@ def determinant_majorants(
         return [hadamard]
     # A set has no more eigenvalues than items, and each step pays for every direction.
     return [
-        _Spectral(shortened(part, max(len(focus.incumbent), _LEAST_RANK)), diagonal, ridge, focus),
+        _Spectral(
+            shortened(part, max(len(focus.incumbent), tuning().spectral_rank[0])), diagonal, ridge, focus
+        ),
         hadamard,
     ]
 

@@ -10,13 +10,11 @@ from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
 from submax.core.matrices import Dense, Matrix, diagonal_of, row_cost, unwrap
 from submax.core.rounding import ROUNDOFF
+from submax.core.tuning import tuning
 from submax.objectives.pairs.convexity import LARGEST_DENSE, convexifying_shift
 from submax.objectives.pairs.mixing import fitted_shifts, is_affordable
 from submax.objectives.terms.majorant import Focus, Majorant
 
-# Pairs add to the penalty, so leaving out those of unlikely items keeps a bound valid.
-_DEFAULT_CORE = 2500
-_DENSE_PAIR_ITEMS = 300
 _CUBES_A_SECOND = 1e10  # A cautious guess at n³ per second of factorising, to respect a time limit.
 
 
@@ -24,11 +22,15 @@ def pair_majorants(matrix: Matrix, diagonal: Floats, focus: Focus) -> list[Major
     """Tangents suit a dense matrix, and pair cuts a sparse one."""
     affordable = min(LARGEST_DENSE, math.cbrt(max(focus.seconds, 0.0) * _CUBES_A_SECOND))
     if focus.seconds == math.inf:
-        affordable = _DEFAULT_CORE
+        affordable = tuning().pair_core
+    # Pairs add to the penalty, so leaving out those of unlikely items keeps a bound valid.
     core = np.sort(focus.promise[: int(min(affordable, max(focus.rivals, 200)))])
     tangents = _Tangents(matrix, diagonal, core, focus)
     if isinstance(matrix, Dense):
-        few = len(core) <= _DENSE_PAIR_ITEMS or np.count_nonzero(matrix.values[core[:50]]) < 5 * matrix.width
+        few = (
+            len(core) <= tuning().dense_pair_items
+            or np.count_nonzero(matrix.values[core[:50]]) < 5 * matrix.width
+        )
         return [tangents, _PairCuts(matrix, diagonal, core, focus)] if few else [tangents]
     cuts = _PairCuts(matrix, diagonal, np.sort(focus.promise[: max(focus.rivals, 200)]), focus)
     return [cuts, tangents] if len(focus.incumbent) <= len(core) else [cuts]
@@ -56,7 +58,7 @@ class _OfPairs(Majorant):
         share = len(core) / self._matrix.height
         if not is_affordable(len(core), int(self._matrix.values.size * share**2), work):
             return None
-        if isinstance(self._matrix, Dense) and len(core) > _DEFAULT_CORE:
+        if isinstance(self._matrix, Dense) and len(core) > tuning().pair_core:
             return None
         block = _off_diagonal(self._matrix, core)
         if (fit := fitted_shifts(block, (pull - self._diagonal)[core], work, focus.stopped)) is None:

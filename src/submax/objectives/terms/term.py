@@ -16,8 +16,6 @@ from submax.geometry.passes.watch import Watch
 from submax.objectives.terms.kernels import Kernels, Link, first_gains, gains_in_turn
 from submax.objectives.terms.majorant import Focus, Majorant
 
-WORK_A_SECOND = 3e9  # Of one core, roughly, in the units of `Term.gain_cost`.
-
 
 class UndefinedError(ValueError):
     """A term has no value on this set, nor on any set that contains it."""
@@ -65,6 +63,13 @@ class Term(ABC):
         """A much quicker term, if there is one, for sets of the items in `focus.promise`.
 
         It is at least this one on all those sets, and equal to it on those near the incumbent.
+        """
+        return None
+
+    def capped(self, incumbent: Items) -> "Term | None":
+        """The same without costs so far above the incumbent's that gains lose their digits, if it has any.
+
+        It is at least this term on every set, and equal to it on those that are about as good as the incumbent.
         """
         return None
 

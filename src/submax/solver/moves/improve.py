@@ -9,33 +9,17 @@ from submax.algorithms.greedy import lazy_greedy, rankings
 from submax.bounds.relaxation import Relaxation
 from submax.core.arrays import mask_of
 from submax.core.checks import Floats, Items
+from submax.core.tuning import tuning
 from submax.objectives.terms.term import Terms
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate
 from submax.runtime.oracle import CompiledOracle
-from submax.runtime.outcome import Candidate
 from submax.runtime.selection import Selection
-from submax.solver.feasible import best_by_scores, by_taking
+from submax.solver.feasibility.finding import best_by_scores, by_taking
 from submax.solver.launch import launch_step
-from submax.solver.swaps import Cooling, swap_search
+from submax.solver.moves.swaps import Cooling, swap_search
 
-LAPS = 12  # Of a descent by swaps, at most.
-_COLD = 1e-3  # The warmth at which annealing by swaps ends.
-_UNDEFINED_PENALTY = 1e9
 _NOISE = 1e-14  # A loss below this share of what the item is worth alone is rounding.
-
-
-def settled(branch: Branch, items: Items) -> Candidate:
-    """`items` with the value that the result would report, free of the drift of incremental updates."""
-    problem = branch.problem
-    if problem.is_compiled:
-        kept, (value, _) = problem.settle(items)
-        if len(kept) < len(items) and not problem.is_feasible(kept):  # A minimum needs what has no value.
-            return Candidate(items, value - _UNDEFINED_PENALTY)
-        items = kept
-    else:
-        value = branch.oracle.value(problem.select(items))
-    branch.control.report(value=value)
-    return Candidate(items, value)
 
 
 def nearby(branch: Branch, terms: Terms, candidates: Items) -> Branch:
@@ -61,11 +45,11 @@ def swapped(
     pool = np.concatenate((rng.permutation(pool[~mask_of(start, problem.n)[pool]]), members))
     visits, fixed = float(laps * len(pool)), len(problem.include)
     if warmth and len(members) and (hot := warmth * float(np.abs(oracle.gains(chosen, members)).mean())) > 0:
-        cooling = Cooling(hot, hot * min(0.1, _COLD / warmth), visits)
+        cooling = Cooling(hot, hot * min(0.1, tuning().swap_heat[0] / warmth), visits)
         swap_search(
             oracle, chosen, fixed, rng.permutation(pool), free if charges is None else charges, cooling, rng
         )
-        visits = float(LAPS * len(pool))
+        visits = float(tuning().descent_laps * len(pool))
     swap_search(oracle, chosen, fixed, pool, free, Cooling(0.0, 0.0, visits), rng)
     return chosen.items().copy()
 
@@ -84,7 +68,7 @@ def without_idle_items(branch: Branch, best: Candidate) -> Candidate:
             chosen.remove(members[place])
     if len(doubtful) == 0:
         return best
-    lean = settled(branch, chosen.items().copy())
+    lean = branch.valued(chosen.items().copy())
     # A tiny loss may have been rounded to 0.
     return best if lean.value < best.value - 1e-10 * abs(best.value) else lean
 
@@ -127,29 +111,27 @@ def _ranks(values: Floats) -> Floats:
     return np.argsort(np.argsort(values, kind="stable")) / max(len(values), 1)
 
 
-def repaired(branch: Branch, items: Items) -> Candidate:
-    """A feasible set with the best part of `items`, filled up."""
+def repaired(branch: Branch, items: Items) -> Items:
+    """The best part of `items` that exceeds no limit, filled up."""
     problem, items = branch.problem, np.intersect1d(items, branch.problem.items)
     chosen = problem.root.clone()
     for among in (items, problem.items):
         _fill(branch, chosen, among)
     top_up(branch.oracle, chosen, problem.items)
-    return made_feasible(branch, chosen.items().copy())
+    return chosen.items().copy()
 
 
-def made_feasible(branch: Branch, items: Items) -> Candidate:
+def made_feasible(branch: Branch, items: Items, *, by_program: bool) -> Items:
     """`items`, which exceed no limit, or if they miss a minimum, a set like them that does not."""
     problem = branch.problem
     if problem.limits.has_minimums and not problem.is_feasible(items):
         found, scores = None, mask_of(items, problem.n) + 0.2 * _ranks(problem.singles) - 0.3
         order = problem.items[np.argsort(-scores[problem.items], kind="stable")]
-        if not (
-            problem.is_compiled or branch.control.stopped()
-        ):  # Otherwise the relaxation will be a better guide.
+        if by_program:
             found = best_by_scores(problem, branch.control, scores, order[: 4 * len(items) + 300])
         found = by_taking(problem, order[:0], order) if found is None else found
         items = problem.fallback if found is None else found
-    return settled(branch, items)
+    return items
 
 
 def _fill(branch: Branch, chosen: Selection, items: Items) -> None:

@@ -7,16 +7,18 @@ from scipy import sparse
 
 from submax.constraints.rules import InfeasibleError
 from submax.core.checks import Items
+from submax.core.tuning import tuning
 from submax.runtime.problem import Problem
-from submax.solver.integer import IMPOSSIBLE, SOLVED, Limit, Rows, minimize, solve
+from submax.solver.feasibility.integer import IMPOSSIBLE, SOLVED, IntegerRows, Limit, minimize, solve
 
-_SECONDS = 10.0  # For each of the two searches. A clash that is left larger than it need be is still true.
 _MOST_NAMED = 8
 
 
-def explain(problem: Problem, rows: Rows, seconds: float) -> InfeasibleError:
+def explain(problem: Problem, rows: IntegerRows, seconds: float) -> InfeasibleError:
     """`rows` are known to be impossible."""
-    seconds = min(max(seconds, 2.0), _SECONDS)
+    seconds = float(
+        np.clip(seconds, *tuning().explanation_seconds)
+    )  # A clash that is left larger is still true.
     clash = _by_counting(problem, rows) or _described(rows.only(_few_that_clash(rows, seconds)))
     fixed = [
         name for name, items in (("include", problem.include), ("exclude", problem.exclude)) if len(items)
@@ -27,9 +29,9 @@ def explain(problem: Problem, rows: Rows, seconds: float) -> InfeasibleError:
     )
 
 
-def _by_counting(problem: Problem, rows: Rows) -> str | None:
+def _by_counting(problem: Problem, rows: IntegerRows) -> str | None:
     """The two commonest causes, which need no search."""
-    limits, allowed = problem.limits, np.delete(np.arange(problem.n), problem.exclude)
+    limits, allowed = problem.limits, problem.allowed
     if limits.least > len(allowed):
         return f"the least size is {limits.least:,}, but there are only {len(allowed):,} items"
     if limits.demand is None:
@@ -37,7 +39,10 @@ def _by_counting(problem: Problem, rows: Rows) -> str | None:
     counts = limits.demand[allowed].sum(axis=0)
     for place in np.flatnonzero(counts < limits.needs)[:1]:
         label, need = limits.needed_labels[place], limits.needs[place]
-        return f"the minimum of {label!r} is {need:,}, but the items with that label number {counts[place]:,}"
+        have = {0: "no item has", 1: "only 1 item has"}.get(
+            counts[place], f"only {counts[place]:,} items have"
+        )
+        return f"the minimum of {label!r} is {need:,}, but {have} that label"
     if limits.needs_are_disjoint and limits.needs.sum() > limits.size:
         order = np.argsort(-limits.needs, kind="stable")
         fewest = np.sort(order[: np.cumsum(limits.needs[order]).searchsorted(limits.size, "right") + 1])
@@ -47,7 +52,7 @@ def _by_counting(problem: Problem, rows: Rows) -> str | None:
     return None
 
 
-def _few_that_clash(rows: Rows, seconds: float) -> Items:
+def _few_that_clash(rows: IntegerRows, seconds: float) -> Items:
     """Leave out ever smaller runs of the limits, wherever the rest still cannot be met."""
     deadline, kept = time.perf_counter() + seconds, np.arange(len(rows.room))
     length = len(kept)
@@ -64,27 +69,32 @@ def _few_that_clash(rows: Rows, seconds: float) -> Items:
     return kept
 
 
-def _described(clash: Rows) -> str:
+def _described(clash: IntegerRows) -> str:
     limits = sorted(clash.limits, key=lambda limit: not limit.is_minimum)
     return _listed([f"{limit.name} ({limit.amount:,.10g})" for limit in limits]) + " cannot hold together"
 
 
-def _least_change(problem: Problem, rows: Rows, seconds: float) -> str:
-    """A budget counts as moved by one step when it moves by the cost of a typical item."""
+def _least_change(problem: Problem, rows: IntegerRows, seconds: float) -> str:
+    """Moves the fewest limits, and those by the fewest steps. A budget's step is the cost of a typical item."""
     count, items = len(rows.room), len(rows.items)
-    steps = np.ones(count)
+    steps, reach = np.ones(count), np.maximum(-rows.room, 0)  # No limit needs to move further than its reach.
+    needed = int(sum(limit.amount for limit in rows.limits if limit.is_minimum))
     for row, limit in enumerate(rows.limits):
-        if limit.costs is not None and len(costs := rows.matrix[[row]].data):
-            steps[row] = np.median(costs)
+        if not limit.is_minimum and len(uses := rows.matrix[[row]].data):
+            steps[row], reach[row] = np.median(uses), reach[row] + np.sort(uses)[::-1][:needed].sum()
+    # The variables are the items, how far each limit moves, and whether it does.
+    eye, one_more_limit = sparse.eye_array(count), float((reach / steps).sum()) + 1
     status, x = minimize(
-        np.concatenate((np.zeros(items), 1 / steps)),
-        sparse.hstack([rows.matrix, -sparse.eye_array(count)], format="csr"),
-        rows.room,
-        np.concatenate((np.ones(items), np.full(count, np.inf))),
-        np.concatenate((np.ones(items), np.zeros(count))),
+        np.concatenate((np.zeros(items), 1 / steps, np.full(count, one_more_limit))),
+        sparse.block_array(
+            [[rows.matrix, -eye, None], [None, eye, sparse.diags_array(-reach)]], format="csr"
+        ),
+        np.concatenate((rows.room, np.zeros(count))),
+        np.concatenate((np.ones(items), reach, np.ones(count))),
+        np.concatenate((np.ones(items), np.zeros(count), np.ones(count))),
         seconds,
         None,
-        1e-4,
+        1e-7,
     )
     if status != SOLVED:
         return ""

@@ -5,21 +5,21 @@ import math
 import numpy as np
 
 from submax.core.checks import Items
+from submax.core.tuning import tuning
 from submax.runtime.branch import Branch
 from submax.runtime.oracle import Oracle, portable
 from submax.runtime.problem import Problem
 
-_WORK = 1e9  # In the units of `Term.gain_cost`.
-_INDEPENDENCE_TEST = 1e5  # One call of the user's, in the same units.
+_INDEPENDENCE_TEST = 1e5  # One call of the user's, in the units of `Term.gain_cost`.
 
 
 def has_few_sets(problem: Problem) -> bool:
-    """Whether `best_of_all` is quick. Never for a user's function, whose queries are paid for."""
+    """Whether `best_of_all` is quick, for a built-in objective."""
     each = problem.gain_cost + problem.update_cost + problem.n + 1000
-    affordable = _WORK / (each + _INDEPENDENCE_TEST * problem.calls_user_code)
+    affordable = tuning().exhaustive_work / (each + _INDEPENDENCE_TEST * problem.calls_user_code)
     useful = len(problem.useful())
     sets = sum(math.comb(useful, size) for size in range(min(problem.r, 30) + 1))
-    return problem.is_compiled and sets <= affordable
+    return sets <= affordable
 
 
 def best_of_all(branch: Branch) -> tuple[Items, float]:

@@ -10,37 +10,33 @@ from submax.algorithms.greedy import Greedy, rankings
 from submax.algorithms.parskp import ParSKP
 from submax.algorithms.parssp import ParSSP
 from submax.core.checks import Floats, Items
-from submax.objectives.terms.term import WORK_A_SECOND
+from submax.core.tuning import WORK_A_SECOND, tuning
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate
 from submax.runtime.control import Control
 from submax.runtime.oracle import Oracle, portable
-from submax.runtime.outcome import Outcome
 from submax.runtime.problem import Problem
 from submax.runtime.selection import Selection
 
-_LARGEST_BATCH = 256  # A larger one spends many more queries, and saves hardly a round.
-# Thresholds take 30 to 200 rounds where greedy takes one an item, but with few workers, queries set the time.
-_MANY_WORKERS, _MANY_ITEMS = 128, 200
-_EPSILON = 0.2
-_GREEDY_PASSES = 25  # Over the items, where each choice outdates many gains.
-
 
 def opening(problem: Problem, workers: int) -> Algorithm:
-    """For a prepared problem, of whose evaluations `workers` can run at once.
+    """For a user's function, of whose evaluations `workers` can run at once.
 
     A `Greedy` selects the same for any batch. Anything else may end a little below it, and lacks its guarantee.
     """
-    if problem.is_compiled or workers == 1:
+    numbers = tuning()
+    if workers == 1:
         return Greedy()
     if problem.limits.has_minimums:
-        return Greedy(min(workers, _LARGEST_BATCH))
+        return Greedy(min(workers, numbers.largest_batch))
     first_round = len(problem.items) / workers  # Which every algorithm pays.
-    if workers < _MANY_WORKERS or problem.r < max(_MANY_ITEMS, first_round):
-        return Greedy(max(1, min(workers // len(rankings(problem)), _LARGEST_BATCH)))
+    # Thresholds take 30 to 200 rounds where greedy takes one an item, but with few workers, queries set the time.
+    if workers < numbers.descent_workers or problem.r < max(numbers.descent_items, first_round):
+        return Greedy(max(1, min(workers // len(rankings(problem)), numbers.largest_batch)))
     fanout = 1 if workers < 512 else 4 if workers < 8192 else 16
     if problem.limits.is_k_system:
-        return ParSSP(_EPSILON, fanout=fanout)
-    return ParSKP(_EPSILON, fanout=fanout) if problem.limits.is_knapsack else _Descent(fanout)
+        return ParSSP(numbers.descent_epsilon, fanout=fanout)
+    return ParSKP(numbers.descent_epsilon, fanout=fanout) if problem.limits.is_knapsack else _Descent(fanout)
 
 
 @dataclass(frozen=True)
@@ -53,15 +49,15 @@ class _Descent(Algorithm):
     def guarantee(self, problem: Problem) -> None:
         return None
 
-    def run(self, branch: Branch) -> Outcome:
-        return Outcome(descend(branch, _EPSILON, self.fanout))
+    def run(self, branch: Branch) -> Candidate:
+        return descend(branch, tuning().descent_epsilon, self.fanout)
 
 
 def is_hurried(problem: Problem, control: Control) -> bool:
     """Whether greedy on a built-in objective could take much of the time that is left."""
-    seconds = _GREEDY_PASSES * len(problem.items) * problem.gain_cost / WORK_A_SECOND
-    is_plain = not (problem.limits.has_minimums or problem.calls_user_code)
-    return is_plain and seconds > 0.1 * control.seconds_left()
+    seconds = tuning().greedy_passes * len(problem.items) * problem.gain_cost / WORK_A_SECOND
+    is_plain = not (problem.limits.has_minimums or problem.calls_user_code or problem.start is not None)
+    return is_plain and seconds > tuning().greedy_share * control.seconds_left()
 
 
 @dataclass(frozen=True)
@@ -73,11 +69,11 @@ class Sampled(Algorithm):
     def guarantee(self, problem: Problem) -> None:
         return None
 
-    def run(self, branch: Branch) -> Outcome:
+    def run(self, branch: Branch) -> Candidate:
         problem, chosen = branch.problem, branch.problem.root.clone()
         draws = max(len(problem.items) // max(problem.r, 1), 4)
         _sampled_greedy(branch.oracle, chosen, problem.items.copy(), rankings(problem)[0], draws, branch.rng)
-        return Outcome(branch.candidate(chosen))
+        return branch.candidate(chosen)
 
 
 @portable

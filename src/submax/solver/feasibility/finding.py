@@ -5,14 +5,21 @@ from scipy import sparse
 
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
+from submax.core.tuning import tuning
 from submax.runtime.control import Control
 from submax.runtime.problem import Problem
 from submax.runtime.selection import Selection
-from submax.solver.clashes import explain
-from submax.solver.integer import IMPOSSIBLE, SOLVED, Limit, Rows, representatives, rows_of, solve
+from submax.solver.feasibility.clashes import explain
+from submax.solver.feasibility.integer import (
+    IMPOSSIBLE,
+    SOLVED,
+    IntegerRows,
+    Limit,
+    representatives,
+    rows_of,
+    solve,
+)
 
-_FIRST_SECONDS = 2.0  # Ctrl-C waits for the solver, so it gets a short time first, and then ever longer ones.
-_NODES = 30  # Of a search for a good set, where any set is known already.
 _NEAR_MISSES = 50
 
 
@@ -21,31 +28,24 @@ def find_feasible(problem: Problem, control: Control) -> Items:
     start = problem.include[:0] if problem.start is None else problem.start
     if problem.is_feasible(whole := np.concatenate((problem.include, start))):
         return whole
-    if (
-        found := by_taking(
-            problem, start, problem.items[np.argsort(problem.costs[problem.items], kind="stable")]
-        )
-    ) is not None:
+    cheapest_first = problem.items[np.argsort(problem.costs[problem.items], kind="stable")]
+    if (found := by_taking(problem, start, cheapest_first)) is not None:
         return found
-    rows = rows_of(
-        problem,
-        representatives(problem, np.setdiff1d(np.arange(problem.n), [*problem.include, *problem.exclude])),
-    )
-    seconds, trial = _FIRST_SECONDS, rows
+    rows = rows_of(problem, representatives(problem, problem.optional(problem.allowed)))
+    seconds, trial = tuning().feasibility_seconds, rows
     for _ in range(_NEAR_MISSES):
+        # There is no answer at all without this, so it may run over the time limit.
+        left = max(control.seconds_left(), 2 * tuning().overtime_seconds)
         status, items = (
-            (IMPOSSIBLE, start)
-            if problem.limits.is_completable
-            else solve(trial, None, min(seconds, control.seconds_left()))
+            (IMPOSSIBLE, start) if problem.limits.is_completable else solve(trial, None, min(seconds, left))
         )
         if status == IMPOSSIBLE:
             raise explain(problem, rows, control.seconds_left())
         if status == SOLVED:
             if problem.is_feasible(found := np.concatenate((problem.include, items))):
                 return found
-            trial = _without_dearer(
-                problem, trial, items
-            )  # It is over a budget by less than the solver's tolerance.
+            # It is over a budget by less than the solver's tolerance.
+            trial = _without_dearer(problem, trial, items)
         elif control.stopped():
             break
         seconds *= 3
@@ -72,20 +72,24 @@ def best_by_scores(problem: Problem, control: Control, scores: Floats, pool: Ite
     """A feasible set with a high sum of `scores`, which are by item, from `pool` and a set that is known to fit."""
     items = np.union1d(pool, problem.optional(problem.fallback))
     status, chosen = solve(
-        rows_of(problem, items), scores[items], control.seconds_left(), nodes=_NODES, gap=5e-4
+        rows_of(problem, items),
+        scores[items],
+        control.seconds_left(),
+        nodes=tuning().rounding_nodes,
+        gap=5e-4,
     )
     found = np.concatenate((problem.include, chosen))
     return found if status == SOLVED and problem.is_feasible(found) else None
 
 
-def _without_dearer(problem: Problem, rows: Rows, items: Items) -> Rows:
+def _without_dearer(problem: Problem, rows: IntegerRows, items: Items) -> IntegerRows:
     """`items` are over a budget, and so are any as many from among them and those that cost more than each."""
     among, whole = np.isin(rows.items, items), np.concatenate((problem.include, items))
     for knapsack in [own for own in problem.limits.knapsacks if not own.allows(whole)][:1]:
         among |= knapsack.costs[rows.items] >= knapsack.costs[items].max(initial=0.0)
     row = sparse.csr_array(among[None].astype(np.float64))
     matrix, room = sparse.vstack([rows.matrix, row], format="csr"), np.append(rows.room, len(items) - 1)
-    return Rows(rows.items, matrix, room, [*rows.limits, Limit("", 0, False)])
+    return IntegerRows(rows.items, matrix, room, [*rows.limits, Limit("", 0, False)])
 
 
 @kernel

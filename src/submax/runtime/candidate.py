@@ -13,12 +13,6 @@ class Candidate(NamedTuple):
     value: float
 
 
-class Outcome(NamedTuple):
-    best: Candidate
-    status: str = "finished"
-    secured: bool = False  # Whether the guarantee is already earned, should the run be cut short.
-
-
 def best_of(candidates: Iterable[Candidate]) -> Candidate:
     """The first candidate of the highest value."""
     return max(candidates, key=lambda candidate: candidate.value)

@@ -13,7 +13,7 @@ from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
 from submax.runtime.oracle import Oracle, portable
 from submax.runtime.selection import Selection
-from submax.solver.exchanges import Effort, undo
+from submax.solver.moves.exchanges import Effort, undo
 
 
 @portable

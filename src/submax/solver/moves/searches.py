@@ -8,21 +8,15 @@ from submax.algorithms.greedy import rankings
 from submax.bounds.certificate import Certificate
 from submax.core.arrays import mask_of
 from submax.core.checks import Items
+from submax.core.tuning import tuning
 from submax.runtime.branch import Branch
+from submax.runtime.candidate import Candidate
 from submax.runtime.oracle import CompiledOracle
-from submax.runtime.outcome import Candidate
 from submax.runtime.selection import Selection
-from submax.solver.annealing import anneal
-from submax.solver.exchanges import Effort, exchange
-from submax.solver.improve import swapped
-from submax.solver.schedule import SEARCH_WORK, Plan
-
-_WORTHWHILE_GAP = 0.005  # Below this there is little to win, and searches shrink in proportion.
-_EXCHANGING = 1.25  # Its work, beside that of a search by swaps.
-_HOT, _COLD = (0.23, 0.37), 0.03  # Of annealing by flips, beside the margin.
-_POLISH = 0.2  # The share of exchanges after it, at the default length.
-_LAPS, _LAPS_A_MEMBER = 300, 10  # Of annealing by swaps at the default effort, where the gap is narrow.
-_WARMTH = 0.01  # Where it starts, as a share of what the mean member is worth.
+from submax.solver.moves.annealing import anneal
+from submax.solver.moves.exchanges import Effort, exchange
+from submax.solver.moves.improve import swapped
+from submax.solver.schedule import Plan, growth_of
 
 
 class Search:
@@ -33,12 +27,13 @@ class Search:
 
     def __init__(self, branch: Branch, best: Candidate, certificate: Certificate, plan: Plan) -> None:
         self._branch, self._start, self._plan = branch, best.items, plan
-        self._growth = 2 ** min(plan.cycle // 2, 4)
+        self._growth = growth_of(plan.cycle)
         problem, relaxation, size = branch.problem, certificate.relaxation, len(best.items)
         members, chosen, useful = problem.optional(best.items), problem.select(best.items), problem.useful()
         others = useful[~mask_of(members, problem.n)[useful]]
-        breadth = (3 * size + 100 if problem.is_compiled else size + 10) * self._growth
-        if relaxation is None or not problem.is_compiled:
+        numbers = tuning()
+        breadth = (numbers.pool_factor * size + numbers.pool_extra) * self._growth
+        if relaxation is None:
             self._charges = np.zeros(problem.n)
             merit = branch.sweep(chosen, others) / rankings(problem)[0][others]
             others = others[np.argsort(-merit, kind="stable")[:breadth]]
@@ -49,61 +44,61 @@ class Search:
         # How far a typical member's worth is from its price: the scale for temperatures.
         self._margin = float(np.abs(losses - self._charges[members]).sum()) / max(len(members), 1)
         # The gap is measured against what the members are worth, which no constant in the objective can swell.
-        scale = min(abs(best.value), float(np.abs(losses).sum())) * _WORTHWHILE_GAP
+        scale = min(abs(best.value), float(np.abs(losses).sum())) * numbers.worthwhile_gap
         gap = certificate.bound - best.value
-        width = min(max(gap / (_WORTHWHILE_GAP * abs(best.value) or 1.0), 1), 6)
+        width = min(max(gap / (numbers.worthwhile_gap * abs(best.value) or 1.0), 1), 6)
         self._is_wide = width > 2.5 and len(members) >= 20  # Then annealing by flips may beat swaps.
-        self._laps = min(_LAPS * width, _LAPS_A_MEMBER * (len(members) + 1))
+        self._laps = min(numbers.annealing_laps * width, numbers.annealing_laps_a_member * (len(members) + 1))
         self.length = plan.length * (max(gap / scale, 0.05) if gap < scale and not plan.cycle else 1.0)
 
     def run(self) -> list[Items]:
-        branch, problem = self._branch, self._branch.problem
+        branch, problem, numbers = self._branch, self._branch.problem, tuning()
         if len(self._pool) == 0:
             return []
-        if not problem.is_compiled:  # Each query is paid for: spend about as many as there are items.
-            work = max(len(problem.items), 100) * self._growth
-            return branch.parallel([partial(self._exchange, Effort(work, 1.0, 0.0))])
         tries = range(max(2, branch.workers) if branch.control.has_time_limit else 2)
         swaps = any(weight and term.prices_swaps for weight, term in problem.terms or ())
         if swaps and not self._is_wide:
             return branch.parallel([self._swap for _ in tries])
         step = len(self._pool) * (problem.gain_cost + 30) + 4 * problem.update_cost + 3000
         steps = min(
-            max(_EXCHANGING * SEARCH_WORK * self.length / step, 50),
-            40 * len(self._pool) * max(self.length, 1),
+            max(numbers.exchange_work * numbers.search_work * self.length / step, 50),
+            numbers.visits_an_item * len(self._pool) * max(self.length, 1),
         )
         if problem.calls_user_code:  # Each step tests the whole pool for independence, in Python.
-            steps = min(steps, self._growth * max(20, 20_000 / len(self._pool)))
+            steps = min(steps, self._growth * max(20, numbers.independence_tests / len(self._pool)))
         effort = Effort(steps * step, problem.gain_cost, problem.update_cost)
         other = self._swap if swaps else partial(self._exchange, effort)
         # The right heat differs between problems by a factor of two, so tries that both anneal start apart.
         ways = [
-            partial(self._anneal, effort, _HOT[number % 2]) if self._plan.anneals(number) else other
+            partial(self._anneal, effort, numbers.flip_heats[number % 2])
+            if self._plan.anneals(number)
+            else other
             for number in tries
         ]
         return branch.parallel(ways)
 
     def _swap(self, branch: Branch) -> Items:
-        problem, pool = branch.problem, self._pool
+        problem, pool, numbers = branch.problem, self._pool, tuning()
         laps = (
-            min(max(SEARCH_WORK / (len(pool) * (3 * problem.gain_cost + 600)), 10), self._laps) * self.length
+            min(max(numbers.search_work / (len(pool) * (3 * problem.gain_cost + 600)), 10), self._laps)
+            * self.length
         )
         if problem.calls_user_code:
-            laps = min(laps, self._growth * 20_000 / len(pool))
-        warmth = _WARMTH * (1 if self.length <= 1 else 10 ** branch.rng.random())
+            laps = min(laps, self._growth * numbers.independence_tests / len(pool))
+        warmth = numbers.swap_heat[1] * (1 if self.length <= 1 else 10 ** branch.rng.random())
         charges = self._charges if problem.limits.knapsacks else None
         return swapped(branch, self._start, pool, max(laps, 3), warmth, charges)
 
     def _exchange(self, effort: Effort, branch: Branch) -> Items:
-        heat = self._margin * 0.1 * 0.05 ** branch.rng.random() if branch.problem.is_compiled else 0.0
+        heat = self._margin * 0.1 * 0.05 ** branch.rng.random()
         return self._exchanged(branch.problem.select(self._start), heat, effort, branch)
 
     def _anneal(self, effort: Effort, hot: float, branch: Branch) -> Items:
         chosen, rng = branch.problem.select(self._start), branch.rng
         if self._margin > 0:
             assert isinstance(branch.oracle, CompiledOracle)
-            polish = _POLISH * effort.work / max(self.length, 2 if self._plan.cycle else 1)
-            heats = self._margin * hot * 1.3 ** (rng.random() - 0.5), self._margin * _COLD
+            polish = tuning().polish_share * effort.work / max(self.length, 2 if self._plan.cycle else 1)
+            heats = self._margin * hot * 1.3 ** (rng.random() - 0.5), self._margin * tuning().flip_cold
             flips, effort = effort._replace(work=effort.work - polish), effort._replace(work=polish)
             anneal(branch.oracle, chosen, np.sort(self._pool), self._charges, *heats, flips, rng)
         return self._exchanged(chosen, 0.0, effort, branch)

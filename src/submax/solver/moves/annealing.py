@@ -8,7 +8,7 @@ from submax.core.checks import Floats, Items
 from submax.core.jit import kernel, lean
 from submax.runtime.oracle import CompiledOracle
 from submax.runtime.selection import Selection
-from submax.solver.exchanges import Effort
+from submax.solver.moves.exchanges import Effort
 
 _BLOCK = 128  # Items whose gains are asked for together.
 _QUICK_GAIN = 30  # A dearer one is asked for only if the item could move.

@@ -25,7 +25,7 @@ class Limit(NamedTuple):
     costs: Floats | None = None  # Of a budget, by item. Those in the row may be clipped.
 
 
-class Rows(NamedTuple):
+class IntegerRows(NamedTuple):
     """matrix @ x ≤ room, over some items beside the included ones. A minimum has negative entries."""
 
     items: Items
@@ -33,11 +33,11 @@ class Rows(NamedTuple):
     room: Floats
     limits: list[Limit]
 
-    def only(self, rows: Items) -> "Rows":
-        return Rows(self.items, self.matrix[rows], self.room[rows], [self.limits[row] for row in rows])
+    def only(self, rows: Items) -> "IntegerRows":
+        return IntegerRows(self.items, self.matrix[rows], self.room[rows], [self.limits[row] for row in rows])
 
 
-def rows_of(problem: Problem, items: Items) -> Rows:
+def rows_of(problem: Problem, items: Items) -> IntegerRows:
     limits, everything = problem.limits, np.concatenate((items, problem.include))
     ones, blocks, named = sparse.csr_array(np.ones((1, len(everything)))), [], []
     if limits.size < problem.n:
@@ -63,11 +63,13 @@ def rows_of(problem: Problem, items: Items) -> Rows:
         named += [Limit(f"the minimum of {label!r}", need, True) for label, need in pairs]
     matrix = sparse.vstack(blocks, format="csc").astype(np.float64)
     room = np.array([limit.amount * limit.unit * (-1 if limit.is_minimum else 1) for limit in named])
-    return Rows(items, matrix[:, : len(items)].tocsr(), room - matrix[:, len(items) :].sum(axis=1), named)
+    return IntegerRows(
+        items, matrix[:, : len(items)].tocsr(), room - matrix[:, len(items) :].sum(axis=1), named
+    )
 
 
 def solve(
-    rows: Rows, scores: Floats | None, seconds: float, *, nodes: int | None = None, gap: float = 1e-4
+    rows: IntegerRows, scores: Floats | None, seconds: float, *, nodes: int | None = None, gap: float = 1e-4
 ) -> tuple[int, Items]:
     """A set that fits, with a high sum of `scores` if there are any. The solver's tolerance errs toward fitting."""
     if len(rows.items) == 0:
@@ -98,7 +100,8 @@ def minimize(
     constraints = [LinearConstraint(matrix, -np.inf, room)] if len(room) else []
     run = partial(milp, costs, constraints=constraints, integrality=is_whole, bounds=Bounds(0, highest))
     found = run(options=dict(options))
-    if found.x is None and found.status == _FAILED and options["presolve"]:  # As on a budget all but met.
+    # Presolve can fail on a budget that is all but met, and can rule out a set that meets one exactly.
+    if found.x is None and found.status in (_FAILED, _INFEASIBLE) and options["presolve"]:
         found = run(options=options | {"presolve": False})
     if found.x is not None:
         return SOLVED, found.x

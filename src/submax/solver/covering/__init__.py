@@ -1,1 +1,0 @@
-"""The cheapest set that reaches a target."""

@@ -1,0 +1,1 @@
+"""Finding any set that meets all the minimums and limits, or explaining why there is none."""

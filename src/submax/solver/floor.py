@@ -1,0 +1,110 @@
+"""The floor under every answer: random selections, and random items to fill up one that was cut short."""
+
+from collections.abc import Callable
+
+import numpy as np
+
+from submax.core.checks import Items
+from submax.core.tuning import tuning
+from submax.runtime.candidate import Candidate, best_of
+from submax.runtime.control import Control
+from submax.runtime.problem import Problem
+from submax.solver.draws import Draws
+from submax.solver.feasibility.finding import by_taking
+from submax.solver.values import Values
+
+
+class Floor:
+    """It has random numbers of its own, so it never changes what an algorithm chooses."""
+
+    def __init__(self, problem: Problem, control: Control, values: Values, seed: int) -> None:
+        self._problem, self._control, self._values = problem, control, values
+        self._draws = Draws(problem, np.random.default_rng([1, seed]))
+        self._drawn: list[Items] = []
+
+    def first(self) -> Items:
+        self._drawn = self._drawn or [self._draw()]
+        return self._drawn[0]
+
+    def lay(self, count: int) -> None:
+        """Before the search, draw so many selections."""
+        self._drawn += [self._draw() for _ in range(count - len(self._drawn))]
+        self._values.ask_early(self._drawn, spare_queries=1)
+
+    def sample(self, count: int) -> list[Candidate]:
+        """The draws whose values are known, and further ones up to `count`, while there is time."""
+        known = [self._values.known(items) for items in self._drawn]
+        found = [candidate for candidate in known if candidate is not None]
+        waiting = [items for items, candidate in zip(self._drawn, known, strict=True) if candidate is None]
+        has_time = overtime(self._control)
+        for _ in range(count - len(found)):
+            if found and not has_time():
+                break
+            if (candidate := self._values.late(waiting.pop(0) if waiting else self._draw())) is not None:
+                found.append(candidate)
+        return found
+
+    def filled(self, partial: Items) -> Candidate | None:
+        with self._control.testing_independence():
+            items = self._draws.filled(partial)
+        found = self._values.late(items) if self._problem.is_feasible(items) else None
+        return found and self.thinned(found, len(partial))
+
+    def thinned(self, full: Candidate, kept: int = 0) -> Candidate:
+        """The best of `full` and ever shorter fronts of it, for a function that may be better off with few items."""
+        problem, best, has_time = self._problem, full, overtime(self._control)
+        items = problem.optional(full.items)
+        kept = max(kept - len(problem.include), 0)
+        extra = 0 if problem.is_monotone else len(items) - kept
+        while extra > 0 and has_time():
+            extra //= 2
+            with self._control.testing_independence():
+                front = by_taking(problem, items[: kept + extra], items[kept + extra :])
+            if front is None or (shorter := self._values.late(front)) is None:
+                break
+            best = best_of([best, shorter])
+        return best
+
+    def _draw(self) -> Items:
+        with self._control.testing_independence():
+            return self._draws.next(1.0 if self._problem.limits.parts or self._problem.is_monotone else 0.5)
+
+
+class CoverFloor:
+    """Items in a random order, up to where they reach the level."""
+
+    def __init__(self, problem: Problem, control: Control, values: Values, level: float, seed: int) -> None:
+        self._problem, self._control, self._values, self._level = problem, control, values, level
+        self._order = np.random.default_rng([1, seed]).permutation(problem.items)
+        self._sizes = [1 << power for power in range((len(self._order) - 1).bit_length())]
+
+    def lay(self) -> None:
+        if fronts := [np.concatenate((self._problem.include, self._order[:size])) for size in self._sizes]:
+            self._values.ask_early(fronts, spare_queries=2 * len(fronts))
+
+    def filled(self, partial: Items) -> Candidate | None:
+        """`partial` and the fewest further items that are found to reach the level, with their value."""
+        order, has_time = self._order[~np.isin(self._order, partial)], overtime(self._control)
+        short, enough, found = 0, len(order), None
+        while short + 1 < enough:  # Sizes double until one is enough, and then the range is halved.
+            size = max(2 * short, 1) if 2 * short < enough else (short + enough) // 2
+            items = np.concatenate((partial, order[:size]))
+            valued = self._values.known(items) or (self._values.late(items) if has_time() else None)
+            if valued is None:
+                break
+            if valued.value >= self._level:
+                enough, found = size, valued
+            else:
+                short = size
+        return found
+
+
+def overtime(control: Control) -> Callable[[], bool]:
+    """Tells whether there is time for more. That is counted from the first question, after any compilation."""
+    asked: list[float] = []
+
+    def has_time() -> bool:
+        asked.append(control.elapsed())
+        return control.reason is None or asked[-1] - asked[0] < tuning().overtime_seconds
+
+    return has_time

@@ -1,0 +1,83 @@
+"""How a run values selections outside its search: random ones before it, and the last ones after a stop."""
+
+from contextlib import suppress
+from typing import Protocol
+
+from submax.core.checks import Items
+from submax.core.rounding import Measure
+from submax.core.tuning import tuning
+from submax.evaluation.ledger import Ledger
+from submax.objectives.custom.function import EvaluationError
+from submax.runtime.candidate import Candidate
+from submax.runtime.control import Control, Reserve, Stopped
+from submax.runtime.problem import Problem
+
+
+class Values(Protocol):
+    def ask_early(self, sets: list[Items], spare_queries: int) -> None:
+        """Value `sets` first of all if that could not be done after a stop, and keep the means to value others."""
+
+    def known(self, items: Items) -> Candidate | None:
+        """`items` with their value, if it has been paid for."""
+
+    def late(self, items: Items) -> Candidate | None:
+        """The same even after a stop, unless the user would not want to pay for it or to wait."""
+
+    def measure(self, items: Items) -> Measure:
+        """Whatever it takes, for the result."""
+
+
+class BuiltInValues:
+    """They are read from the data, and are not counted as queries."""
+
+    def __init__(self, problem: Problem, control: Control) -> None:
+        self._problem, self._control = problem, control
+
+    def ask_early(self, sets: list[Items], spare_queries: int) -> None:
+        if self._problem.is_implicit and self._control.has_time_limit:  # It takes a pass, and is remembered.
+            began = self._control.elapsed()
+            self._problem.settle(sets[0])
+            self._control.reserve = Reserve(seconds=self._control.elapsed() - began)
+
+    def known(self, items: Items) -> None:
+        return None
+
+    def late(self, items: Items) -> Candidate | None:
+        kept, measure = self._problem.settle(items)
+        is_valid = len(kept) == len(items) or self._problem.is_feasible(kept)
+        return Candidate(kept, measure.value) if is_valid else None
+
+    def measure(self, items: Items) -> Measure:
+        return self._problem.settle(items)[1]
+
+
+class FunctionValues:
+    """Each is a call of the user's function, which may be slow, capped or broken by the time that the run ends."""
+
+    def __init__(self, ledger: Ledger, control: Control) -> None:
+        self._ledger, self._control, self._has_failed = ledger, control, False
+
+    def ask_early(self, sets: list[Items], spare_queries: int) -> None:
+        self._ledger.ask_aside(sets)
+        self._control.reserve = Reserve(queries=spare_queries)
+
+    def known(self, items: Items) -> Candidate | None:
+        value = self._ledger.known_value(items)
+        return None if value is None else Candidate(items, value)
+
+    def late(self, items: Items) -> Candidate | None:
+        ledger, patience = self._ledger, tuning().quick_call_seconds
+        if (known := self.known(items)) is not None or self._has_failed or not ledger.queries_left:
+            return known
+        is_unwanted = self._control.reason in ("interrupted", "failed")
+        if is_unwanted and (ledger.seconds_a_call > patience or not ledger.has_values):
+            return None
+        self._has_failed = True
+        with suppress(Stopped, *([EvaluationError] if ledger.has_values else [])):
+            found = Candidate(items, ledger.value_now(items, 2 * patience if is_unwanted else None))
+            self._has_failed = False
+            return found
+        return None
+
+    def measure(self, items: Items) -> Measure:
+        return self._ledger.measure(items)
