@@ -1,5 +1,6 @@
 """`submax.select`: frames, keywords, minimums, scores and what it writes."""
 
+import ast
 import re
 from pathlib import Path
 
@@ -9,7 +10,6 @@ import polars as pl
 import pytest
 
 import submax as sm
-from submax.choosing.keywords import as_keywords
 from submax.files import sizes
 from submax.files.table import Table
 
@@ -35,7 +35,8 @@ def test_frames_and_paths_get_the_answer_and_notes_of_the_command_line(select, f
         assert choice.result.selected.tolist() == run.selected
         assert type(choice.rows) is (type(data) if hasattr(data, "columns") else pd.DataFrame)
         assert list(choice.rows["sku"]) == frame["sku"][run.selected].tolist()
-    assert choice.notes == [as_keywords(line) for line in run.err.splitlines() if "Ctrl-C" not in line]
+    stated = [line for line in run.err.splitlines() if "Ctrl-C" not in line]
+    assert choice.notes == [re.sub(r"--(\w+)", r"\1=", line) for line in stated] != stated
     assert sm.select(shuffled, **options).rows.equals(shuffled.iloc[run.selected])
 
 
@@ -80,16 +81,29 @@ def test_errors_name_keywords(frame, options, message):
         sm.select(frame, **options)
 
 
-def test_no_message_keeps_a_flag_of_select():
-    sources = (
-        path
-        for part in ("files", "tasks", "choosing")
-        for path in (Path(sm.__file__).parent / part).glob("*.py")
-    )
-    flags = {
-        flag for path in sources for flag in re.findall(r"(?<![\w-])--[a-z][a-z-]+", path.read_text("utf-8"))
-    }
-    assert {flag for flag in flags if as_keywords(flag) == flag} <= {"--help"}
+def test_no_message_spells_a_flag_itself():
+    for part in ("files", "tables"):
+        for path in (Path(sm.__file__).parent / part).rglob("*.py"):
+            nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+            docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+            texts = [
+                node.value for node in nodes if isinstance(node, ast.Constant) and node not in docstrings
+            ]
+            assert path.name == "spelling.py" or not re.search(r"--[a-z]{2}", str(texts)), path
+
+
+def test_a_name_like_an_option_stays_as_it_is(select):
+    table = pd.DataFrame({"--size": [0, 1, 2, 20.5], "size=": [3, 1, 2, 0.5]})
+    choice = sm.select(table, size=2)
+    assert "Features: --size, size= (features=)." in choice.notes
+    assert "Features: --size, size= (features=)." in choice._repr_html_()
+    with pytest.raises(ValueError, match="Its columns are: --size, size="):
+        sm.select(table, size=2, features="x")
+    table.to_csv("t.csv", index=False)
+    assert "Features: --size, size= (--features)." in select("t.csv --size 2 --report r.html").err
+    assert "Features: --size, size= (--features)." in Path("r.html").read_text("utf-8")
+    choice.report("r.html")
+    assert "Features: --size, size= (features=)." in Path("r.html").read_text("utf-8")
 
 
 def test_minimums_exact_sizes_and_shares(select, frame):

@@ -85,7 +85,7 @@ def test_other_columns_settle_a_doubtful_mark(load, delimiter):
 
 def test_a_doubtful_mark_is_asked_for(load):
     content = "name;x\na;900\nb;1.250\n"
-    with pytest.raises(ValueError, match=r"row 3, column 'x'.*1\.25 or 1250.*--decimal"):
+    with pytest.raises(ValueError, match=r"row 3, column 'x'.*1\.25 or 1250.*decimal=.point."):
         read_numbers(load(content), "x")
     assert read_numbers(load(content, decimal=","), "x").tolist() == [900, 1250]
     assert read_numbers(load(content, decimal="."), "x").tolist() == [900, 1.25]
@@ -188,7 +188,7 @@ def test_size_limits(load, monkeypatch):
 @pytest.mark.parametrize("names", [["中", "国"], ["模式", "联通", "专业", "女性", "实时", "学校", "医院"]])
 def test_gbk_is_not_taken_for_another_encoding(tmp_path, names):
     (tmp_path / "t.csv").write_bytes(("name,x\n" + "".join(f"{name},1\n" for name in names)).encode("gbk"))
-    with pytest.raises(ValueError, match=r"--encoding: .*gbk gives"):
+    with pytest.raises(ValueError, match=r"encoding=: .*gbk gives"):
         read_table(tmp_path / "t.csv")
 
 

@@ -1,17 +1,18 @@
 """The files that a selection is written to."""
 
 import os
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from pathlib import Path
 
 from submax.files.notes import note
+from submax.files.spelling import option
 from submax.files.wording import quoted
 from submax.files.writing import WRITERS, write_table
 from submax.result import Result, uninterrupted
 from submax.tables.choice import Choice
 from submax.tables.dataset import is_path
 from submax.tables.identifiers import listed_files
-from submax.tables.options import Options, flag
+from submax.tables.options import Options
 from submax.tables.task import Task
 
 _SUFFIXES = {"output": (*WRITERS, ".json"), "assignments": tuple(WRITERS), "report": (".html", ".htm")}
@@ -19,11 +20,9 @@ _SUFFIXES = {"output": (*WRITERS, ".json"), "assignments": tuple(WRITERS), "repo
 
 def _files(options: Options) -> dict[str, str]:
     """By option. An output of - is standard output."""
-    names = {option: getattr(options, option) for option in _SUFFIXES}
+    names = {role: getattr(options, role) for role in _SUFFIXES}
     return {
-        option: name
-        for option, name in names.items()
-        if name is not None and (option, name) != ("output", "-")
+        role: name for role, name in names.items() if name is not None and (role, name) != ("output", "-")
     }
 
 
@@ -32,20 +31,22 @@ def check_destinations(options: Options) -> None:
     sources = [Path(source) for source in (options.input, options.table) if is_path(source)]
     sources += listed_files(options.include + options.exclude)
     files = _files(options)
-    for option, name in files.items():
-        path, given = Path(name), f"{flag(option)} {quoted(name)}"
+    for role, name in files.items():
+        path, given = Path(name), option(role, quoted(name))
         if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
             raise ValueError(f"{given} would overwrite an input; give another name")
-        if path.suffix.lower() not in _SUFFIXES[option]:
-            raise ValueError(f"{given} must end in {' or '.join(_SUFFIXES[option])}")
+        if path.suffix.lower() not in _SUFFIXES[role]:
+            raise ValueError(f"{given} must end in {' or '.join(_SUFFIXES[role])}")
         if path.is_dir():
             raise ValueError(f"{given} is a folder; give the name of a file")
         if not (path.parent.is_dir() and os.access(path.parent, os.W_OK)):
             raise ValueError(
-                f"{flag(option)}: the folder {quoted(path.parent)} does not exist or is read-only"
+                f"{option(role)}: the folder {quoted(path.parent)} does not exist or is read-only"
             )
     if len({Path(name).resolve() for name in files.values()}) < len(files):
-        raise ValueError("--output and --assignments name the same file; give each its own")
+        raise ValueError(
+            f"{option('output')} and {option('assignments')} name the same file; give each its own"
+        )
 
 
 def require_an_answer(choice: Choice, task: Task) -> None:
@@ -62,20 +63,20 @@ def require_an_answer(choice: Choice, task: Task) -> None:
         uninterrupted(result)
         if result.status == "time_limit":
             raise ValueError(
-                f"--time-limit passed before the search began, so {quoted(earlier[0])} was left as it is; "
+                f"{option('time_limit')} passed before the search began, so {quoted(earlier[0])} was left as it is; "
                 "allow more time, above all for the first run, which compiles"
             )
 
 
-def write(choice: Choice, options: Options, notes: Sequence[str], reword: Callable[[str], str] = str) -> None:
-    for option, name in _files(options).items():
+def write(choice: Choice, options: Options, notes: Sequence[str]) -> None:
+    for role, name in _files(options).items():
         path = Path(name)
-        if option == "report":
+        if role == "report":
             from submax.report import write_report
 
-            write_report(path, choice, notes, reword)
+            write_report(path, choice, notes)
         elif path.suffix.lower() == ".json":
             choice.result.save(path)
         else:
-            write_table(choice.rows() if option == "output" else choice.assignments(), path)
+            write_table(choice.rows() if role == "output" else choice.assignments(), path)
         note(f"Wrote {name}.")

@@ -11,11 +11,11 @@ import pandas as pd
 from scipy import sparse
 
 from submax.choosing.destinations import check_destinations, require_an_answer, write
-from submax.choosing.keywords import as_keywords, naming_keywords
 from submax.choosing.terminal import rows_text, summary_text
 from submax.core.checks import Items
 from submax.files.frames import as_frame, library_of
 from submax.files.notes import listening
+from submax.files.spelling import option
 from submax.result import CoverResult, Result
 from submax.tables.choice import Choice
 from submax.tables.options import Options
@@ -42,19 +42,19 @@ def select(data: Any, *, quiet: bool = True, **options: Any) -> "TableChoice":
     notes: list[str] = []
 
     def keep(text: str) -> None:
-        notes.append(as_keywords(text))
+        notes.append(text)
         if not quiet:
             print(notes[-1], file=sys.stderr)
 
-    with naming_keywords(), listening(keep):
+    with listening(keep):
         settings = Options.of(data, options)
         if settings.output == "-":
-            raise ValueError("--output must name a file")
+            raise ValueError(f"{option('output')} must name a file")
         check_destinations(settings)
         task = build_task(settings)
         choice = task.solve(progress=not quiet)
         require_an_answer(choice, task)
-        write(choice, settings, list(notes), as_keywords)
+        write(choice, settings, list(notes))
     return TableChoice(choice, settings, notes)
 
 
@@ -89,18 +89,17 @@ class TableChoice:
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML page about the selection, which needs no other file."""
         options = replace(self._options, output=None, assignments=None, report=os.fspath(path))
-        with naming_keywords():
-            check_destinations(options)
-        write(self._choice, options, self.notes, as_keywords)
+        check_destinations(options)
+        write(self._choice, options, self.notes)
 
     def __repr__(self) -> str:
         rows = rows_text(self._choice, _ROWS_SHOWN, mentions_output=False)
-        return f"{rows}\n\n{summary_text(self._choice, as_keywords)}"
+        return f"{rows}\n\n{summary_text(self._choice)}"
 
     def _repr_html_(self) -> str:
         from submax.report import notebook_html
 
-        return notebook_html(self._choice, self.notes, as_keywords, _ROWS_SHOWN)
+        return notebook_html(self._choice, self.notes, _ROWS_SHOWN)
 
 
 def _chosen_part(data: Any, choice: Choice) -> Any:

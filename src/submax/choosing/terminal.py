@@ -2,11 +2,11 @@
 
 import textwrap
 import unicodedata
-from collections.abc import Callable
 
 import numpy as np
 
 from submax.files.columns import kind_of
+from submax.files.spelling import option
 from submax.files.table import Table
 from submax.files.wording import counted, listing, number, printable
 from submax.result import CoverResult
@@ -26,11 +26,11 @@ def rows_text(choice: Choice, most: int | None = None, *, mentions_output: bool 
     if len(listed) < len(shown):
         lines.append(f"(and {len(shown) - len(listed):,} more)")
     if mentions_output and (hidden := [name for name in choice.rows().columns if name not in shown.columns]):
-        lines.append(f"(--output also writes {listing(hidden, 4)})")
+        lines.append(f"({option('output')} also writes {listing(hidden, 4)})")
     return "\n".join(lines)
 
 
-def summary_text(choice: Choice, reword: Callable[[str], str] = str) -> str:
+def summary_text(choice: Choice) -> str:
     result, limits, findings = choice.result, choice.limits, Findings(choice)
     basis = f",{findings.on_basis()}, not all pairs" if choice.goal.basis else ""
     random = f"; a random selection scores {findings.shown('random')}" if "random" in findings.figures else ""
@@ -47,7 +47,7 @@ def summary_text(choice: Choice, reword: Callable[[str], str] = str) -> str:
         lines.append(("Cost", f"{findings.shown('found')} ({findings.measure}){random}"))
     else:
         lines.append(("Value", f"{findings.shown('found')} ({choice.goal.name}{basis}){random}"))
-    lines.append(("Gap", reword(findings.proof())))
+    lines.append(("Gap", findings.proof()))
     lines += [
         ("Limit", f"{printable(use.name)}: {use.text()}") for use in limits.totals_used(result.selected)
     ]

@@ -13,6 +13,7 @@ import warnings
 from collections.abc import Sequence
 
 from submax.cli.exits import BROKEN_PIPE, INTERRUPTED
+from submax.files.spelling import spelling_flags
 
 COMMANDS = ("select", "demo", "reproduce", "compile")
 
@@ -28,7 +29,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if "run" not in args:
             parser.print_help(sys.stderr)
             return 2
-        with warnings.catch_warnings():
+        with warnings.catch_warnings(), spelling_flags():
             warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
             status: int = args.run(args)
         sys.stdout.flush()

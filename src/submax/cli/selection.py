@@ -9,9 +9,10 @@ from submax.choosing.destinations import check_destinations, require_an_answer, 
 from submax.choosing.terminal import rows_text, summary_text
 from submax.cli.exits import INTERRUPTED
 from submax.files.notes import listening, note
+from submax.files.spelling import option
 from submax.files.writing import write_delimited
 from submax.tables.choice import Choice
-from submax.tables.options import NAMES, Options, flag
+from submax.tables.options import NAMES, Options
 from submax.tables.task import build_task
 
 
@@ -51,7 +52,7 @@ def _by_group(args: argparse.Namespace, name: str) -> list[Any]:
     if len(values) in (0, max(len(args.group), 1)):
         return list(values)
     if 0 in places or len(set(places)) < len(places):
-        raise ValueError(f"each {flag(name)} Q needs its own --group COLUMN before it")
+        raise ValueError(f"each {option(name)} Q needs its own --group COLUMN before it")
     return [dict(zip(places, values, strict=True)).get(place + 1) for place in range(len(args.group))]
 
 

@@ -9,8 +9,9 @@ from typing import Any, Literal
 import numpy as np
 
 from submax.core.checks import Floats
-from submax.files.notes import note
+from submax.files.notes import note_default
 from submax.files.numbers import Reading, is_missing, mark_shown_by, read_number
+from submax.files.spelling import option
 from submax.files.table import TEXT, Column, Table, as_text, cells_of
 from submax.files.wording import counted, quoted
 
@@ -96,7 +97,7 @@ def read_vectors(table: Table, name: str) -> Column:
             if len(row) != usual:
                 raise ValueError(
                     f"{table.place(position, name)}: the list has {counted(len(row), 'number')}, "
-                    f"but most have {usual:,}; correct it, or give --sets {quoted(name)} if the lists are sets"
+                    f"but most have {usual:,}; correct it, or give {option('sets', quoted(name))} if the lists are sets"
                 )
         matrix = np.array(rows)
     finite = np.isfinite(matrix)
@@ -189,11 +190,11 @@ def _decimal_mark(table: Table, name: str, readings: dict[int, Reading]) -> str:
     if len(marks) != 1:
         raise ValueError(
             f"{table.place(position, name)}: {quoted(cell)} could be {reading.point:g} or {reading.comma:g}; "
-            "give --decimal point for the first, or --decimal comma for the second"
+            f"give {option('decimal', 'point')} for the first, or {option('decimal', 'comma')} for the second"
         )
     mark = marks.pop()
     if (value := reading.point if mark == "." else reading.comma) != min(reading[:2], key=abs):
-        note(f"In {quoted(name)}, {quoted(cell)} is read as {value:.15g} (--decimal).")
+        note_default(f"In {quoted(name)}, {quoted(cell)} is read as {value:.15g}", "decimal")
     return mark
 
 
@@ -216,5 +217,5 @@ def _require_no_slip(table: Table, name: str, readings: dict[int, Reading], mark
         if mark == "," and "." not in cell and _contains(table.columns[name], "."):
             raise ValueError(
                 f"{table.place(witnesses[0], name)}: only {quoted(cell)} has a decimal comma; "
-                "correct it, or give --decimal comma if the points in this column mark thousands"
+                f"correct it, or give {option('decimal', 'comma')} if the points in this column mark thousands"
             )

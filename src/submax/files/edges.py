@@ -17,6 +17,7 @@ from submax.files.delimited import detect_delimiter, split_rows
 from submax.files.grid import Row
 from submax.files.notes import note
 from submax.files.numbers import read_number
+from submax.files.spelling import option
 from submax.files.text import Text, read_text
 from submax.files.wording import counted, fold, listing, natural_order, quoted, tidy
 
@@ -97,7 +98,7 @@ def graph_of(matrix: sparse.csr_array, source: str, *, directed: bool) -> Graph:
     for place in np.flatnonzero((entries.data < 0) & (entries.row != entries.col))[:1]:
         raise ValueError(
             f"{source}: the entry at {entries.row[place] + 1}, {entries.col[place] + 1} is below 0, so it is no "
-            "edge's weight; give --format table if the rows are features"
+            f"edge's weight; give {option('format', 'table')} if the rows are features"
         )
     ends = np.column_stack([entries.row, entries.col]).astype(np.int64)
     return _build([str(node + 1) for node in range(matrix.shape[0])], ends, entries.data, directed)
@@ -158,7 +159,7 @@ def _parse(
             shape = "two nodes and a weight" if width == 3 else "two nodes"
             raise ValueError(
                 f"{source}, row {number}: expected {shape}, but found {quoted(' '.join(cells))}; "
-                "correct the row, or give --format table if this is no edge list"
+                f"correct the row, or give {option('format', 'table')} if this is no edge list"
             )
         ends.append(index.setdefault(cells[0], len(index)))
         ends.append(index.setdefault(cells[1], len(index)))
@@ -186,7 +187,9 @@ def _weight(cell: str, decimal: str | None, source: str, row: int) -> float:
     meanings = {None: reading[:2], ".": reading[:1], ",": reading[1:2]}[decimal] if reading else ()
     weights = {float(meaning) for meaning in meanings if not math.isnan(float(meaning))}
     if len(weights) > 1:
-        raise ValueError(f"{place} can be read in two ways; give --decimal point or --decimal comma")
+        raise ValueError(
+            f"{place} can be read in two ways; give {option('decimal', 'point')} or {option('decimal', 'comma')}"
+        )
     if not weights or min(weights) < 0:
         raise ValueError(f"{place} is not a number of at least 0; correct it")
     return weights.pop()

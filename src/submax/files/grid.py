@@ -10,8 +10,9 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from submax.files import sizes
-from submax.files.notes import note
+from submax.files.notes import note, note_default
 from submax.files.numbers import read_number
+from submax.files.spelling import option
 from submax.files.table import Column, Style, Table, as_text
 from submax.files.wording import counted, fold, listing, quoted, tidy
 
@@ -42,7 +43,9 @@ def table_from_rows(
     sizes.require_at_most(at_least - start, sizes.MOST_ITEMS, "rows", source)
     if above := top[: start - bool(header)]:
         first = " ".join(as_text(cell) for cell in above[0][1] if _is_filled(cell))
-        note(f"Skipped {counted(len(above), 'row')} above the table, from {quoted(first)} (--header-row).")
+        note_default(
+            f"Skipped {counted(len(above), 'row')} above the table, from {quoted(first)}", "header_row"
+        )
 
     titles = [tidy(as_text(cell)) for cell in header] or [""] * max(len(cells) for _, cells in top)
     while (
@@ -79,7 +82,9 @@ def _take_header(source: str, top: list[Row], number: int) -> tuple[Sequence[Any
     for index, (row_number, cells) in enumerate(top):
         if row_number == number:
             return cells, index + 1
-    raise ValueError(f"{source}, row {number} is empty; give --header-row the row with the column names")
+    raise ValueError(
+        f"{source}, row {number} is empty; give {option('header_row')} the row with the column names"
+    )
 
 
 def _find_header(source: str, top: list[Row]) -> tuple[Sequence[Any], int]:
@@ -98,11 +103,11 @@ def _find_header(source: str, top: list[Row]) -> tuple[Sequence[Any], int]:
     if below.keys() - values.keys() and len(values) < _filled(cells):
         return cells, index + 1
     if len(values) == _filled(cells):
-        note(f"Row {number} holds only numbers, so it is data, not a header (--header-row).")
+        note_default(f"Row {number} holds only numbers, so it is data, not a header", "header_row")
         return [], index
     raise ValueError(
         f"{source}, row {number} could be data or column names: {listing(list(map(as_text, cells)), 5)}. "
-        f"Give --header-row {number} if these are names, or --header-row 0 if the table has none"
+        f"Give {option('header_row', number)} if these are names, or {option('header_row', 0)} if the table has none"
     )
 
 
@@ -126,7 +131,7 @@ def _name_columns(source: str, titles: list[str]) -> list[str]:
         if first.setdefault(name, index) != index:
             raise ValueError(
                 f"{source}: columns {first[name] + 1} and {index + 1} are both named {quoted(name)}; "
-                "rename one, or give --header-row if the names are in another row"
+                f"rename one, or give {option('header_row')} if the names are in another row"
             )
     return names
 
@@ -153,7 +158,7 @@ def _fit(source: str, row: Row, width: int) -> list[Any]:
             raise ValueError(
                 f"{source}, row {number}, column {index + 1}: {quoted(cells[index])} lies beyond the "
                 f"header's {counted(width, 'column')}. Name the column, put quotes around a cell that holds a "
-                "separator, or give --header-row if the names are in another row"
+                f"separator, or give {option('header_row')} if the names are in another row"
             )
     return [*cells[:width], *[""] * (width - len(cells))]
 

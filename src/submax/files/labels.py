@@ -8,6 +8,7 @@ from collections import Counter
 from typing import Any
 
 from submax.files.notes import note
+from submax.files.spelling import option
 from submax.files.table import Table, as_text, cells_of
 from submax.files.wording import fold, quoted, tidy
 
@@ -30,7 +31,7 @@ def read_labels(table: Table, name: str, *, separator: str = "|", gaps: bool = F
                 if not gaps:
                     raise ValueError(
                         f"{table.place(position, name)}: the cell is empty; fill it in, "
-                        "or give --fill-missing to make a group of such rows"
+                        f"or give {option('fill_missing', True)} to make a group of such rows"
                     )
                 known[text] = [BLANK]
         rows.append(known[text])

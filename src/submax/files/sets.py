@@ -13,7 +13,7 @@ from submax.core.machine import require_memory
 from submax.files import sizes
 from submax.files.columns import BITS, entries_of
 from submax.files.labels import python_list
-from submax.files.notes import note
+from submax.files.notes import note_default
 from submax.files.table import Table, as_text
 from submax.files.wording import counted, quoted
 
@@ -85,7 +85,7 @@ def _separator(name: str, column: Any, given: str) -> str:
     found = next((mark for mark in "|;,\n" if any(mark in cell for cell in cells)), None)
     found = found or (" " if any(len(cell.split(maxsplit=1)) > 1 for cell in cells) else given)
     if found != given:
-        note(f"Members in {quoted(name)} are separated by {quoted(found)} (--label-separator).")
+        note_default(f"Members in {quoted(name)} are separated by {quoted(found)}", "label_separator")
     return found
 
 

@@ -9,6 +9,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+from submax.files.spelling import option
 from submax.files.wording import fold, listing, quoted, suggestion
 
 # Text, numbers of one type, Python objects, or a two-dimensional array with a vector in each row.
@@ -64,7 +65,7 @@ class Table:
             f"{self.source} has no column {quoted(name)}.{suggestion(name, self.columns)} "
             f"Its columns are: {listing(list(self.columns), 20)}"
             + (
-                ". If that is a title, give --header-row"
+                f". If that is a title, give {option('header_row')}"
                 if len(self.columns) == 1 and self.row_numbers[0] > 1
                 else ""
             )

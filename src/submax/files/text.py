@@ -10,7 +10,8 @@ from pathlib import Path
 
 from submax.core.machine import require_memory
 from submax.files import sizes
-from submax.files.notes import note
+from submax.files.notes import note_default
+from submax.files.spelling import option
 from submax.files.wording import quoted
 
 _MARKS = (
@@ -66,7 +67,7 @@ def read_text(path: str | Path, encoding: str | None = None) -> Text:
     try:
         content = data.decode(encoding)
     except LookupError:
-        raise ValueError(f"--encoding {quoted(encoding)} is unknown; try utf-8 or cp1252") from None
+        raise ValueError(f"{option('encoding', quoted(encoding))} is unknown; try utf-8 or cp1252") from None
     except UnicodeDecodeError as error:
         line = data[: error.start].decode(encoding, "replace").count("\n") + 1
         raise ValueError(f"{path.name}, line {line}: this is not {encoding} text; save it as UTF-8") from None
@@ -109,19 +110,22 @@ def _detect_encoding(data: bytes, name: str) -> str:
     place = f"{name}, line {len(data[: first + 1].splitlines())}"
     if _is_western(data):
         western = _word_at(data, first).decode("cp1252")
-        note(f"{place}: not UTF-8, so read as Windows-1252, giving {quoted(western)} (--encoding).")
+        note_default(f"{place}: not UTF-8, so read as Windows-1252, giving {quoted(western)}", "encoding")
         return "cp1252"
     # By chance, many pairs of bytes in the code pages of East Asia are UTF-8 too.
     faulty = _undecodable(data)
     sound = len(data) - faulty - len(data.decode("utf-8", "ignore").encode("ascii", "ignore"))
     if sound > faulty * (10 if any(_decodes(data, page) for page in _DOUBLE_BYTE_PAGES) else 1):
         raise ValueError(
-            f"{place}: a byte here is not UTF-8, unlike the rest; retype it and save as UTF-8, or name the --encoding"
+            f"{place}: a byte here is not UTF-8, unlike the rest; retype it and save as UTF-8, "
+            f"or name the {option('encoding')}"
         )
     word = _word_at(data, first)
     pages = [page for page in _CODE_PAGES if _decodes(data, page)]
     choices = ", ".join(f"{page} gives {quoted(word.decode(page, 'ignore'))}" for page in pages)
-    raise ValueError(f"{place}: this is not UTF-8. Save it as UTF-8, or name its --encoding: {choices}")
+    raise ValueError(
+        f"{place}: this is not UTF-8. Save it as UTF-8, or name its {option('encoding')}: {choices}"
+    )
 
 
 def _is_western(data: bytes) -> bool:

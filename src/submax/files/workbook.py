@@ -14,7 +14,8 @@ import openpyxl
 
 from submax.files import sizes
 from submax.files.grid import Row, table_from_rows
-from submax.files.notes import note
+from submax.files.notes import note_default
+from submax.files.spelling import option
 from submax.files.table import Style, Table
 from submax.files.wording import fold, listing, quoted, suggestion
 
@@ -58,10 +59,12 @@ def _choose_sheet(path: Path, sheets: list[Any], name: str | None) -> Any:
         )
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     if not visible:
-        raise ValueError(f"{path.name} has no visible sheet; give --sheet one of: {listing(titles)}")
+        raise ValueError(
+            f"{path.name} has no visible sheet; give {option('sheet')} one of: {listing(titles)}"
+        )
     sheet = max(visible, key=lambda sheet: _likeness_to_table(path, sheet))
     if len(sheets) > 1:
-        note(f"Sheet: {quoted(sheet.title)}, of {listing(titles)} (--sheet).")
+        note_default(f"Sheet: {quoted(sheet.title)}, of {listing(titles)}", "sheet")
     return sheet
 
 

@@ -2,7 +2,7 @@
 
 import base64
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
 from importlib.metadata import version
 from pathlib import Path
@@ -13,6 +13,7 @@ from PIL import Image
 
 from submax.core.storage import replace_atomically
 from submax.files.columns import kind_of
+from submax.files.spelling import option
 from submax.files.table import make_table
 from submax.files.wording import amount, number, printable
 from submax.objectives import Objective
@@ -39,16 +40,13 @@ class _Item:
     tiny: bool  # Enlarged, its pixels should stay sharp.
 
 
-def write_report(
-    path: Path, choice: Choice, notes: Sequence[str] = (), reword: Callable[[str], str] = str
-) -> None:
+def write_report(path: Path, choice: Choice, notes: Sequence[str] = ()) -> None:
     """Replace `path` with a page that needs no other file, no script and no network."""
     findings, items = Findings(choice), choice.result.selected
     page = _render(
         "report.html",
         findings,
         notes,
-        reword,
         _MOST_LISTED,
         scale=charts.draw_scale(findings),
         curve=charts.draw_curve(findings),
@@ -60,15 +58,14 @@ def write_report(
         temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
-def notebook_html(choice: Choice, notes: Sequence[str], reword: Callable[[str], str], most_rows: int) -> str:
-    return _render("notebook.html", Findings(choice), notes, reword, most_rows)
+def notebook_html(choice: Choice, notes: Sequence[str], most_rows: int) -> str:
+    return _render("notebook.html", Findings(choice), notes, most_rows)
 
 
 def _render(
     template: str,
     findings: Findings,
     notes: Sequence[str],
-    reword: Callable[[str], str],
     most_rows: int,
     **more: object,
 ) -> str:
@@ -86,7 +83,7 @@ def _render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": number, "amount": amount, "printable": printable, "reword": reword}
+    environment.filters |= {"number": number, "amount": amount, "printable": printable, "option": option}
     return environment.get_template(template).render(
         choice=choice,
         findings=findings,

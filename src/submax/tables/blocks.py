@@ -8,8 +8,9 @@ from submax.core.checks import Floats
 from submax.core.machine import require_memory
 from submax.files.columns import kind_of, read_vectors
 from submax.files.labels import read_labels
-from submax.files.notes import note
+from submax.files.notes import note, note_default
 from submax.files.sets import holds_sets, incidence, read_bits, read_sets
+from submax.files.spelling import option
 from submax.files.table import Table
 from submax.files.wording import quoted
 from submax.tables.numbers import read_filled, refuse_huge
@@ -42,13 +43,17 @@ def read_block(table: Table, name: str, is_text: bool, options: Options) -> Bloc
     if kind == "text":
         return Block(_labels(table, name, options), "labels")
     if options.objective == "coverage" and not options.scale and _names_members(table, name, kind, separator):
-        note(f"Column {quoted(name)} holds sets, whose members are numbers (--scale none reads amounts).")
+        note(
+            f"Column {quoted(name)} holds sets, whose members are numbers ({option('scale', 'none')} reads amounts)."
+        )
         return Block(read_sets(table, name, separator), "set")
     if kind == "vector":
         vectors = read_vectors(table, name)
         refuse_huge(table, name, vectors)
         return Block(vectors, "number")
-    remedy = "correct it" if options.features else "correct it, or leave the column out with --ignore"
+    remedy = (
+        "correct it" if options.features else f"correct it, or leave the column out with {option('ignore')}"
+    )
     return Block(read_filled(table, name, options.fill_missing, remedy)[:, None], "number")
 
 
@@ -68,7 +73,7 @@ def _names_members(table: Table, name: str, kind: str, separator: str) -> bool:
 def _labels(table: Table, name: str, options: Options) -> Any:
     labels = read_labels(table, name, separator=options.label_separator, gaps=options.fill_missing)
     index = {label: i for i, label in enumerate(sorted({label for row in labels for label in row}))}
-    note(f"Column {quoted(name)} has {len(index):,} labels, each a feature of 0 or 1 (--text).")
+    note_default(f"Column {quoted(name)} has {len(index):,} labels, each a feature of 0 or 1", "text")
     if len(index) > _MOST_DENSE_LABELS:
         return incidence(labels, f"labels in column {quoted(name)}", table.source)
     require_memory(len(table) * len(index) * 24, f"column {quoted(name)} as a feature", "leave it out")

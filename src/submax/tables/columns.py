@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from submax.files.columns import kind_of
 from submax.files.notes import note
+from submax.files.spelling import option
 from submax.files.wording import fold, listing
 from submax.tables.dataset import Dataset
 from submax.tables.identifiers import is_id_column
@@ -37,7 +38,7 @@ def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -
     )
     if len(vectors) > 1:
         raise ValueError(
-            f"{dataset.name} has several vectors a row ({listing(vectors)}); name one in --features"
+            f"{dataset.name} has several vectors a row ({listing(vectors)}); name one in {option('features')}"
         )
     pairs = coordinate_pairs(table, numbers)
     wants_places = options.objective == "medoids" or not options.has(
@@ -45,7 +46,7 @@ def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -
     )
     if len(pairs) > 1 and options.objective == "medoids":
         raise ValueError(
-            f"{dataset.name} has several places a row; name one in --features, such as {listing(pairs[0])}"
+            f"{dataset.name} has several places a row; name one in {option('features')}, such as {listing(pairs[0])}"
         )
     place = list(pairs[0]) if len(pairs) == 1 and wants_places and not options.has(*AS_PLAIN_NUMBERS) else []
     names, beside = (
@@ -63,7 +64,7 @@ def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -
         if not options.has("format", "ignore"):
             refuse_unnamed_routes(table)
         if any(is_free_text(table, name, options.label_separator) for name in others["text"][:20]):
-            note("To compare the rows by a text instead, give --text COLUMN.")
+            note(f"To compare the rows by a text instead, give {option('text', 'COLUMN')}.")
     return names
 
 

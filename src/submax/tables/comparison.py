@@ -7,7 +7,8 @@ import numpy as np
 from scipy import sparse
 
 from submax.core.checks import Floats
-from submax.files.notes import note
+from submax.files.notes import note_default
+from submax.files.spelling import option
 from submax.geometry import similarity
 from submax.geometry.neighbors.graph import is_neighbor_graph
 from submax.objectives import FacilityLocation, LogDeterminant, Objective
@@ -41,7 +42,9 @@ def similarity_measure(features: Features, options: Options) -> Measure:
         return Measure(rows, "exponential", options.decay)
     if (metric := options.similarity or features.metric) in ("cosine", "jaccard"):
         if not options.similarity:
-            note(f"Similarity: {metric.replace('jaccard', 'Jaccard, also called Tanimoto')} (--similarity).")
+            note_default(
+                f"Similarity: {metric.replace('jaccard', 'Jaccard, also called Tanimoto')}", "similarity"
+            )
         return Measure(rows, metric)
     # The root of the mean squared distance between two rows, which then have a similarity of 0.14.
     if sparse.issparse(rows):
@@ -52,14 +55,14 @@ def similarity_measure(features: Features, options: Options) -> Measure:
     else:
         variance = rows.var(axis=0, dtype=np.float64).sum()
     decay = rounded(2 / math.sqrt(2 * variance)) if variance > 0 else 1.0
-    note(f"Similarity: exp(-{decay:g} x distance) (--similarity, --decay).")
+    note_default(f"Similarity: exp(-{decay:g} x distance)", "similarity", "decay")
     return Measure(rows, "exponential", decay)
 
 
 def distance_measure(features: Features, options: Options) -> Measure:
     metric = (options.similarity or features.metric).replace("exponential", "euclidean")
     if not options.similarity and metric != "haversine":
-        note(f"Distance: {_DISTANCES[metric]} (--similarity).")
+        note_default(f"Distance: {_DISTANCES[metric]}", "similarity")
     return Measure(features.matrix, metric)
 
 
@@ -90,10 +93,11 @@ def compare(measure: Measure, noun: str, options: Options) -> tuple[Any, str | N
     (matrix, metric, decay), n, neighbors = measure, measure.rows.shape[0], options.neighbors
     if neighbors is None and n > MOST_COMPARED_IN_FULL:
         neighbors = max(int(rounded(_LINKS / n)), _FEWEST_NEIGHBORS)
-        note(
+        note_default(
             f"Neighbour graph, as this objective stores its pairs and there are over {MOST_COMPARED_IN_FULL:,} "
             f"{noun}s: each {noun} is linked to its {neighbors:,} nearest. The value and the bound refer to this "
-            "graph (--neighbors)."
+            "graph",
+            "neighbors",
         )
     graph = similarity(
         matrix, metric=metric, decay=decay, neighbors=neighbors or None, workers=options.workers
@@ -108,7 +112,7 @@ def log_determinant(measure: Measure, options: Options) -> Objective:
         return LogDeterminant.from_features(of_length_one(matrix))
     if n > MOST_COMPARED_IN_FULL:
         raise ValueError(
-            f"--objective log-determinant takes {MOST_COMPARED_IN_FULL:,} items under the {metric} "
-            f"similarity, not {n:,}; give --similarity cosine, which has no such limit"
+            f"{option('objective', 'log-determinant')} takes {MOST_COMPARED_IN_FULL:,} items under the {metric} "
+            f"similarity, not {n:,}; give {option('similarity', 'cosine')}, which has no such limit"
         )
     return LogDeterminant(similarity(matrix, metric=metric, decay=decay, workers=options.workers))

@@ -18,8 +18,9 @@ from submax.files.frames import library_of, read_frame
 from submax.files.images import open_image, read_images
 from submax.files.matrix_market import is_matrix_market, read_matrix
 from submax.files.nested import nested_column
-from submax.files.notes import note
+from submax.files.notes import note, note_default
 from submax.files.reading import Hints, may_hold_edges, read_table, require_exists
+from submax.files.spelling import option
 from submax.files.table import Column, Style, Table, make_table
 from submax.files.text import Text, read_text
 from submax.files.wording import counted, fold, listing, quoted, tidy
@@ -54,7 +55,9 @@ def load_dataset(options: Options) -> Dataset:
         else _from_memory(hints, options)
     )
     if options.directed and dataset.graph is None:
-        raise ValueError(f"--directed is for edge lists; give --format edges if {dataset.name} is one")
+        raise ValueError(
+            f"{option('directed', True)} is for edge lists; give {option('format', 'edges')} if {dataset.name} is one"
+        )
     dataset = _with_nested(dataset, options)
     if dataset.noun == "row" and (
         columns := options.distances or _routes_in(list(dataset.table.columns), options)
@@ -62,11 +65,13 @@ def load_dataset(options: Options) -> Dataset:
         sites, routes = read_routes(dataset.table, columns, options)
         dataset = Dataset(dataset.name, "site", sites, next(iter(sites.columns)), routes=routes)
     elif options.distances:
-        raise ValueError(f"--distances needs a table; give --format table if {dataset.name} is one")
+        raise ValueError(
+            f"{option('distances')} needs a table; give {option('format', 'table')} if {dataset.name} is one"
+        )
     if options.has("table"):
         if dataset.noun == "row" and not dataset.is_array:
             raise ValueError(
-                "--table adds columns to an array, a folder, an edge list or sites, not to a table"
+                f"{option('table')} adds columns to an array, a folder, an edge list or sites, not to a table"
             )
         return _with_nested(
             _with_side_table(dataset, _side_table(dataset, options.table, hints), options.id), options
@@ -111,7 +116,7 @@ def _from_memory(hints: Hints, options: Options) -> Dataset:
     if sparse.issparse(options.input):
         return _from_matrix(sparse.csr_array(options.input), "the matrix", options.format == "edges", options)
     if options.format == "edges":
-        raise ValueError("--format edges is for a text file or a square sparse matrix")
+        raise ValueError(f"{option('format', 'edges')} is for a text file or a square sparse matrix")
     table = replace(read_frame(options.input), style=Style(decimal=hints.decimal))
     return replace(_from_table(table), is_array=not library_of(options.input))
 
@@ -182,10 +187,10 @@ def _from_matrix(matrix: Any, name: str, is_graph: bool, options: Options) -> Da
     if is_graph:
         if height != width:
             raise ValueError(
-                f"{name} is {height:,} x {width:,}, but the matrix of a graph is square; leave out --format"
+                f"{name} is {height:,} x {width:,}, but the matrix of a graph is square; leave out {option('format')}"
             )
         return _from_graph(graph_of(matrix, name, directed=options.directed), name, options)
-    note(f"Read {name}: {counted(height, 'row')} of {counted(width, 'feature')} (--format).")
+    note_default(f"Read {name}: {counted(height, 'row')} of {counted(width, 'feature')}", "format")
     if not sparse.issparse(matrix):
         return Dataset(name, "row", Table(name, {"vector": matrix}, np.arange(1, height + 1)), is_array=True)
     table = Table(name, {"position": np.arange(height)}, np.arange(height), indexes=("position",))
@@ -215,7 +220,10 @@ def _from_images(folder: Path) -> Dataset:
 
 def _from_graph(graph: Graph, name: str, options: Options) -> Dataset:
     edges = counted(graph.edges, "directed edge" if options.directed else "undirected edge")
-    note(f"Read {name} as an edge list: {counted(len(graph.nodes), 'node')}, {edges} (--format, --directed).")
+    note(
+        f"Read {name} as an edge list: {counted(len(graph.nodes), 'node')}, {edges} "
+        f"({option('format')}, {option('directed', True)})."
+    )
     table = make_table(name, {"node": graph.nodes, "degree": np.diff(graph.weights.indptr)})
     return Dataset(name, "node", table, "node", graph=graph.weights)
 
@@ -285,8 +293,8 @@ def _match_names(dataset: Dataset, side: Table, key: str | None) -> tuple[str, C
     if absent := [name for name in wanted if name not in rows]:
         raise ValueError(
             f"{side.source} has no row in column {quoted(key)} for {counted(len(absent), dataset.noun)} "
-            f"({listing(absent, 5)}); add them, or give --id the column that names them"
+            f"({listing(absent, 5)}); add them, or give {option('id')} the column that names them"
         )
     unused = f"; {counted(len(side) - len(wanted), 'row')} matched none" if len(side) > len(wanted) else ""
-    note(f"Matched {side.source} to the {dataset.noun}s by its column {quoted(key)}{unused} (--id).")
+    note_default(f"Matched {side.source} to the {dataset.noun}s by its column {quoted(key)}{unused}", "id")
     return key, np.array([rows[name] for name in wanted])

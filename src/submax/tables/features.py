@@ -8,8 +8,9 @@ from scipy import sparse
 from scipy.spatial.distance import pdist
 
 from submax.core.checks import Floats
-from submax.files.notes import note
+from submax.files.notes import note, note_default
 from submax.files.sets import read_sets
+from submax.files.spelling import option
 from submax.files.table import Column, Table
 from submax.files.wording import counted, listing, natural_order
 from submax.tables.blocks import Block, read_block
@@ -38,14 +39,14 @@ def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) ->
     """The scaled features, or None if the table has none. `taken` gives columns that have another role."""
     table = dataset.table
     if options.sets:
-        options.refuse(("features", "ignore", "text", "query", "scale"), "--sets")
+        options.refuse(("features", "ignore", "text", "query", "scale"), option("sets"))
         name = table.find(options.sets)
         return _joined({name: Block(read_sets(table, name, options.label_separator), "set")}, options)
     texts = [table.find(name) for name in options.text] or (
         only_text(table, options) if options.has("query") else []
     )
     if options.has("query") and not texts:
-        raise ValueError("--query needs the text to look in; give --text COLUMN")
+        raise ValueError(f"{option('query')} needs the text to look in; give {option('text', 'COLUMN')}")
     if not (options.features or texts) and (own := _own_features(dataset, options)):
         return own
 
@@ -54,7 +55,7 @@ def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) ->
         named, left_out = table.expand(options.features or []), set(ignored)
         names = list(dict.fromkeys([*texts, *(name for name in named if name not in left_out)]))
     else:
-        names = default_columns(dataset, taken | dict.fromkeys(ignored, "--ignore"), options)
+        names = default_columns(dataset, taken | dict.fromkeys(ignored, option("ignore")), options)
     if not names:
         return None
     if place := _place(table, names, options):
@@ -66,7 +67,7 @@ def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) ->
     if not options.features:
         count = sum(block.matrix.shape[1] for block in blocks.values() if block.kind == "number")
         width = f" ({counted(count, 'number')})" if count not in (0, len(names)) else ""
-        note(f"Features: {listing([n for n in table.columns if n in blocks], 8)}{width} (--features).")
+        note_default(f"Features: {listing([n for n in table.columns if n in blocks], 8)}{width}", "features")
     return _joined(blocks, options)
 
 
@@ -104,9 +105,9 @@ def _place(table: Table, names: list[str], options: Options) -> Features | None:
     if not pairs or options.has(*AS_PLAIN_NUMBERS) or options.objective in ADDING_AMOUNTS:
         return None
     if len(names) > 2:
-        note(f"{listing(pairs[0])} count as plain numbers. Alone, they would be a place (--features).")
+        note_default(f"{listing(pairs[0])} count as plain numbers. Alone, they would be a place", "features")
         return None
-    note(f"Features: {listing(pairs[0])}, as a place on the globe, in kilometres (--features).")
+    note_default(f"Features: {listing(pairs[0])}, as a place on the globe, in kilometres", "features")
     return Features(read_coordinates(table, pairs[0]), list(pairs[0]), "haversine")
 
 

@@ -3,6 +3,7 @@
 from dataclasses import dataclass
 from functools import cached_property
 
+from submax.files.spelling import option
 from submax.files.wording import number, printable
 from submax.result import CLOSED_GAP, CoverResult, percent
 from submax.tables.choice import Choice
@@ -76,7 +77,7 @@ class Findings:
             reason = result.note if result.note and not self.choice.goal.basis else None
             if reason is None:
                 return f"No bound on the best possible {self.measure} was proven."
-            return reason[0].upper() + reason[1:].replace("time_limit=", "--time-limit ") + "."
+            return reason[0].upper() + reason[1:].replace("time_limit=", option("time_limit", 0)[:-1]) + "."
         rivals = (
             "no selection that reaches the target" if self.is_cover else "no selection within these limits"
         )

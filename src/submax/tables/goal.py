@@ -8,7 +8,8 @@ import numpy as np
 from scipy import sparse
 
 from submax.core.checks import Floats
-from submax.files.notes import note
+from submax.files.notes import note, note_default
+from submax.files.spelling import option
 from submax.files.wording import listing, quoted
 from submax.objectives import (
     Coverage,
@@ -95,33 +96,33 @@ def build_goal(dataset: Dataset, limits: Limits, options: Options) -> Goal:
     )
     if options.objective and options.objective not in purposes:
         raise ValueError(
-            f"--objective {options.objective} is not for {dataset.noun}s; use one of {listing(list(purposes))}"
+            f"{option('objective', options.objective)} is not for {dataset.noun}s; use one of {listing(list(purposes))}"
         )
     kind, features = _kind_and_features(dataset, limits, scores, options)
     purpose = purposes[kind].format(noun=dataset.noun)
     if not options.objective:
-        note(f"Objective: {kind}: {purpose} (--objective).")
+        note_default(f"Objective: {kind}: {purpose}", "objective")
     if kind not in SERVING:
         options.refuse(("weight", "counts", "assignments"), f"the objective {kind}")
     if features and features.relevance is not None:
         if not features.relevance.any():
             raise ValueError(
-                f"no text has anything in common with --query {quoted(options.query)}; reword it"
+                f"no text has anything in common with {option('query', quoted(options.query))}; reword it"
             )
         purpose += f", above all for {quoted(options.query)}" if kind in SERVING else ""
         scores += [] if kind in SERVING else [Score("relevance", features.relevance)]
 
     if kind == "score":
         if not scores:
-            raise ValueError("--objective score needs --score COLUMN")
+            raise ValueError(f"{option('objective', 'score')} needs {option('score', 'COLUMN')}")
         unused = _DESCRIBING if options.objective and not options.query else ()
-        options.refuse((*unused, *_COMPARING, "redundancy", "score_weight"), "--objective score")
+        options.refuse((*unused, *_COMPARING, "redundancy", "score_weight"), option("objective", "score"))
         total = alone(scores, limits, options)
         return Goal(Modular(total), kind, purpose, scores=total)
     goal = _plain_goal(kind, purpose, dataset, features, options)
     if not scores:
         if options.score_weight is not None:
-            raise ValueError("--score-weight needs --score COLUMN")
+            raise ValueError(f"{option('score_weight')} needs {option('score', 'COLUMN')}")
         return goal
     added, formula = weighted(scores, partial(_typical_gain, goal, limits, options), options)
     purpose += f", and {' and '.join(score.wish() for score in scores)} count{'s' * (len(scores) == 1)} too"
@@ -149,8 +150,9 @@ def _kind_and_features(
     )
     if features is None and (kind or not scores):
         raise ValueError(
-            f"{dataset.name} has no column of numbers left to compare the rows by; name columns in --features, "
-            f"--text or --sets, or rank by --score. Its columns are: {listing(list(table.columns))}"
+            f"{dataset.name} has no column of numbers left to compare the rows by; name columns in "
+            f"{option('features')}, {option('text')} or {option('sets')}, or rank by {option('score')}. "
+            f"Its columns are: {listing(list(table.columns))}"
         )
     if features is None:
         return "score", None
@@ -162,7 +164,7 @@ def _kind_and_features(
         if kind or not scores:
             raise ValueError(
                 f"{cause}: any two are as alike as any other two, so every selection would do as well. "
-                "Name other columns in --features or --text, or rank by --score"
+                f"Name other columns in {option('features')} or {option('text')}, or rank by {option('score')}"
             )
         note(f"Only the scores count, since {cause}.")
         return "score", None
@@ -176,10 +178,13 @@ def _plain_goal(
     kind: str, purpose: str, dataset: Dataset, features: Features | None, options: Options
 ) -> Goal:
     if kind not in ("facility-location", "graph-cut"):
-        options.refuse(("redundancy", "neighbors", "sample"), f"--objective {kind}")
+        options.refuse(("redundancy", "neighbors", "sample"), option("objective", kind))
     if options.similarity in ("cosine", "jaccard") or kind == "medoids":
         options.refuse(
-            ("decay",), f"--similarity {options.similarity}" if options.similarity else "--objective medoids"
+            ("decay",),
+            option("similarity", options.similarity)
+            if options.similarity
+            else option("objective", "medoids"),
         )
     if routes := dataset.routes:
         return Goal(_on_routes(routes), kind, purpose, weights=routes.weights, given_weights=routes.weights)
@@ -193,7 +198,7 @@ def _plain_goal(
             _on_graph(kind, dataset.graph, settings), kind, purpose, weights=weights, given_weights=given
         )
     if kind in ADDING_AMOUNTS:
-        options.refuse(_COMPARING, f"--objective {kind}")
+        options.refuse(_COMPARING, option("objective", kind))
         return Goal(_on_amounts(kind, dataset, features), kind, purpose, features)
 
     measure, basis = (distance_measure if kind == "medoids" else similarity_measure)(features, options), None
@@ -216,7 +221,9 @@ def _adjusted(weights: Floats | None, features: Features, noun: str) -> Floats |
         weights = ~features.is_blank * (1.0 if weights is None else weights)
     if features.relevance is None:
         return weights
-    note(f"Each {noun} weighs its relevance to the query, over the highest, to the power {_FOCUS} (--query).")
+    note_default(
+        f"Each {noun} weighs its relevance to the query, over the highest, to the power {_FOCUS}", "query"
+    )
     # Never quite 0, so that the limits are still filled once all that is relevant has been chosen.
     focus = np.maximum((features.relevance / features.relevance.max()) ** _FOCUS, 1e-6)
     return focus if weights is None else weights * focus
@@ -242,8 +249,8 @@ def _on_graph(kind: str, graph: Any, settings: dict[str, Any]) -> Objective:
 def _on_amounts(kind: str, dataset: Dataset, features: Features) -> Objective:
     if len(negative := np.flatnonzero((features.matrix < 0).sum(axis=1))):
         raise ValueError(
-            f"--objective {kind} adds up amounts, but row {dataset.table.row_numbers[negative[0]]} has a "
-            "feature below 0; use other --features, --scale none, or another objective"
+            f"{option('objective', kind)} adds up amounts, but row {dataset.table.row_numbers[negative[0]]} has a "
+            f"feature below 0; use other {option('features')}, {option('scale', 'none')}, or another objective"
         )
     return Coverage(features.matrix) if kind == "coverage" else FeatureBased(features.matrix)
 

@@ -7,7 +7,8 @@ from pathlib import Path
 
 from submax.files.columns import kind_of
 from submax.files.edges import node_name
-from submax.files.notes import note
+from submax.files.notes import note_default
+from submax.files.spelling import option
 from submax.files.table import Table
 from submax.files.text import read_text
 from submax.files.wording import counted, fold, quoted, suggestion
@@ -64,8 +65,8 @@ def key_of(dataset: Dataset) -> str | None:
     return None
 
 
-def find_items(dataset: Dataset, lists: list[str], option: str) -> list[int]:
-    """The positions of the items that --include or --exclude names."""
+def find_items(dataset: Dataset, lists: list[str], role: str) -> list[int]:
+    """The positions of the items that an option names. Its `role` is "include" or "exclude"."""
     if not lists:
         return []
     table = dataset.table
@@ -80,16 +81,16 @@ def find_items(dataset: Dataset, lists: list[str], option: str) -> list[int]:
         if name not in positions:
             hint = suggestion(name, positions) if len(positions) < 100_000 and not name.isdecimal() else ""
             raise ValueError(
-                f"{option}: {dataset.name} has no {quoted(name)}.{hint} Items are named by {by}; "
-                "--id names another column"
+                f"{option(role)}: {dataset.name} has no {quoted(name)}.{hint} Items are named by {by}; "
+                f"{option('id')} names another column"
             )
-        if option == "--include" and len(positions[name]) > 1:
+        if role == "include" and len(positions[name]) > 1:
             raise ValueError(
-                f"{option}: {quoted(name)} is in {len(positions[name])} rows of {by}; "
-                "give --id a column without repeats"
+                f"{option(role)}: {quoted(name)} is in {len(positions[name])} rows of {by}; "
+                f"give {option('id')} a column without repeats"
             )
         items += positions[name]
-    note(f"{option} names {counted(len(set(items)), dataset.noun)} by {by} (--id).")
+    note_default(f"{option(role)} names {counted(len(set(items)), dataset.noun)} by {by}", "id")
     return list(dict.fromkeys(items))
 
 

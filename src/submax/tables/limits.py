@@ -15,8 +15,9 @@ import numpy as np
 from submax.constraints import Cardinality, Constraint, Knapsack, Quotas
 from submax.core.checks import Floats, Items, as_count
 from submax.files.labels import label_key, read_labels
-from submax.files.notes import note
+from submax.files.notes import note, note_default
 from submax.files.numbers import read_number
+from submax.files.spelling import option
 from submax.files.table import Table
 from submax.files.wording import amount, counted, fold, listing, natural_order, quoted, suggestion
 from submax.tables.dataset import Dataset
@@ -127,21 +128,27 @@ def check_pairs(options: Options) -> None:
     """What can be refused before the input is read."""
     if options.has("cover"):
         options.refuse(
-            ("size", "exactly", "budget", "group", "per_group", "at_least", "no_certify"), "--cover"
+            ("size", "exactly", "budget", "group", "per_group", "at_least", "no_certify"), option("cover")
         )
         if len(options.cost) > 1 or options.algorithm != "auto":
-            raise ValueError("--cover takes at most one --cost, and no --algorithm")
+            raise ValueError(
+                f"{option('cover')} takes at most one {option('cost')}, and no {option('algorithm')}"
+            )
     elif len(options.cost) != len(options.budget):
-        raise ValueError("each --cost COLUMN needs its own --budget B, as in --cost price --budget 100")
+        raise ValueError(
+            f"each {option('cost', 'COLUMN')} needs its own {option('budget', 'B')}, "
+            f"as in {option('cost', 'price', budget=100)}"
+        )
     if options.has("size") and options.has("exactly"):
-        raise ValueError("give --size or --exactly, not both")
+        raise ValueError(f"give {option('size')} or {option('exactly')}, not both")
     count = max(len(options.group), 1)
     pairs = list(itertools.zip_longest(options.per_group, options.at_least))
     if any(len(own) not in (0, count) for own in (options.per_group, options.at_least)) or (
         options.group and (not pairs or any(most is None and least is None for most, least in pairs))
     ):
         raise ValueError(
-            "each --group COLUMN needs its own --per-group Q or --at-least Q, as in --group genre --per-group 8"
+            f"each {option('group', 'COLUMN')} needs its own {option('per_group', 'Q')} or {option('at_least', 'Q')}, "
+            f"as in {option('group', 'genre', per_group=8)}"
         )
 
 
@@ -150,9 +157,11 @@ def build_limits(dataset: Dataset, options: Options) -> Limits:
     if options.has("per_group", "at_least") and not groups:
         if dataset.noun != "image" or "class" not in table.columns:
             needs = "a subfolder for each class, or " if dataset.noun == "image" else ""
-            option = "--per-group" if options.per_group else "--at-least"
-            raise ValueError(f"{option} needs {needs}--group COLUMN, one of: {listing(list(table.columns))}")
-        note("Groups: the classes (--group).")
+            quota = option("per_group" if options.per_group else "at_least")
+            raise ValueError(
+                f"{quota} needs {needs}{option('group', 'COLUMN')}, one of: {listing(list(table.columns))}"
+            )
+        note_default("Groups: the classes", "group")
         groups = ["class"]
     amounts = [_amount(table, given) for given in options.budget] or [math.inf] * len(options.cost)
     budgets = [
@@ -163,7 +172,8 @@ def build_limits(dataset: Dataset, options: Options) -> Limits:
         for own in itertools.zip_longest(groups, options.per_group, options.at_least)
     ]
     if len({quota.column for quota in quotas}) < len(quotas):
-        raise ValueError("a column is in --group twice; give its limits at once, as in --per-group 'A=3,*=8'")
+        example = option("per_group", "'A=3,*=8'")
+        raise ValueError(f"a column is in {option('group')} twice; give its limits at once, as in {example}")
     size = options.size if options.exactly is None else options.exactly
     if isinstance(size, float):
         share, size = size, max(math.floor(size * len(table) + 0.5), int(size > 0))
@@ -177,9 +187,11 @@ def _amount(table: Table, given: str | float) -> float:
         comma = math.isnan(reading.point) or (table.style.decimal == "," and not math.isnan(reading.comma))
         most = reading.comma if comma else reading.point
     if not reading or most < 0 or reading.unit == "%":
-        raise ValueError(f"--budget must be a number of at least 0, such as 2500, not {quoted(given)}")
+        raise ValueError(
+            f"{option('budget')} must be a number of at least 0, such as 2500, not {quoted(given)}"
+        )
     if reading.point != reading.comma and not math.isnan(reading.point + reading.comma):
-        note(f"--budget {given} is read as {most:.15g} (--decimal).")
+        note_default(f"{option('budget', given)} is read as {most:.15g}", "decimal")
     return most
 
 
@@ -188,13 +200,15 @@ def _costs(table: Table, name: str, options: Options) -> tuple[str, Floats]:
     texts = [table.find(text) for text in options.text]
     if fold(name) in LENGTHS and table.unused_name(name) == name:
         if not (texts := texts or only_text(table, options)):
-            raise ValueError(f"--cost {quoted(name)} is the length of a text; give --text COLUMN")
+            raise ValueError(
+                f"{option('cost', quoted(name))} is the length of a text; give {option('text', 'COLUMN')}"
+            )
         unit = "words" if fold(name) == "words" else "characters"
     elif (column := table.find(name)) in texts or is_free_text(table, column, options.label_separator):
         texts, unit = [column], "characters"
     else:
         return column, read_amounts(table, column, "cost")
-    note(f"The cost is the number of {unit} in {listing(texts)} (--cost).")
+    note_default(f"The cost is the number of {unit} in {listing(texts)}", "cost")
     return unit, lengths(table, texts, unit)
 
 
@@ -203,30 +217,30 @@ def _quota(table: Table, name: str, most: Counts | None, least: Counts | None, o
     labels = read_labels(table, column, separator=options.label_separator, gaps=options.fill_missing)
     known = {label_key(label): label for label in dict.fromkeys(label for row in labels for label in row)}
 
-    def by_label(given: Counts | None, option: str) -> dict[str, int]:
+    def by_label(given: Counts | None, called: str) -> dict[str, int]:
         counts, rest = {}, None
-        for label, count in _entries(given, option):
+        for label, count in _entries(given, called):
             if label.strip() in ("", "*"):
                 rest = count
             elif label_key(label) in known:
                 counts[known[label_key(label)]] = count
             else:
                 raise ValueError(
-                    f"{option}: column {quoted(column)} has no label {quoted(label.strip())}."
+                    f"{called}: column {quoted(column)} has no label {quoted(label.strip())}."
                     f"{suggestion(label, known.values())} Its labels are: {listing(list(known.values()))}"
                 )
         return counts if rest is None else dict.fromkeys(known.values(), rest) | counts
 
-    return Quota(column, labels, by_label(most, "--per-group"), by_label(least, "--at-least"))
+    return Quota(column, labels, by_label(most, option("per_group")), by_label(least, option("at_least")))
 
 
-def _entries(given: Any, option: str) -> list[tuple[str, int]]:
+def _entries(given: Any, called: str) -> list[tuple[str, int]]:
     """Labels and their numbers. No label, or *, stands for all the others."""
     if given is None:
         return []
     if not isinstance(given, str):
         pairs = given.items() if hasattr(given, "items") else [("", given)]
-        return [(str(label), as_count(count, option)) for label, count in pairs]
+        return [(str(label), as_count(count, called)) for label, count in pairs]
     entries: list[tuple[str, int]] = []
     pending = ""
     for part in given.split(","):
@@ -242,5 +256,5 @@ def _entries(given: Any, option: str) -> list[tuple[str, int]]:
             break
         entries.append((label, int(count)))
     if pending:
-        raise ValueError(f"{option} must be a whole number, or like 'A=3,B=5,*=8', not {quoted(given)}")
+        raise ValueError(f"{called} must be a whole number, or like 'A=3,B=5,*=8', not {quoted(given)}")
     return entries

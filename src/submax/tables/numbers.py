@@ -5,6 +5,7 @@ import numpy as np
 from submax.core.checks import Floats
 from submax.files.columns import read_numbers
 from submax.files.notes import note
+from submax.files.spelling import option
 from submax.files.table import Column, Table
 from submax.files.wording import counted, quoted
 
@@ -24,7 +25,11 @@ def read_amounts(table: Table, name: str, role: str) -> Floats:
 def read_filled(table: Table, name: str, fill: bool, remedy: str = "correct it") -> Floats:
     """A column of numbers, with the median in its gaps if `fill`."""
     values = read_numbers(
-        table, name, remedy=remedy, gap_remedy="fill it in, or give --fill-missing", gaps=fill
+        table,
+        name,
+        remedy=remedy,
+        gap_remedy=f"fill it in, or give {option('fill_missing', True)}",
+        gaps=fill,
     )
     refuse_huge(table, name, values[:, None])
     gaps = np.isnan(values)

@@ -8,6 +8,7 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from submax.core.checks import as_count, as_number
+from submax.files.spelling import option
 from submax.files.wording import quoted, suggestion
 from submax.tables.vocabulary import CHOICES
 
@@ -92,7 +93,9 @@ class Options:
     def refuse(self, names: Iterable[str], case: str) -> None:
         for name in names:
             if self.has(name):
-                raise ValueError(f"{flag(name)} has no effect with {case}; leave it out")
+                raise ValueError(
+                    f"{option(name, name in SWITCHES or '')} has no effect with {case}; leave it out"
+                )
 
     def has(self, *names: str) -> bool:
         """Whether any of these was given."""
@@ -116,26 +119,22 @@ NAMES = [entry.name for entry in fields(Options)][1:]
 SWITCHES = [entry.name for entry in fields(Options) if entry.default is False]
 
 
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
-
-
 def _read(name: str, value: Any) -> Any:
     if name in CHOICES:
         if (choice := str(value).replace("_", "-")) not in CHOICES[name]:
-            raise ValueError(f"{flag(name)} must be one of {', '.join(CHOICES[name])}, not {quoted(value)}")
+            raise ValueError(f"{option(name)} must be one of {', '.join(CHOICES[name])}, not {quoted(value)}")
         return choice
     if name in ("size", "exactly"):
         return _size(name, value)
     if name == "cover":
         return _share(name, value, "a share up to 100%, such as 95% or 0.95")
     if name in _COUNTS:
-        return as_count(value, flag(name), least=int(name == "workers"))
+        return as_count(value, option(name), least=int(name == "workers"))
     if name in _AMOUNTS:
-        return as_number(value, flag(name))
+        return as_number(value, option(name))
     if name in _NAMES:
         if not isinstance(value, str | int):
-            raise TypeError(f"{flag(name)} must be a string, not {value!r:.60}")
+            raise TypeError(f"{option(name)} must be a string, not {value!r:.60}")
         return str(value)
     if name in (*_COLUMN_LISTS, "include", "exclude"):
         return list(map(str, _listed(value)))
@@ -157,14 +156,14 @@ def _size(name: str, value: Any) -> int | float:
     if isinstance(value, str) and value.strip().isdecimal():
         return int(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and not 0 < float(value) < 1:
-        return as_count(value, flag(name))
+        return as_count(value, option(name))
     if isinstance(value, str) and "%" not in value:
-        raise ValueError(f"{flag(name)} must be {wanted}, not {quoted(value)}")
+        raise ValueError(f"{option(name)} must be {wanted}, not {quoted(value)}")
     return _share(name, value, wanted)
 
 
 def _share(name: str, value: Any, wanted: str) -> float:
     match = _SHARE.fullmatch(str(value))
     if not match or (share := float(match[1].replace(",", ".")) / (100 if match[2] else 1)) > 1:
-        raise ValueError(f"{flag(name)} must be {wanted}, not {quoted(value)}")
+        raise ValueError(f"{option(name)} must be {wanted}, not {quoted(value)}")
     return share

@@ -6,6 +6,7 @@ import numpy as np
 
 from submax.core.checks import Floats
 from submax.files.columns import kind_of, read_numbers
+from submax.files.spelling import option
 from submax.files.table import Table
 from submax.files.wording import fold
 from submax.geometry.space import EARTH_RADIUS
@@ -33,7 +34,7 @@ def read_coordinates(table: Table, pair: tuple[str, str]) -> Floats:
         cause = "a longitude lies from -360 to 360" if axis else "a latitude lies from -90 to 90"
         raise ValueError(
             f"{table.place(row, pair[axis])} is {degrees[row, axis]:g}, but {cause}; swap the columns' names if they "
-            "are the wrong way round, or give --scale none if they are not degrees"
+            f"are the wrong way round, or give {option('scale', 'none')} if they are not degrees"
         )
     return degrees
 

@@ -11,7 +11,8 @@ from submax.core.checks import Floats, Items
 from submax.core.machine import require_memory
 from submax.files.columns import read_numbers
 from submax.files.edges import END_NAMES, node_name
-from submax.files.notes import note
+from submax.files.notes import note, note_default
+from submax.files.spelling import option
 from submax.files.table import Column, Table
 from submax.files.wording import counted, fold, quoted
 from submax.tables.numbers import read_amounts
@@ -87,9 +88,11 @@ def refuse_unnamed_routes(table: Table) -> None:
         width = codes[places].max() + 1
         is_full = (codes[sites].max() + 1) * width <= 1.25 * len(table)
         if is_full and len(np.unique(codes[sites] * width + codes[places])) == len(table):
+            columns = quoted(f"{sites},{places},{distance}")
             raise ValueError(
                 f"{table.source} has a row for each pair of {quoted(sites)} and {quoted(places)}. To choose among the "
-                f"first, give --distances {quoted(f'{sites},{places},{distance}')}; to choose rows, --format table"
+                f"first, give {option('distances', columns)}; "
+                f"to choose rows, {option('format', 'table')}"
             )
 
 
@@ -98,7 +101,7 @@ def read_routes(table: Table, wanted: str | list[str], options: Options) -> tupl
     names = [table.find(name) for name in (wanted.split(",") if isinstance(wanted, str) else wanted)]
     if len(set(names)) != 3 or len(names) != 3:
         raise ValueError(
-            "--distances takes three different columns: the sites, the places served and the distance"
+            f"{option('distances')} takes three different columns: the sites, the places served and the distance"
         )
     (sites, site_names, site_rows), (places, place_names, place_rows) = (
         _ends(table, name) for name in names[:2]
@@ -113,9 +116,11 @@ def read_routes(table: Table, wanted: str | list[str], options: Options) -> tupl
     require_memory(32 * shape[0] * shape[1], f"{shape[0]:,} sites by {shape[1]:,} places", "use fewer")
     distances = np.full(shape, np.inf)
     np.fmin.at(distances, (sites, places), lengths)
-    note(
+    note_default(
         f"Each row is a route from one of {counted(shape[0], 'site')} ({quoted(names[0])}) to one of "
-        f"{counted(shape[1], 'place')} ({quoted(names[1])}), of length {quoted(names[2])} (--distances, --format)."
+        f"{counted(shape[1], 'place')} ({quoted(names[1])}), of length {quoted(names[2])}",
+        "distances",
+        "format",
     )
     if repeats := len(table) - len(np.unique(sites * shape[1] + places)):
         note(f"Where a pair is repeated ({counted(repeats, 'row')}), the shortest counts.")

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from submax.files.notes import note
+from submax.files.notes import note_default
 from submax.files.table import Column
 from submax.files.wording import fold
 from submax.tables.blocks import Block
@@ -61,7 +61,7 @@ def stated_scaling(options: Options, default: str, reason: str) -> str:
         return str(options.scale)
     if options.objective in ADDING_AMOUNTS:
         default, reason = "none", "as this objective adds up amounts"
-    note(f"Scaling: {_SCALINGS[default]}, {reason} (--scale).")
+    note_default(f"Scaling: {_SCALINGS[default]}, {reason}", "scale")
     return default
 
 

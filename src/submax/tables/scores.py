@@ -6,7 +6,8 @@ from typing import NamedTuple
 import numpy as np
 
 from submax.core.checks import Floats
-from submax.files.notes import note
+from submax.files.notes import note, note_default
+from submax.files.spelling import option
 from submax.files.table import Table
 from submax.files.wording import printable, quoted
 from submax.tables.limits import Limits
@@ -33,7 +34,7 @@ def read_scores(table: Table, options: Options) -> list[Score]:
             values = read_filled(table, name, options.fill_missing)
             scores.append(Score(name, -values if is_penalty else values, is_penalty))
     if len({score.name for score in scores}) < len(scores):
-        raise ValueError("a column is in both --score and --penalty; take it out of one")
+        raise ValueError(f"a column is in both {option('score')} and {option('penalty')}; take it out of one")
     return scores
 
 
@@ -44,7 +45,10 @@ def alone(scores: list[Score], limits: Limits, options: Options) -> Floats:
     if options.objective or total.min() > 0 or (limits.budgets and total.max() > 0):
         return total
     start = total.min() - (np.ptp(total) or 1.0) / 100
-    note(f"Scores count from {start:.6g}, just below the lowest, so that none is a loss (--objective score).")
+    note(
+        f"Scores count from {start:.6g}, just below the lowest, so that none is a loss "
+        f"({option('objective', 'score')})."
+    )
     return total - start
 
 
@@ -62,9 +66,10 @@ def weighted(scores: list[Score], typical_gain: Callable[[], float], options: Op
             if score.is_penalty
             else f"above the lowest, {score.values.min():g}"
         )
-        note(
+        note_default(
             f"Score weight: {weight:g}, for each unit of {quoted(score.name)} {origin}. One standard deviation "
-            "then counts as much as a typical choice gains in the objective (--score-weight)."
+            "then counts as much as a typical choice gains in the objective",
+            "score_weight",
         )
         total += weight * excess
         formula += score.term(weight)

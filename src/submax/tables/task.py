@@ -8,6 +8,7 @@ import numpy as np
 from submax.constraints import Constraint
 from submax.core.machine import threads_limited_to
 from submax.files.notes import note
+from submax.files.spelling import option
 from submax.files.wording import counted, number, quoted, suggestion
 from submax.result import CoverResult, Result
 from submax.solver import cover, maximize
@@ -78,7 +79,7 @@ def build_task(options: Options) -> Task:
     if options.algorithm.lower() not in ALGORITHMS:  # The library would say so only after the input is read.
         hint = suggestion(options.algorithm, ALGORITHMS)
         raise ValueError(
-            f"--algorithm {quoted(options.algorithm)} is unknown.{hint} Use {', '.join(ALGORITHMS)}"
+            f"{option('algorithm', quoted(options.algorithm))} is unknown.{hint} Use {', '.join(ALGORITHMS)}"
         )
     dataset = load_dataset(options)
     limits = build_limits(dataset, options)
@@ -86,24 +87,26 @@ def build_task(options: Options) -> Task:
     limits_itself = options.objective in ("graph-cut", "revenue") or options.redundancy
     if ceilings is None and not (limits_itself or options.has("cover") or (constraint and options.penalty)):
         raise ValueError(
-            "nothing limits the selection; give --size K, --cost COLUMN --budget B, "
-            "--group COLUMN --per-group Q, or --cover 95%"
+            f"nothing limits the selection; give {option('size', 'K')}, {option('cost', 'COLUMN', budget='B')}, "
+            f"{option('group', 'COLUMN', per_group='Q')}, or {option('cover', '95%')}"
         )
-    include = find_items(dataset, options.include, "--include")
-    exclude = find_items(dataset, options.exclude, "--exclude")
+    include = find_items(dataset, options.include, "include")
+    exclude = find_items(dataset, options.exclude, "exclude")
     if set(include) & set(exclude):
-        raise ValueError(f"--include and --exclude name the same {dataset.noun}; take it out of one")
+        raise ValueError(
+            f"{option('include')} and {option('exclude')} name the same {dataset.noun}; take it out of one"
+        )
     if include and ceilings is not None and not ceilings.is_feasible(include):
         raise ValueError(
-            f"the {dataset.noun}s of --include alone exceed the limits; include fewer, or allow more"
+            f"the {dataset.noun}s of {option('include')} alone exceed the limits; include fewer, or allow more"
         )
     if options.has("cover") and options.objective != "score":
-        options.refuse(("score", "penalty"), "--cover")
+        options.refuse(("score", "penalty"), option("cover"))
     with threads_limited_to(options.workers):
         goal = build_goal(dataset, limits, options)
     if options.has("cover") and not (goal.objective.monotone and goal.objective.nonnegative):
         raise ValueError(
-            f"--cover needs a value that starts at 0 and only rises, and {goal.name} is none; "
-            "use --sets COLUMN or --objective facility-location"
+            f"{option('cover')} needs a value that starts at 0 and only rises, and {goal.name} is none; "
+            f"use {option('sets', 'COLUMN')} or {option('objective', 'facility-location')}"
         )
     return Task(options, dataset, limits, constraint, include, exclude, goal)
