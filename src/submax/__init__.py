@@ -8,7 +8,6 @@ __version__ = "0.3.0"
 # Names load on first use, so that `submax --help` does not wait for Numba.
 _EXPORTS = {
     "algorithms": ["Algorithm", "Greedy", "ParSKP", "ParSSP", "USM"],
-    "choosing": ["select"],
     "constraints": [
         "Cardinality",
         "Constraint",
@@ -40,13 +39,13 @@ _EXPORTS = {
     "selector": ["SubsetSelector"],
     "sharded": ["maximize_sharded"],
     "solver": ["certify", "cover", "maximize"],
+    "tables.entry": ["select"],
 }
 _HOMES = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOMES)
 
 if TYPE_CHECKING:
     from submax.algorithms import *  # noqa: F403
-    from submax.choosing import select as select
     from submax.constraints import *  # noqa: F403
     from submax.experiments.comparison import compare as compare
     from submax.geometry import *  # noqa: F403
@@ -58,6 +57,7 @@ if TYPE_CHECKING:
     from submax.solver import certify as certify
     from submax.solver import cover as cover
     from submax.solver import maximize as maximize
+    from submax.tables.entry import select as select
 else:
 
     def __getattr__(name: str) -> Any:

@@ -9,10 +9,9 @@ from pathlib import Path
 import pytest
 
 import submax
-from submax.choosing import destinations
-from submax.cli import selection
 from submax.runtime.control import Control
 from submax.runtime.problem import Problem
+from submax.tables import destinations, pipeline
 
 ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(submax.__file__).parents[1])}
 
@@ -74,7 +73,7 @@ def test_ctrl_c_while_reading(select, shop, monkeypatch):
     def interrupt(args):
         raise KeyboardInterrupt
 
-    monkeypatch.setattr(selection, "build_task", interrupt)
+    monkeypatch.setattr(pipeline, "build_task", interrupt)
     run = select("shop.csv --size 2")
     assert (run.status, run.err) == (130, "submax: interrupted\n")
 

@@ -66,8 +66,8 @@ def _summarise_digits(out: Path) -> None:
     from sklearn.datasets import load_digits
 
     import submax as sm
-    from submax.report import write_image_report
     from submax.result import percent, uninterrupted
+    from submax.tables.report import write_image_report
 
     digits = load_digits()
     images, labels, n = digits.images, digits.target, len(digits.target)

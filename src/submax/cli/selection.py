@@ -5,44 +5,33 @@ import io
 import sys
 from typing import Any
 
-from submax.choosing.destinations import check_destinations, require_an_answer, write
-from submax.choosing.terminal import rows_text, summary_text
 from submax.cli.exits import INTERRUPTED
 from submax.files.notes import listening, note
 from submax.files.spelling import option
 from submax.files.writing import write_delimited
 from submax.tables.choice import Choice
 from submax.tables.options import NAMES, Options
-from submax.tables.task import build_task
+from submax.tables.pipeline import choose
+from submax.tables.terminal import rows_text, summary_text
 
 
 def select(args: argparse.Namespace) -> int:
     if args.output == "-" and args.json:
         raise ValueError("--json and --output - both need standard output; give --output a file")
-    given = {name: getattr(args, name) for name in NAMES}
+    given = {name: value for name, value in vars(args).items() if name in NAMES}
     options = Options.of(
         args.input, given | {name: _by_group(args, name) for name in ("per_group", "at_least")}
     )
-    check_destinations(options)
-    notes: list[str] = []
 
-    def state(text: str) -> None:
-        notes.append(text)
+    def tell(text: str) -> None:
         if not args.quiet:
             print(text, file=sys.stderr)
 
-    with listening(state):
-        task = build_task(options)
-        if not args.quiet:
-            print("Searching. Ctrl-C stops early and keeps the best so far.", file=sys.stderr)
-        choice = task.solve(progress=not args.quiet and sys.stderr.isatty())
-        require_an_answer(choice, task)
-        try:
-            write(choice, options, list(notes))
-        except (OSError, ValueError):
-            print(choice.result.to_json() if args.json else rows_text(choice))  # The search is not lost.
-            raise
-        _print(choice, args)
+    choice, _, failure = choose(options, tell, progress=not args.quiet and sys.stderr.isatty())
+    with listening(tell):
+        _print(choice, args, has_file=bool(args.output) and not failure)
+    if failure:
+        raise failure
     return INTERRUPTED if choice.result.status == "interrupted" else 0
 
 
@@ -56,7 +45,7 @@ def _by_group(args: argparse.Namespace, name: str) -> list[Any]:
     return [dict(zip(places, values, strict=True)).get(place + 1) for place in range(len(args.group))]
 
 
-def _print(choice: Choice, args: argparse.Namespace) -> None:
+def _print(choice: Choice, args: argparse.Namespace, *, has_file: bool) -> None:
     if args.json:
         print(choice.result.to_json())
     elif args.output == "-":
@@ -67,6 +56,6 @@ def _print(choice: Choice, args: argparse.Namespace) -> None:
     else:
         if not args.quiet:
             print(file=sys.stderr)
-        if not args.output and len(choice.result.selected):
+        if not has_file and len(choice.result.selected):
             print(rows_text(choice), end="\n\n")
         print(summary_text(choice))

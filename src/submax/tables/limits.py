@@ -128,7 +128,7 @@ def check_pairs(options: Options) -> None:
     """What can be refused before the input is read."""
     if options.has("cover"):
         options.refuse(
-            ("size", "exactly", "budget", "group", "per_group", "at_least", "no_certify"), option("cover")
+            ("size", "exactly", "budget", "group", "per_group", "at_least", "certify"), option("cover")
         )
         if len(options.cost) > 1 or options.algorithm != "auto":
             raise ValueError(

@@ -62,7 +62,7 @@ class Options:
     seed: int = 0
     time_limit: float | None = None
     gap: float = 0.0
-    no_certify: bool = False
+    certify: bool = True
     workers: int | None = None
 
     # Output.
@@ -88,19 +88,23 @@ class Options:
         """From values in any of the forms that a caller or the command line has them in. None is the default."""
         for name in given.keys() - set(NAMES):
             raise TypeError(f"there is no option {quoted(name)}.{suggestion(name, NAMES)}")
-        return cls(source, **{name: _read(name, value) for name, value in given.items() if value is not None})
+        values = {name: _read(name, value) for name, value in given.items() if value is not None}
+        if values.pop("no_certify", False):
+            values["certify"] = False
+        return cls(source, **values)
 
     def refuse(self, names: Iterable[str], case: str) -> None:
         for name in names:
             if self.has(name):
-                raise ValueError(
-                    f"{option(name, name in SWITCHES or '')} has no effect with {case}; leave it out"
-                )
+                given = option(name, value if isinstance(value := getattr(self, name), bool) else "")
+                raise ValueError(f"{given} has no effect with {case}; leave it out")
 
     def has(self, *names: str) -> bool:
-        """Whether any of these was given."""
-        values = [getattr(self, name) for name in names]
-        return any(bool(v) if isinstance(v, list | bool) else v is not None for v in values)
+        """Whether any of these switches, lists, or options that are None by default, was given."""
+        values = {name: getattr(self, name) for name in names}
+        return any(
+            v if isinstance(v, list) else v is not getattr(Options, name) for name, v in values.items()
+        )
 
     def named_columns(self) -> list[str]:
         """Or patterns for them."""
@@ -115,8 +119,7 @@ class Options:
         ]
 
 
-NAMES = [entry.name for entry in fields(Options)][1:]
-SWITCHES = [entry.name for entry in fields(Options) if entry.default is False]
+NAMES = [*(entry.name for entry in fields(Options)[1:]), "no_certify"]
 
 
 def _read(name: str, value: Any) -> Any:

@@ -38,9 +38,12 @@ class Task:
         settings |= {name: getattr(options, name) for name in ("seed", "workers", "time_limit", "gap")}
         result: Result | CoverResult
         if options.cover is None:
-            certify = not options.no_certify
             result = maximize(
-                goal.objective, self.constraint, algorithm=options.algorithm, certify=certify, **settings
+                goal.objective,
+                self.constraint,
+                algorithm=options.algorithm,
+                certify=options.certify,
+                **settings,
             )
         else:
             costs = self.limits.budgets[0].costs if self.limits.budgets else None

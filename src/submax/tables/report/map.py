@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from submax.core.checks import Floats
-from submax.report.charts import HEIGHT, WIDTH
-from submax.report.layout import Layout, lay_out
 from submax.tables.choice import Choice
+from submax.tables.report.charts import HEIGHT, WIDTH
+from submax.tables.report.layout import Layout, lay_out
 from submax.tables.service import NOBODY
 from submax.tables.vocabulary import SERVING
 

@@ -10,16 +10,14 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from submax.choosing.destinations import check_destinations, require_an_answer, write
-from submax.choosing.terminal import rows_text, summary_text
 from submax.core.checks import Items
 from submax.files.frames import as_frame, library_of
-from submax.files.notes import listening
-from submax.files.spelling import option
 from submax.result import CoverResult, Result
 from submax.tables.choice import Choice
+from submax.tables.destinations import check_destinations, write
 from submax.tables.options import Options
-from submax.tables.task import build_task
+from submax.tables.pipeline import choose
+from submax.tables.terminal import rows_text, summary_text
 
 _ROWS_SHOWN = 20
 
@@ -33,29 +31,31 @@ def select(data: Any, *, quiet: bool = True, **options: Any) -> "TableChoice":
         **options: Those of `submax select`, with underscores: `size`, `text`, `cost` and `budget`, `group` and
             `per_group` or `at_least`, `score`, and so on. One that can be repeated takes a list, and a quota
             may be a mapping from label to number. `submax select --help` lists them all.
+            `certify=False` is its `--no-certify`.
+
+    Raises:
+        OSError: A file could not be written. Any error while writing has the selection as its `choice`.
 
     Examples:
         >>> towns = pd.DataFrame({"town": list("ABCDEF"), "x": [0, 1, 2, 20, 21, 22]})
         >>> sorted(sm.select(towns, size=2).rows["town"])
         ['B', 'E']
     """
-    notes: list[str] = []
+    settings = Options.of(data, options)
+    if settings.output == "-":
+        raise ValueError("output= must name a file")
 
-    def keep(text: str) -> None:
-        notes.append(text)
+    def tell(text: str) -> None:
         if not quiet:
-            print(notes[-1], file=sys.stderr)
+            print(text, file=sys.stderr)
 
-    with listening(keep):
-        settings = Options.of(data, options)
-        if settings.output == "-":
-            raise ValueError(f"{option('output')} must name a file")
-        check_destinations(settings)
-        task = build_task(settings)
-        choice = task.solve(progress=not quiet)
-        require_an_answer(choice, task)
-        write(choice, settings, list(notes))
-    return TableChoice(choice, settings, notes)
+    delivery = choose(settings, tell, progress=not quiet)
+    choice = TableChoice(delivery.choice, settings, delivery.notes)
+    if failure := delivery.failure:
+        vars(failure).update(choice=choice, result=choice.result)
+        failure.add_note("The selection is not lost: it is this error's .choice.")
+        raise failure
+    return choice
 
 
 class TableChoice:
@@ -97,7 +97,7 @@ class TableChoice:
         return f"{rows}\n\n{summary_text(self._choice)}"
 
     def _repr_html_(self) -> str:
-        from submax.report import notebook_html
+        from submax.tables.report import notebook_html
 
         return notebook_html(self._choice, self.notes, _ROWS_SHOWN)
 

@@ -17,8 +17,6 @@ from submax.files.spelling import option
 from submax.files.table import make_table
 from submax.files.wording import amount, number, printable
 from submax.objectives import Objective
-from submax.report import charts
-from submax.report.map import draw_map
 from submax.result import Result
 from submax.tables.choice import Choice
 from submax.tables.dataset import THUMBNAIL_SIDE, Dataset
@@ -26,6 +24,8 @@ from submax.tables.features import Features
 from submax.tables.findings import Findings
 from submax.tables.goal import Goal
 from submax.tables.limits import Limits, Quota
+from submax.tables.report import charts
+from submax.tables.report.map import draw_map
 
 _MOST_LISTED = 1000
 _MOST_PICTURES_ON_MAP = 60

@@ -72,6 +72,7 @@ def test_items_are_named_by_the_index_where_no_column_does_it():
         ({"size": 2, "features": "--size"}, "no column '--size'"),
         ({"size": 2, "query": "tea"}, "give text=COLUMN"),
         ({"size": 2, "objective": "coverage", "counts": True}, "counts=True has no effect"),
+        ({"cover": 0.9, "certify": False}, "certify=False has no effect with cover="),
         ({"cover": 95}, "cover= must be a share"),
         ({"cover": 0.9, "objective": "medoids"}, "only rises"),
     ],
@@ -177,6 +178,21 @@ def test_output_can_be_joined_back(select):
 def test_an_index_without_a_name_is_no_feature(select):
     pd.DataFrame({"x": [0, 1, 2, 20, 21, 22]}, index=[907, 3, 512, 15, 988, 40]).to_csv("t.csv")
     assert sorted(select("t.csv --size 2 --json").selected) == [1, 4]
+
+
+def test_a_write_that_fails_does_not_lose_the_selection(frame, tmp_path):
+    frame.loc[0, "name"] = "too long for a cell " * 2000
+    with pytest.raises(ValueError, match="too long for Excel") as caught:
+        sm.select(frame, size=2, include="0000", output=tmp_path / "out.xlsx")
+    assert caught.value.choice.rows.equals(sm.select(frame, size=2, include="0000").rows)
+    assert caught.value.result is caught.value.choice.result and ".choice" in caught.value.__notes__[0]
+
+
+def test_the_bound_can_be_left_out_in_either_spelling(select, frame):
+    for options in ({"certify": False}, {"no_certify": True}):
+        assert sm.select(frame, size=2, algorithm="greedy", **options).result.upper_bound is None
+    assert sm.select(frame, size=2, algorithm="greedy", certify=True).result.upper_bound > 0
+    assert "--no-certify has no effect with --cover" in select("shop.csv --cover 90% --no-certify").err
 
 
 def test_a_report_never_replaces_the_input(tmp_path):

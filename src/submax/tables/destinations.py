@@ -72,7 +72,7 @@ def write(choice: Choice, options: Options, notes: Sequence[str]) -> None:
     for role, name in _files(options).items():
         path = Path(name)
         if role == "report":
-            from submax.report import write_report
+            from submax.tables.report import write_report
 
             write_report(path, choice, notes)
         elif path.suffix.lower() == ".json":
