@@ -13,7 +13,7 @@ from submax.constraints.limits import Limits
 from submax.experiments.applications import Application, revenue_maximization
 from submax.experiments.comparison import measure
 from submax.experiments.data import stand_ins
-from submax.experiments.journal import Journal, Measures
+from submax.experiments.journal import Measures, RunLog
 from submax.experiments.runner import REVISION
 
 SIZES, QUICK_SIZES = (100, 300, 1000, 3000, 10_000, 30_000, 100_000), (100, 300)
@@ -59,7 +59,7 @@ SERIES = {
 
 
 def measure_growth(
-    journal: Journal, workers: int, may_start: Callable[[], bool], *, quick: bool
+    journal: RunLog, workers: int, may_start: Callable[[], bool], *, quick: bool
 ) -> pd.DataFrame:
     """A row for each series and size. Sizes that were left out have a note in place of their counts."""
     sizes = QUICK_SIZES if quick else SIZES
@@ -67,7 +67,7 @@ def measure_growth(
 
 
 def _rows(
-    label: str, sizes: tuple[int, ...], journal: Journal, workers: int, may_start: Callable[[], bool]
+    label: str, sizes: tuple[int, ...], journal: RunLog, workers: int, may_start: Callable[[], bool]
 ) -> Iterator[dict[str, Any]]:
     series, spent, expected, queries = SERIES[label], 0.0, 0.0, math.inf
     for n in sizes:

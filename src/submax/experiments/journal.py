@@ -16,7 +16,7 @@ class Measures(NamedTuple):
     seconds: float | None = None
 
 
-class Journal:
+class RunLog:
     def __init__(self, path: Path) -> None:
         self._path = path
         self.runs: dict[str, Measures] = {}

@@ -14,12 +14,12 @@ from submax.core.storage import replace_atomically
 from submax.experiments.claims import check_claims
 from submax.experiments.figures import draw, draw_growth
 from submax.experiments.growth import measure_growth
-from submax.experiments.journal import Journal
+from submax.experiments.journal import RunLog
 from submax.experiments.runner import Runner, Study
 from submax.experiments.tables import summarise
 
 
-class Findings(NamedTuple):
+class Reproduction(NamedTuple):
     claims: pd.DataFrame
     growth: pd.DataFrame
     summary: pd.DataFrame
@@ -34,12 +34,12 @@ def reproduce(
     algorithms: Sequence[str] = (),
     workers: int | None = None,
     seconds: float = math.inf,
-) -> Findings | None:
+) -> Reproduction | None:
     """Write everything into `out`, or return None if `seconds` passed first."""
     study = Study(data and data.absolute(), quick, tuple(algorithms), time.time())
     if out.exists() and not out.is_dir():
         raise ValueError(f"{out} is a file; give a folder for the output")
-    journal, workers = Journal(out / "runs.jsonl"), workers or available_threads()
+    journal, workers = RunLog(out / "runs.jsonl"), workers or available_threads()
     for name in study.own:
         print(f"Your algorithm: {name}", file=sys.stderr)
     sources = dict.fromkeys((panel.application.name, panel.application.source) for panel in study.panels)
@@ -67,7 +67,7 @@ def reproduce(
         draw(table, out / f"{experiment}.png")
     _write(growth, out / "growth.csv")
     draw_growth(growth, out / "growth.png")
-    return Findings(claims, growth, summary, runner.failures)
+    return Reproduction(claims, growth, summary, runner.failures)
 
 
 def _write(table: pd.DataFrame, path: Path, digits: int = 6) -> None:

@@ -20,7 +20,7 @@ from submax.core.progress import Progress
 from submax.experiments import own, plan
 from submax.experiments.applications import Applications
 from submax.experiments.comparison import measure
-from submax.experiments.journal import Journal, Measures
+from submax.experiments.journal import Measures, RunLog
 
 # Part of every stored run's key. Change it only where the same data, settings and seed give other measures.
 REVISION, _SINCE_PRICED_QUOTAS = "0.1.0", "0.2.0"
@@ -105,7 +105,7 @@ def _study(data: Path | None, quick: bool, own_names: tuple[str, ...], began: fl
 class Runner:
     """No run but the first starts after the `deadline`, which is on the clock of `time.monotonic`."""
 
-    def __init__(self, study: Study, journal: Journal, workers: int, deadline: float) -> None:
+    def __init__(self, study: Study, journal: RunLog, workers: int, deadline: float) -> None:
         self._study, self._journal, self._workers, self._deadline = study, journal, workers, deadline
         self._keys = {job: study.key(job) for job in study.jobs()}
         self._given_up: dict[tuple[int, str], str | None] = {}  # By panel and label.

@@ -21,13 +21,13 @@ from submax.tables.vocabulary import ADDING_AMOUNTS
 _MOST_DENSE_LABELS = 1000
 
 
-class Block(NamedTuple):
+class FeatureBlock(NamedTuple):
     matrix: Any  # An array, or a CSR array.
     kind: str  # "number", "labels", "set", "bits" or "text".
     relevance: Floats | None = None  # Of a text, to the query.
 
 
-def read_block(table: Table, name: str, is_text: bool, options: Options) -> Block:
+def read_block(table: Table, name: str, is_text: bool, options: Options) -> FeatureBlock:
     kind, separator = kind_of(table, name), options.label_separator
     if (
         is_text
@@ -36,25 +36,25 @@ def read_block(table: Table, name: str, is_text: bool, options: Options) -> Bloc
     ):
         note(f"Column {quoted(name)} is text, compared by the TF-IDF of its runs of 3 and 4 characters.")
         grams = read_grams(table, name, options.query)
-        return Block(grams.rows, "text", grams.relevance)
+        return FeatureBlock(grams.rows, "text", grams.relevance)
     if kind == "bits":
         note(f"Column {quoted(name)} holds fingerprints: each 0 or 1 is a bit.")
-        return Block(read_bits(table, name), "bits")
+        return FeatureBlock(read_bits(table, name), "bits")
     if kind == "text":
-        return Block(_labels(table, name, options), "labels")
+        return FeatureBlock(_labels(table, name, options), "labels")
     if options.objective == "coverage" and not options.scale and _names_members(table, name, kind, separator):
         note(
             f"Column {quoted(name)} holds sets, whose members are numbers ({option('scale', 'none')} reads amounts)."
         )
-        return Block(read_sets(table, name, separator), "set")
+        return FeatureBlock(read_sets(table, name, separator), "set")
     if kind == "vector":
         vectors = read_vectors(table, name)
         refuse_huge(table, name, vectors)
-        return Block(vectors, "number")
+        return FeatureBlock(vectors, "number")
     remedy = (
         "correct it" if options.features else f"correct it, or leave the column out with {option('ignore')}"
     )
-    return Block(read_filled(table, name, options.fill_missing, remedy)[:, None], "number")
+    return FeatureBlock(read_filled(table, name, options.fill_missing, remedy)[:, None], "number")
 
 
 def _has_a_label_a_row(table: Table, name: str, options: Options) -> bool:

@@ -10,10 +10,10 @@ from submax.files.table import TEXT, Column, Table
 from submax.files.wording import counted
 from submax.result import CoverResult, Result
 from submax.tables.dataset import Dataset
-from submax.tables.goal import Goal
+from submax.tables.goal import TableGoal
 from submax.tables.identifiers import key_of
-from submax.tables.limits import Limits
-from submax.tables.service import NOBODY, Service, assign
+from submax.tables.limits import TableLimits
+from submax.tables.service import NOBODY, Representatives, assign
 from submax.tables.vocabulary import SERVING
 
 _MOST_FEATURES_SHOWN = 8
@@ -23,13 +23,13 @@ _MOST_COLUMNS_SHOWN = 16
 @dataclass(frozen=True)
 class Choice:
     dataset: Dataset
-    limits: Limits
-    goal: Goal
+    limits: TableLimits
+    goal: TableGoal
     result: Result | CoverResult
     with_counts: bool = False
 
     @cached_property
-    def service(self) -> Service:
+    def service(self) -> Representatives:
         if self.goal.kind not in SERVING:
             raise ValueError(
                 f"rows have representatives under facility-location and medoids, not {self.goal.kind}"

@@ -12,7 +12,7 @@ from submax.files.spelling import option
 from submax.geometry import similarity
 from submax.geometry.neighbors.graph import is_neighbor_graph
 from submax.objectives import FacilityLocation, LogDeterminant, Objective
-from submax.tables.features import Features
+from submax.tables.features import TableFeatures
 from submax.tables.numbers import rounded
 from submax.tables.options import Options
 from submax.tables.places import in_space
@@ -28,7 +28,7 @@ _DISTANCES = {
 }
 
 
-class Measure(NamedTuple):
+class ComparedRows(NamedTuple):
     """Rows, and the metric by which the library is to compare them."""
 
     rows: Any
@@ -36,16 +36,16 @@ class Measure(NamedTuple):
     decay: float = 1.0
 
 
-def similarity_measure(features: Features, options: Options) -> Measure:
+def similarity_measure(features: TableFeatures, options: Options) -> ComparedRows:
     rows: Any = in_space(features.matrix) if features.metric == "haversine" else features.matrix
     if options.decay is not None:
-        return Measure(rows, "exponential", options.decay)
+        return ComparedRows(rows, "exponential", options.decay)
     if (metric := options.similarity or features.metric) in ("cosine", "jaccard"):
         if not options.similarity:
             note_default(
                 f"Similarity: {metric.replace('jaccard', 'Jaccard, also called Tanimoto')}", "similarity"
             )
-        return Measure(rows, metric)
+        return ComparedRows(rows, metric)
     # The root of the mean squared distance between two rows, which then have a similarity of 0.14.
     if sparse.issparse(rows):
         variance = (
@@ -56,18 +56,18 @@ def similarity_measure(features: Features, options: Options) -> Measure:
         variance = rows.var(axis=0, dtype=np.float64).sum()
     decay = rounded(2 / math.sqrt(2 * variance)) if variance > 0 else 1.0
     note_default(f"Similarity: exp(-{decay:g} x distance)", "similarity", "decay")
-    return Measure(rows, "exponential", decay)
+    return ComparedRows(rows, "exponential", decay)
 
 
-def distance_measure(features: Features, options: Options) -> Measure:
+def distance_measure(features: TableFeatures, options: Options) -> ComparedRows:
     metric = (options.similarity or features.metric).replace("exponential", "euclidean")
     if not options.similarity and metric != "haversine":
         note_default(f"Distance: {_DISTANCES[metric]}", "similarity")
-    return Measure(features.matrix, metric)
+    return ComparedRows(features.matrix, metric)
 
 
 def facility_location(
-    measure: Measure, weights: Floats | None, noun: str, options: Options
+    measure: ComparedRows, weights: Floats | None, noun: str, options: Options
 ) -> tuple[Objective, str | None]:
     """On all pairs, unless the options ask for less. Then also what the figures refer to."""
     (matrix, metric, decay), n = measure, measure.rows.shape[0]
@@ -88,7 +88,7 @@ def facility_location(
     return FacilityLocation(graph, weights=weights), basis
 
 
-def compare(measure: Measure, noun: str, options: Options) -> tuple[Any, str | None]:
+def compare(measure: ComparedRows, noun: str, options: Options) -> tuple[Any, str | None]:
     """The similarity matrix for a penalty on pairs, and what the figures refer to if that leaves pairs out."""
     (matrix, metric, decay), n, neighbors = measure, measure.rows.shape[0], options.neighbors
     if neighbors is None and n > MOST_COMPARED_IN_FULL:
@@ -105,7 +105,7 @@ def compare(measure: Measure, noun: str, options: Options) -> tuple[Any, str | N
     return graph, "a neighbour graph" if is_neighbor_graph(graph) else None
 
 
-def log_determinant(measure: Measure, options: Options) -> Objective:
+def log_determinant(measure: ComparedRows, options: Options) -> Objective:
     """Always on all pairs: in a neighbour graph, any items that are not linked would look equally unlike."""
     (matrix, metric, decay), n = measure, measure.rows.shape[0]
     if metric == "cosine":  # Negative cosines stay: clipping them could leave the determinant undefined.

@@ -13,7 +13,7 @@ from submax.files.sets import read_sets
 from submax.files.spelling import option
 from submax.files.table import Column, Table
 from submax.files.wording import counted, listing, natural_order
-from submax.tables.blocks import Block, read_block
+from submax.tables.blocks import FeatureBlock, read_block
 from submax.tables.columns import AS_PLAIN_NUMBERS, default_columns
 from submax.tables.dataset import Dataset
 from submax.tables.options import Options
@@ -26,7 +26,7 @@ _MOST_COMPARED = 1000  # Rows that must all be equally far apart.
 
 
 @dataclass(frozen=True)
-class Features:
+class TableFeatures:
     matrix: Any  # An array, or a CSR array.
     columns: list[str]
     metric: str  # The natural one: "cosine", "euclidean", "jaccard" or "haversine".
@@ -35,13 +35,13 @@ class Features:
     is_blank: Column | None = None  # The rows without text, if text is all there is.
 
 
-def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) -> Features | None:
+def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) -> TableFeatures | None:
     """The scaled features, or None if the table has none. `taken` gives columns that have another role."""
     table = dataset.table
     if options.sets:
         options.refuse(("features", "ignore", "text", "query", "scale"), option("sets"))
         name = table.find(options.sets)
-        return _joined({name: Block(read_sets(table, name, options.label_separator), "set")}, options)
+        return _joined({name: FeatureBlock(read_sets(table, name, options.label_separator), "set")}, options)
     texts = [table.find(name) for name in options.text] or (
         only_text(table, options) if options.has("query") else []
     )
@@ -71,7 +71,7 @@ def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) ->
     return _joined(blocks, options)
 
 
-def tell_rows_apart(features: Features) -> bool:
+def tell_rows_apart(features: TableFeatures) -> bool:
     """False if any two rows are as alike as any other two: all are the same, or none shares anything of its own."""
     matrix, n = features.matrix, features.matrix.shape[0]
     lowest, highest = (
@@ -100,7 +100,7 @@ def tell_rows_apart(features: Features) -> bool:
     )
 
 
-def _place(table: Table, names: list[str], options: Options) -> Features | None:
+def _place(table: Table, names: list[str], options: Options) -> TableFeatures | None:
     pairs = coordinate_pairs(table, names)
     if not pairs or options.has(*AS_PLAIN_NUMBERS) or options.objective in ADDING_AMOUNTS:
         return None
@@ -108,13 +108,13 @@ def _place(table: Table, names: list[str], options: Options) -> Features | None:
         note_default(f"{listing(pairs[0])} count as plain numbers. Alone, they would be a place", "features")
         return None
     note_default(f"Features: {listing(pairs[0])}, as a place on the globe, in kilometres", "features")
-    return Features(read_coordinates(table, pairs[0]), list(pairs[0]), "haversine")
+    return TableFeatures(read_coordinates(table, pairs[0]), list(pairs[0]), "haversine")
 
 
-def _own_features(dataset: Dataset, options: Options) -> Features | None:
+def _own_features(dataset: Dataset, options: Options) -> TableFeatures | None:
     if dataset.sparse_rows is not None:
         options.refuse(("scale",), "a sparse matrix")
-        return Features(
+        return TableFeatures(
             dataset.sparse_rows, [], "cosine", are_sets=bool((dataset.sparse_rows.data == 1).all())
         )
     if dataset.pixels is None:
@@ -123,10 +123,10 @@ def _own_features(dataset: Dataset, options: Options) -> Features | None:
     note(f"Features: the colours of each image at {side} x {side} pixels.")
     matrix = dataset.pixels.reshape(len(dataset.table), -1).astype(np.float32) / 255
     scale = stated_scaling(options, "center", "to compare how images differ from the average one")
-    return Features(scaled(matrix, scale), [], "cosine")
+    return TableFeatures(scaled(matrix, scale), [], "cosine")
 
 
-def _joined(blocks: dict[str, Block], options: Options) -> Features:
+def _joined(blocks: dict[str, FeatureBlock], options: Options) -> TableFeatures:
     names, kinds = list(blocks), {block.kind for block in blocks.values()}
     if not sum(block.matrix.shape[1] for block in blocks.values()):
         raise ValueError(
@@ -138,7 +138,7 @@ def _joined(blocks: dict[str, Block], options: Options) -> Features:
     if dense:
         numbers, metric = scale_blocks(dense, options)
         if not parts:
-            return Features(numbers, names, metric, are_sets)
+            return TableFeatures(numbers, names, metric, are_sets)
         if options.objective not in ADDING_AMOUNTS and not are_sets:
             note("Each column of text or sets counts as much as all the other features together.")
             parts, spread = list(map(of_length_one, parts)), np.sqrt(numbers.var(axis=0).sum()) or 1.0
@@ -150,6 +150,6 @@ def _joined(blocks: dict[str, Block], options: Options) -> Features:
     matrix = parts[0] if len(parts) == 1 else sparse.hstack(parts, format="csr", dtype=np.float32)
     relevances = [block.relevance for block in blocks.values() if block.relevance is not None]
     is_blank = np.diff(matrix.indptr) == 0 if kinds == {"text"} else None
-    return Features(
+    return TableFeatures(
         matrix, names, metric, are_sets, np.mean(relevances, axis=0) if relevances else None, is_blank
     )

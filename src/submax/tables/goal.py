@@ -25,7 +25,7 @@ from submax.objectives.base import built_in_terms_of
 from submax.result import uninterrupted
 from submax.solver import maximize
 from submax.tables.comparison import (
-    Measure,
+    ComparedRows,
     compare,
     distance_measure,
     facility_location,
@@ -33,8 +33,8 @@ from submax.tables.comparison import (
     similarity_measure,
 )
 from submax.tables.dataset import Dataset
-from submax.tables.features import Features, build_features, tell_rows_apart
-from submax.tables.limits import Limits
+from submax.tables.features import TableFeatures, build_features, tell_rows_apart
+from submax.tables.limits import TableLimits
 from submax.tables.numbers import read_amounts
 from submax.tables.options import Options
 from submax.tables.routes import Routes
@@ -66,12 +66,12 @@ _PURPOSES_ON_ROUTES = {
 
 
 @dataclass(frozen=True)
-class Goal:
+class TableGoal:
     objective: Objective
     kind: str  # One of `OBJECTIVES`.
     purpose: str
-    features: Features | None = None
-    measure: Measure | None = None
+    features: TableFeatures | None = None
+    measure: ComparedRows | None = None
     weights: Floats | None = None  # Of the items that are served.
     basis: str | None = None  # What values refer to, if not all the pairs.
     given_weights: Floats | None = None  # The user's own, before a query or an empty text changed them.
@@ -89,7 +89,7 @@ class Goal:
         return " km" if self.measure and self.measure.metric == "haversine" else ""
 
 
-def build_goal(dataset: Dataset, limits: Limits, options: Options) -> Goal:
+def build_goal(dataset: Dataset, limits: TableLimits, options: Options) -> TableGoal:
     scores = read_scores(dataset.table, options)
     purposes = (
         _PURPOSES_ON_ROUTES if dataset.routes else _PURPOSES if dataset.graph is None else _PURPOSES_ON_GRAPHS
@@ -118,7 +118,7 @@ def build_goal(dataset: Dataset, limits: Limits, options: Options) -> Goal:
         unused = _DESCRIBING if options.objective and not options.query else ()
         options.refuse((*unused, *_COMPARING, "redundancy", "score_weight"), option("objective", "score"))
         total = alone(scores, limits, options)
-        return Goal(Modular(total), kind, purpose, scores=total)
+        return TableGoal(Modular(total), kind, purpose, scores=total)
     goal = _plain_goal(kind, purpose, dataset, features, options)
     if not scores:
         if options.score_weight is not None:
@@ -133,8 +133,8 @@ def build_goal(dataset: Dataset, limits: Limits, options: Options) -> Goal:
 
 
 def _kind_and_features(
-    dataset: Dataset, limits: Limits, scores: list[Score], options: Options
-) -> tuple[str, Features | None]:
+    dataset: Dataset, limits: TableLimits, scores: list[Score], options: Options
+) -> tuple[str, TableFeatures | None]:
     kind, table = options.objective, dataset.table
     if dataset.routes:
         options.refuse((*_DESCRIBING, *_COMPARING, "redundancy"), "a table of distances")
@@ -175,8 +175,8 @@ def _kind_and_features(
 
 
 def _plain_goal(
-    kind: str, purpose: str, dataset: Dataset, features: Features | None, options: Options
-) -> Goal:
+    kind: str, purpose: str, dataset: Dataset, features: TableFeatures | None, options: Options
+) -> TableGoal:
     if kind not in ("facility-location", "graph-cut"):
         options.refuse(("redundancy", "neighbors", "sample"), option("objective", kind))
     if options.similarity in ("cosine", "jaccard") or kind == "medoids":
@@ -187,19 +187,21 @@ def _plain_goal(
             else option("objective", "medoids"),
         )
     if routes := dataset.routes:
-        return Goal(_on_routes(routes), kind, purpose, weights=routes.weights, given_weights=routes.weights)
+        return TableGoal(
+            _on_routes(routes), kind, purpose, weights=routes.weights, given_weights=routes.weights
+        )
     table = dataset.table
     given = read_amounts(table, table.find(options.weight), "weight") if options.weight else None
     weights = _adjusted(given, features, dataset.noun) if features and kind in SERVING else given
     settings: dict[str, Any] = {} if options.redundancy is None else {"redundancy": options.redundancy}
     settings |= {} if weights is None else {"weights": weights}
     if features is None:
-        return Goal(
+        return TableGoal(
             _on_graph(kind, dataset.graph, settings), kind, purpose, weights=weights, given_weights=given
         )
     if kind in ADDING_AMOUNTS:
         options.refuse(_COMPARING, option("objective", kind))
-        return Goal(_on_amounts(kind, dataset, features), kind, purpose, features)
+        return TableGoal(_on_amounts(kind, dataset, features), kind, purpose, features)
 
     measure, basis = (distance_measure if kind == "medoids" else similarity_measure)(features, options), None
     if kind == "medoids":
@@ -212,10 +214,10 @@ def _plain_goal(
         options.refuse(("sample",), "an objective that compares the chosen with each other")
         matrix, basis = compare(measure, dataset.noun, options)
         objective = (GraphCut if kind == "graph-cut" else FacilityLocation)(matrix, **settings)
-    return Goal(objective, kind, purpose, features, measure, weights, basis, given)
+    return TableGoal(objective, kind, purpose, features, measure, weights, basis, given)
 
 
-def _adjusted(weights: Floats | None, features: Features, noun: str) -> Floats | None:
+def _adjusted(weights: Floats | None, features: TableFeatures, noun: str) -> Floats | None:
     """For empty texts, and for a query."""
     if features.is_blank is not None and features.is_blank.any():
         weights = ~features.is_blank * (1.0 if weights is None else weights)
@@ -246,7 +248,7 @@ def _on_graph(kind: str, graph: Any, settings: dict[str, Any]) -> Objective:
     return FacilityLocation(graph + loops, **settings)
 
 
-def _on_amounts(kind: str, dataset: Dataset, features: Features) -> Objective:
+def _on_amounts(kind: str, dataset: Dataset, features: TableFeatures) -> Objective:
     if len(negative := np.flatnonzero((features.matrix < 0).sum(axis=1))):
         raise ValueError(
             f"{option('objective', kind)} adds up amounts, but row {dataset.table.row_numbers[negative[0]]} has a "
@@ -255,7 +257,7 @@ def _on_amounts(kind: str, dataset: Dataset, features: Features) -> Objective:
     return Coverage(features.matrix) if kind == "coverage" else FeatureBased(features.matrix)
 
 
-def _typical_gain(goal: Goal, limits: Limits, options: Options) -> float:
+def _typical_gain(goal: TableGoal, limits: TableLimits, options: Options) -> float:
     """Of a greedy choice without the scores."""
     objective = goal.objective
     algorithm = "auto" if any(term.is_implicit for _, term in built_in_terms_of(objective)) else "greedy"

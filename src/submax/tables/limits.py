@@ -61,7 +61,7 @@ class Use:
 
 
 @dataclass(frozen=True)
-class Limits:
+class TableLimits:
     size: int | None = None
     budgets: list[Budget] = field(default_factory=list)
     quotas: list[Quota] = field(default_factory=list)
@@ -152,7 +152,7 @@ def check_pairs(options: Options) -> None:
         )
 
 
-def build_limits(dataset: Dataset, options: Options) -> Limits:
+def build_limits(dataset: Dataset, options: Options) -> TableLimits:
     table, groups = dataset.table, options.group
     if options.has("per_group", "at_least") and not groups:
         if dataset.noun != "image" or "class" not in table.columns:
@@ -178,7 +178,7 @@ def build_limits(dataset: Dataset, options: Options) -> Limits:
     if isinstance(size, float):
         share, size = size, max(math.floor(size * len(table) + 0.5), int(size > 0))
         note(f"{100 * share:g}% of {counted(len(table), dataset.noun)} is {size:,}.")
-    return Limits(size, budgets, quotas, 0 if options.exactly is None else size or 0)
+    return TableLimits(size, budgets, quotas, 0 if options.exactly is None else size or 0)
 
 
 def _amount(table: Table, given: str | float) -> float:

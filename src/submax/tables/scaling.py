@@ -7,7 +7,7 @@ import numpy as np
 from submax.files.notes import note_default
 from submax.files.table import Column
 from submax.files.wording import fold
-from submax.tables.blocks import Block
+from submax.tables.blocks import FeatureBlock
 from submax.tables.columns import EMBEDDING_WIDTH, series
 from submax.tables.options import Options
 from submax.tables.vocabulary import ADDING_AMOUNTS
@@ -28,7 +28,7 @@ def of_length_one(rows: Any) -> Any:
     return normalize(rows)
 
 
-def scale_blocks(blocks: dict[str, Block], options: Options) -> tuple[Any, str]:
+def scale_blocks(blocks: dict[str, FeatureBlock], options: Options) -> tuple[Any, str]:
     """One matrix from dense blocks, and its natural metric."""
     matrices = [block.matrix for block in blocks.values()]
     matrix = matrices[0] if len(matrices) == 1 else np.hstack(matrices)

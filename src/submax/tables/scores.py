@@ -10,7 +10,7 @@ from submax.files.notes import note, note_default
 from submax.files.spelling import option
 from submax.files.table import Table
 from submax.files.wording import printable, quoted
-from submax.tables.limits import Limits
+from submax.tables.limits import TableLimits
 from submax.tables.numbers import read_filled, rounded
 from submax.tables.options import Options
 
@@ -38,7 +38,7 @@ def read_scores(table: Table, options: Options) -> list[Score]:
     return scores
 
 
-def alone(scores: list[Score], limits: Limits, options: Options) -> Floats:
+def alone(scores: list[Score], limits: TableLimits, options: Options) -> Floats:
     """The sum, for where nothing else counts. Unless that was asked for, it only ranks the items."""
     total = np.sum([score.values for score in scores], axis=0)
     # Under a budget, how far a score lies above 0 says what the item is worth for its cost.

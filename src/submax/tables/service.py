@@ -11,12 +11,12 @@ from submax.geometry.passes.watch import Watch
 from submax.geometry.space import distance_named
 from submax.geometry.table import read_features
 from submax.tables.dataset import Dataset
-from submax.tables.goal import Goal
+from submax.tables.goal import TableGoal
 
 NOBODY = -1
 
 
-class Service(NamedTuple):
+class Representatives(NamedTuple):
     """For each item, or each place of a table of routes."""
 
     ranks: Items  # Of its representative among the chosen, or NOBODY.
@@ -29,11 +29,11 @@ class Service(NamedTuple):
         return np.bincount(self.ranks[is_served], None if weights is None else weights[is_served], count)
 
 
-def assign(dataset: Dataset, goal: Goal, chosen: Items) -> Service:
+def assign(dataset: Dataset, goal: TableGoal, chosen: Items) -> Representatives:
     n = len(dataset.routes.places) if dataset.routes else len(dataset.table)
     measure = "distance" if goal.kind == "medoids" else "similarity"
     if len(chosen) == 0:
-        return Service(np.full(n, NOBODY), np.full(n, np.nan), measure)
+        return Representatives(np.full(n, NOBODY), np.full(n, np.nan), measure)
     if dataset.routes:
         distances = dataset.routes.distances[chosen]
         ranks, closeness = distances.argmin(axis=0), distances.min(axis=0)
@@ -59,4 +59,6 @@ def assign(dataset: Dataset, goal: Goal, chosen: Items) -> Service:
             closeness = (
                 np.exp(-decay * closeness) if metric == "exponential" else np.maximum(1 - closeness, 0)
             )
-    return Service(np.where(is_served, ranks, NOBODY), np.where(is_served, closeness, np.nan), measure)
+    return Representatives(
+        np.where(is_served, ranks, NOBODY), np.where(is_served, closeness, np.nan), measure
+    )

@@ -15,9 +15,9 @@ from submax.solver import cover, maximize
 from submax.solver.names import ALGORITHMS
 from submax.tables.choice import Choice
 from submax.tables.dataset import Dataset, load_dataset
-from submax.tables.goal import Goal, build_goal
+from submax.tables.goal import TableGoal, build_goal
 from submax.tables.identifiers import find_items
-from submax.tables.limits import Limits, build_limits, check_pairs
+from submax.tables.limits import TableLimits, build_limits, check_pairs
 from submax.tables.options import Options
 from submax.tables.routes import Routes
 
@@ -26,11 +26,11 @@ from submax.tables.routes import Routes
 class Task:
     options: Options
     dataset: Dataset
-    limits: Limits
+    limits: TableLimits
     constraint: Constraint | None
     include: list[int]
     exclude: list[int]
-    goal: Goal
+    goal: TableGoal
 
     def solve(self, *, progress: bool = False) -> Choice:
         options, goal = self.options, self.goal

@@ -20,10 +20,10 @@ from submax.objectives import Objective
 from submax.result import Result
 from submax.tables.choice import Choice
 from submax.tables.dataset import THUMBNAIL_SIDE, Dataset
-from submax.tables.features import Features
+from submax.tables.features import TableFeatures
 from submax.tables.findings import Findings
-from submax.tables.goal import Goal
-from submax.tables.limits import Limits, Quota
+from submax.tables.goal import TableGoal
+from submax.tables.limits import Quota, TableLimits
 from submax.tables.report import charts
 from submax.tables.report.map import draw_map
 
@@ -116,9 +116,11 @@ def write_image_report(
     pixels, names = np.rint(images * (255 / (images.max() or 1))).astype(np.uint8), list(map(str, labels))
     table = make_table(title, {"image": [f"image {item}" for item in range(len(images))], "label": names})
     dataset = Dataset(title, "image", table, picture=lambda item: Image.fromarray(pixels[item]))
-    limits = Limits(quotas=[Quota("label", [[name] for name in names], dict.fromkeys(names, per_label))])
-    features = Features(images.reshape(len(images), -1), [], "euclidean")
-    goal = Goal(objective, type(objective).__name__, "every image should be close to a chosen one", features)
+    limits = TableLimits(quotas=[Quota("label", [[name] for name in names], dict.fromkeys(names, per_label))])
+    features = TableFeatures(images.reshape(len(images), -1), [], "euclidean")
+    goal = TableGoal(
+        objective, type(objective).__name__, "every image should be close to a chosen one", features
+    )
     write_report(Path(path), Choice(dataset, limits, goal, result))
 
 
