@@ -13,7 +13,7 @@ from submax.cli import main
 from submax.experiments import comparison, growth, plan, reproduction
 from submax.experiments.claims import CLAIMS, Claim, check_claims, verdict
 from submax.experiments.data import stand_ins
-from submax.experiments.journal import Journal, Measures
+from submax.experiments.journal import Measures, RunLog
 from submax.experiments.runner import Job, Runner, Study
 from submax.experiments.tables import summarise
 
@@ -46,7 +46,7 @@ def test_an_interrupted_run_resumes_and_writes_everything(tiny, tmp_path, monkey
     monkeypatch.setattr(comparison, "maximize", maximize)
     assert reproduce(tmp_path, "--pause-after", "0") == 3
     assert reproduce(tmp_path) == 130
-    assert len(Journal(tmp_path / "runs.jsonl").runs) == 4
+    assert len(RunLog(tmp_path / "runs.jsonl").runs) == 4
     assert reproduce(tmp_path) == 0
     runs = pd.read_csv(tmp_path / "runs.csv")
     assert runs["value"].tolist() == pytest.approx([result.value for result in results[:4] + results[5:-8]])
@@ -113,10 +113,10 @@ def test_own_algorithms_join_the_tables_and_a_failure_loses_nothing(
     assert set(runs["mine:broken"]["experiment"]) == {"knapsack", "ene"}
 
     monkeypatch.setattr(reproduction, "draw", lambda *_: None)
-    stored = len(Journal(tmp_path / "runs.jsonl").runs)
-    assert reproduce(tmp_path, *names[1:]) == 0 and len(Journal(tmp_path / "runs.jsonl").runs) == stored
+    stored = len(RunLog(tmp_path / "runs.jsonl").runs)
+    assert reproduce(tmp_path, *names[1:]) == 0 and len(RunLog(tmp_path / "runs.jsonl").runs) == stored
     mine.write_text(MINE + "# Edited.")
-    assert reproduce(tmp_path, names[2]) == 0 and len(Journal(tmp_path / "runs.jsonl").runs) == stored + 2
+    assert reproduce(tmp_path, names[2]) == 0 and len(RunLog(tmp_path / "runs.jsonl").runs) == stored + 2
 
 
 @pytest.mark.parametrize(
@@ -139,7 +139,7 @@ def test_processes_give_the_same_runs_and_outlast_a_crash(mine, tmp_path, monkey
     study = Study(None, True, ("mine:crashes",), 0.0)
     jobs = [Job(1, 5, label, seed) for label in ("SampleGreedy", "mine:crashes") for seed in range(2)]
     monkeypatch.setattr(Study, "jobs", lambda _: iter(jobs))
-    runner = Runner(study, Journal(tmp_path / "runs.jsonl"), 2, math.inf)
+    runner = Runner(study, RunLog(tmp_path / "runs.jsonl"), 2, math.inf)
     runner.run()
     assert runner.table()["value"].tolist() == [study.run(job, 1)[1].value for job in jobs[:2]]
     assert runner.failures == ["mine:crashes ended its process, by a crash or for lack of memory"]
@@ -150,7 +150,7 @@ def test_a_series_stops_before_it_would_take_too_long(tmp_path, monkeypatch):
         return Measures(1.0, 1, 1, objective.n**2, objective.n**2 / 10_000)
 
     monkeypatch.setattr(growth, "measure", measure)
-    table = growth.measure_growth(Journal(tmp_path / "runs.jsonl"), 1, lambda: True, quick=False)
+    table = growth.measure_growth(RunLog(tmp_path / "runs.jsonl"), 1, lambda: True, quick=False)
     assert set(table.dropna(subset="rounds")["n"]) == {100, 300, 1000}  # The next would take 900 s.
     assert table[table["n"] > 1000]["note"].str.contains("over 10 minutes").all() and len(table) == 28
 
@@ -164,13 +164,13 @@ def test_bad_folders_are_named(tiny, tmp_path, capsys):
 
 def test_the_journal_survives_a_torn_line_and_refuses_other_formats(tmp_path):
     path, measures = tmp_path / "runs.jsonl", Measures(0.1, 1, 2, 3)
-    Journal(path).add("a", measures)
+    RunLog(path).add("a", measures)
     path.write_bytes(path.read_bytes() + b'{"format_ver')
-    Journal(path).add("b", measures)
-    assert Journal(path).runs == {"a": measures, "b": measures}
+    RunLog(path).add("b", measures)
+    assert RunLog(path).runs == {"a": measures, "b": measures}
     path.write_bytes(path.read_bytes().replace(b'version": 2', b'version": 3'))
     with pytest.raises(ValueError, match=r"line 1.*version 1"):
-        Journal(path)
+        RunLog(path)
 
 
 def test_claims_compare_means_at_each_limit(monkeypatch):
