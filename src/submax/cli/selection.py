@@ -9,7 +9,7 @@ from submax.cli.exits import INTERRUPTED
 from submax.files.notes import listening, note
 from submax.files.spelling import option
 from submax.files.writing import write_delimited
-from submax.tables.choice import Choice
+from submax.tables.choice import Choice, is_unfinished
 from submax.tables.options import NAMES, Options
 from submax.tables.pipeline import choose
 from submax.tables.terminal import rows_text, summary_text
@@ -27,12 +27,18 @@ def select(args: argparse.Namespace) -> int:
         if not args.quiet:
             print(text, file=sys.stderr)
 
-    choice, _, failure = choose(options, tell, progress=not args.quiet and sys.stderr.isatty())
+    delivery = choose(options, tell, progress=not args.quiet and sys.stderr.isatty())
+    result = delivery.choice.result
+    has_file = args.output and args.output not in delivery.unwritten and not delivery.failure
     with listening(tell):
-        _print(choice, args, has_file=bool(args.output) and not failure)
-    if failure:
-        raise failure
-    return INTERRUPTED if choice.result.status == "interrupted" else 0
+        _print(delivery.choice, args, has_file=has_file)
+    if delivery.failure:
+        raise delivery.failure
+    is_empty = not len(result.selected)
+    has_failed = is_unfinished(result) and (is_empty or bool(delivery.unwritten))
+    if is_unfinished(result) or is_empty:  # Even if quiet, since a script may hide the rest.
+        print(f"submax: {'error' if has_failed else 'warning'}: {delivery.warning()}", file=sys.stderr)
+    return INTERRUPTED if result.status == "interrupted" else int(has_failed)
 
 
 def _by_group(args: argparse.Namespace, name: str) -> list[Any]:

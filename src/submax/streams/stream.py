@@ -180,6 +180,8 @@ class Stream:
             note += f"; the value is an estimate, from a uniform sample of {len(judges):,}"
         if self.absent:
             note += f"; no row has had the label {min(self.absent, key=repr)!r} of per_class"
+        if found.note:
+            note += f"; {found.note}"
         result = replace(
             found,
             selected=chosen.positions,
@@ -190,6 +192,7 @@ class Stream:
             status="time_limit" if found.status == "time_limit" else "finished",
             seconds=self.seconds + time.perf_counter() - began,
             note=note,
+            assumptions=(),  # The only claim is the sieves' ratio, which only built-in objectives earn.
         )
         return Answer(result, chosen.features, np.diff(values))
 

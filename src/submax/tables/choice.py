@@ -8,7 +8,7 @@ import numpy as np
 from submax.files.columns import kind_of
 from submax.files.table import TEXT, Column, Table
 from submax.files.wording import counted
-from submax.result import CoverResult, Result
+from submax.result import CoverResult, Result, had_no_choice, is_unsearched
 from submax.tables.dataset import Dataset
 from submax.tables.goal import TableGoal
 from submax.tables.identifiers import key_of
@@ -105,6 +105,12 @@ class Choice:
 
     def headline(self) -> str:
         return f"{len(self.result.selected):,} of {counted(len(self.dataset.table), self.dataset.noun)}"
+
+
+def is_unfinished(result: Result | CoverResult) -> bool:
+    """Whether the run was cut short with no answer: it has only random items, all of them, or none."""
+    is_empty = not len(result.selected) and not had_no_choice(result)
+    return is_unsearched(result) or (is_empty and result.status in ("interrupted", "time_limit"))
 
 
 def _with_gaps(column: Column, gaps: Column) -> Column:

@@ -8,17 +8,15 @@ from submax.files.notes import note
 from submax.files.spelling import option
 from submax.files.wording import quoted
 from submax.files.writing import WRITERS, write_table
-from submax.result import Result, uninterrupted
 from submax.tables.choice import Choice
 from submax.tables.dataset import is_path
 from submax.tables.identifiers import listed_files
 from submax.tables.options import Options
-from submax.tables.task import Task
 
 _SUFFIXES = {"output": (*WRITERS, ".json"), "assignments": tuple(WRITERS), "report": (".html", ".htm")}
 
 
-def _files(options: Options) -> dict[str, str]:
+def files_of(options: Options) -> dict[str, str]:
     """By option. An output of - is standard output."""
     names = {role: getattr(options, role) for role in _SUFFIXES}
     return {
@@ -30,7 +28,7 @@ def check_destinations(options: Options) -> None:
     """Refuse now what could not be written, or must not be, after a long search."""
     sources = [Path(source) for source in (options.input, options.table) if is_path(source)]
     sources += listed_files(options.include + options.exclude)
-    files = _files(options)
+    files = files_of(options)
     for role, name in files.items():
         path, given = Path(name), option(role, quoted(name))
         if path.exists() and any(source.exists() and path.samefile(source) for source in sources):
@@ -49,27 +47,8 @@ def check_destinations(options: Options) -> None:
         )
 
 
-def require_an_answer(choice: Choice, task: Task) -> None:
-    """A run that was stopped before its search began, as while it compiles, must not replace earlier output."""
-    result, included = choice.result, len(task.include)
-    earlier = [name for name in _files(task.options).values() if Path(name).is_file()]
-    likely_size = task.limits.likely_size(len(task.dataset.table))
-    # Some algorithms fall back on the best single item.
-    if (
-        isinstance(result, Result)
-        and earlier
-        and len(result.selected) - included < min(2, likely_size - included)
-    ):
-        uninterrupted(result)
-        if result.status == "time_limit":
-            raise ValueError(
-                f"{option('time_limit')} passed before the search began, so {quoted(earlier[0])} was left as it is; "
-                "allow more time, above all for the first run, which compiles"
-            )
-
-
-def write(choice: Choice, options: Options, notes: Sequence[str]) -> None:
-    for role, name in _files(options).items():
+def write(choice: Choice, files: dict[str, str], notes: Sequence[str]) -> None:
+    for role, name in files.items():
         path = Path(name)
         if role == "report":
             from submax.tables.report import write_report

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -13,8 +14,8 @@ from scipy import sparse
 from submax.core.checks import Items
 from submax.files.frames import as_frame, library_of
 from submax.result import CoverResult, Result
-from submax.tables.choice import Choice
-from submax.tables.destinations import check_destinations, write
+from submax.tables.choice import Choice, is_unfinished
+from submax.tables.destinations import check_destinations, files_of, write
 from submax.tables.options import Options
 from submax.tables.pipeline import choose
 from submax.tables.terminal import rows_text, summary_text
@@ -55,6 +56,8 @@ def select(data: Any, *, quiet: bool = True, **options: Any) -> "TableChoice":
         vars(failure).update(choice=choice, result=choice.result)
         failure.add_note("The selection is not lost: it is this error's .choice.")
         raise failure
+    if is_unfinished(choice.result):
+        warnings.warn(delivery.warning(), stacklevel=2)
     return choice
 
 
@@ -90,7 +93,7 @@ class TableChoice:
         """Write one HTML page about the selection, which needs no other file."""
         options = replace(self._options, output=None, assignments=None, report=os.fspath(path))
         check_destinations(options)
-        write(self._choice, options, self.notes)
+        write(self._choice, files_of(options), self.notes)
 
     def __repr__(self) -> str:
         rows = rows_text(self._choice, _ROWS_SHOWN, mentions_output=False)

@@ -4,8 +4,8 @@ from dataclasses import dataclass
 from functools import cached_property
 
 from submax.files.spelling import option
-from submax.files.wording import number, printable
-from submax.result import CLOSED_GAP, CoverResult, percent
+from submax.files.wording import number, printable, sentence
+from submax.result import CLOSED_GAP, CoverResult, had_no_choice, is_unsearched, percent
 from submax.tables.choice import Choice
 from submax.tables.terms import describe
 
@@ -39,9 +39,11 @@ class Findings:
         if self.choice.goal.kind == "medoids" and not len(result.selected):  # Then there is no distance.
             return {}
         if isinstance(result, CoverResult):
-            figures = {"found": result.cost, "bound": result.lower_bound}
-            return {name: figure for name, figure in figures.items() if figure is not None}
-        figures = {"random": result.baseline, "found": result.value, "bound": result.upper_bound}
+            sign, figures = 1, {"found": result.cost, "bound": result.lower_bound}
+        else:
+            figures = {"random": result.baseline, "found": result.value, "bound": result.upper_bound}
+        if had_no_choice(result):  # There is nothing to compare it with.
+            figures = {"found": figures["found"]}
         return {name: sign * figure + 0.0 for name, figure in figures.items() if figure is not None}
 
     def shown(self, name: str) -> str:
@@ -52,13 +54,36 @@ class Findings:
         text = number(figure, digits=digits, up=is_bound and not self.is_cost, down=is_bound and self.is_cost)
         return text + (self.choice.goal.unit if self.measure == "total distance" else "")
 
-    def on_basis(self) -> str:
-        """Ends any claim that is not about all the pairs."""
-        return f" on {self.choice.goal.basis}" if self.choice.goal.basis else ""
+    @property
+    def proviso(self) -> str:
+        """Ends any claim that is not about all the pairs, or that rests on a promise."""
+        basis, assumed = self.choice.goal.basis, ", ".join(self.choice.result.assumptions)
+        return (f" on {basis}" if basis else "") + (f" (assuming: {assumed})" if assumed else "")
+
+    @property
+    def status(self) -> str:
+        result = self.choice.result
+        if result.status != "optimal":
+            return result.status
+        return "finished" if had_no_choice(result) else f"optimal{self.proviso}"
+
+    @property
+    def remark(self) -> str | None:
+        """The result's note. The solver does not know the front end, and names its time limit as a keyword."""
+        note, spelled = self.choice.result.note, option("time_limit", "T").removesuffix("T")
+        return note and sentence(note.replace("time_limit=", spelled))
 
     def verdict(self) -> str | None:
         """The proof in a few words, rounded so that it stays true."""
-        gap = self.choice.result.gap
+        result, gap = self.choice.result, self.choice.result.gap
+        if had_no_choice(result):
+            return "Nothing was left to choose"
+        if is_unsearched(result):
+            return (
+                f"Every {self.choice.dataset.noun}, for lack of time"
+                if self.is_cover
+                else "Only a random selection"
+            )
         if (
             gap is None
             or not self.figures
@@ -66,29 +91,28 @@ class Findings:
         ):
             return None
         if gap <= CLOSED_GAP:
-            return f"The best possible{self.on_basis()}"
+            return f"The best possible{self.proviso}"
         if self.is_cost:
-            return f"At most {percent(gap, up=True)} could be saved{self.on_basis()}"
-        return f"At least {percent(1 - gap)} of the best possible{self.on_basis()}"
+            return f"At most {percent(gap, up=True)} could be saved{self.proviso}"
+        return f"At least {percent(1 - gap)} of the best possible{self.proviso}"
 
     def proof(self) -> str:
-        result, proven = self.choice.result, f"Proven{self.on_basis()}"
+        result, proven = self.choice.result, f"Proven{self.proviso}"
+        if had_no_choice(result):
+            return "No other selection is within these limits."
         if result.gap is None or "bound" not in self.figures:
-            reason = result.note if result.note and not self.choice.goal.basis else None
-            if reason is None:
-                return f"No bound on the best possible {self.measure} was proven."
-            return reason[0].upper() + reason[1:].replace("time_limit=", option("time_limit", 0)[:-1]) + "."
+            return f"No bound on the best possible {self.measure} was proven."
         rivals = (
             "no selection that reaches the target" if self.is_cover else "no selection within these limits"
         )
         if result.gap <= CLOSED_GAP:
             better = "smaller" if self.is_cost else "higher"
-            return f"Proven optimal{self.on_basis()}: {rivals} has a {better} {self.measure}."
+            return f"Proven optimal{self.proviso}: {rivals} has a {better} {self.measure}."
         bound = self.shown("bound")
         if self.is_cost:
             saving = f"at most {percent(result.gap, up=True)} could be saved"
             return f"{proven}: {rivals} has a {self.measure} below {bound}, so {saving}."
-        if self.verdict() is None:
+        if self.figures["found"] < 0:
             return f"{proven}: the best possible value is at most {bound}."
         return f"{proven}: at least {percent(1 - result.gap)} of the best possible value, which is at most {bound}."
 

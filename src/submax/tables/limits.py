@@ -10,8 +10,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from typing import Any
 
-import numpy as np
-
 from submax.constraints import Cardinality, Constraint, Knapsack, Quotas
 from submax.core.checks import Floats, Items, as_count
 from submax.files.labels import label_key, read_labels
@@ -86,19 +84,6 @@ class TableLimits:
         """Without the minimums."""
         quotas = [replace(quota, minimums={}) for quota in self.quotas if quota.limits]
         return replace(self, quotas=quotas, least=0).constraint()
-
-    def likely_size(self, n: int) -> int:
-        """Roughly how many of n items a selection will have."""
-        sizes = [n if self.size is None else self.size]
-        for budget in self.budgets:
-            if cheap := float(
-                np.quantile(budget.costs, 0.25)
-            ):  # A budget makes the cheaper items the likelier.
-                sizes.append(int(min(budget.amount / cheap, n)))
-        for quota in self.quotas:
-            free = sum(not any(label in quota.limits for label in labels) for labels in quota.labels)
-            sizes.append(free + sum(quota.limits.values()))
-        return max(min(sizes), 1)
 
     def roles(self) -> dict[str, str]:
         return {b.column: "cost" for b in self.budgets} | {quota.column: "group" for quota in self.quotas}

@@ -1,5 +1,6 @@
 """From options to a problem for the solver, and from that to the chosen rows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -13,7 +14,7 @@ from submax.files.wording import counted, number, quoted, suggestion
 from submax.result import CoverResult, Result
 from submax.solver import cover, maximize
 from submax.solver.names import ALGORITHMS
-from submax.tables.choice import Choice
+from submax.tables.choice import Choice, is_unfinished
 from submax.tables.dataset import Dataset, load_dataset
 from submax.tables.goal import TableGoal, build_goal
 from submax.tables.identifiers import find_items
@@ -48,32 +49,42 @@ class Task:
         else:
             costs = self.limits.budgets[0].costs if self.limits.budgets else None
             result = cover(goal.objective, costs, share=options.cover, **settings)
+        remarks = [result.note, *_on_the_ending(result, self.dataset.noun)]
         if goal.basis:
-            result = replace(
-                result, note=f"the value, the bound and the gap refer to {goal.basis}, not to all pairs"
-            )
+            remarks.append(f"the value, the bound and the gap refer to {goal.basis}, not to all pairs")
         if (routes := self.dataset.routes) and not routes.is_complete and isinstance(result, Result):
-            result = _without_penalties(result, routes)
-        if not len(result.selected) and result.status not in ("interrupted", "time_limit"):
-            note(f"Nothing was chosen: no {self.dataset.noun} both fits the limits and adds value.")
+            remarks += _on_missed_places(result, routes)
+            result = replace(
+                result, baseline=None
+            )  # Random sites miss places, so theirs is no true distance.
+        result = replace(result, note="; ".join(filter(None, remarks)) or None)
         return Choice(self.dataset, self.limits, goal, result, options.counts)
 
 
-def _without_penalties(result: Result, routes: Routes) -> Result:
-    """The figures of a selection that reaches all it could are true distances. Those of random ones are not."""
+def _on_the_ending(result: Result | CoverResult, noun: str) -> Iterator[str]:
+    """Why nothing was chosen, and what to do about a run that ended too soon."""
+    if is_unfinished(result):
+        if not len(result.selected):
+            yield f"nothing was chosen, because the run ended before it found any {noun}"
+        wait = "let it run for longer" if result.status == "interrupted" else f"raise {option('time_limit')}"
+        yield f"for a better answer {wait}, above all on the first run, which compiles"
+    elif not len(result.selected):
+        is_cover = isinstance(result, CoverResult)
+        cause = "is needed to reach the target" if is_cover else "both fits the limits and adds value"
+        yield f"nothing was chosen: no {noun} {cause}"
+
+
+def _on_missed_places(result: Result, routes: Routes) -> Iterator[str]:
     is_missed = ~np.isfinite(routes.distances[result.selected]).any(axis=0)
-    remarks = (
-        [f"{counted(int(is_missed.sum()), 'place')} cannot be reached from the chosen sites"]
-        if is_missed.any()
-        else []
-    )
+    if is_missed.any():
+        yield f"{counted(int(is_missed.sum()), 'place')} cannot be reached from the chosen sites"
     if (is_missed & routes.can_be_reached).any():
         penalty = number(routes.penalty())
-        remarks.append(
+        remark = (
             f"the total and its bound count each that another site could reach at a distance of {penalty}"
         )
-        note(f"Reaching a place comes first: {remarks[-1]}.")
-    return replace(result, baseline=None, note="; ".join(filter(None, [result.note, *remarks])) or None)
+        note(f"Reaching a place comes first: {remark}.")
+        yield remark
 
 
 def build_task(options: Options) -> Task:

@@ -10,7 +10,7 @@ from submax.files.spelling import option
 from submax.files.table import Table
 from submax.files.wording import counted, listing, number, printable
 from submax.result import CoverResult
-from submax.tables.choice import Choice
+from submax.tables.choice import Choice, is_unfinished
 from submax.tables.findings import Findings
 
 _WIDEST_CELL = 80
@@ -32,7 +32,7 @@ def rows_text(choice: Choice, most: int | None = None, *, mentions_output: bool 
 
 def summary_text(choice: Choice) -> str:
     result, limits, findings = choice.result, choice.limits, Findings(choice)
-    basis = f",{findings.on_basis()}, not all pairs" if choice.goal.basis else ""
+    basis = f", on {choice.goal.basis}, not all pairs" if choice.goal.basis else ""
     random = f"; a random selection scores {findings.shown('random')}" if "random" in findings.figures else ""
     lines = [("Chosen", choice.headline()), *(("Result", sentence) for sentence in findings.in_own_terms)]
     if isinstance(result, CoverResult):
@@ -48,6 +48,8 @@ def summary_text(choice: Choice) -> str:
     else:
         lines.append(("Value", f"{findings.shown('found')} ({choice.goal.name}{basis}){random}"))
     lines.append(("Gap", findings.proof()))
+    if findings.remark:
+        lines.append(("Warning" if is_unfinished(result) else "Note", findings.remark))
     lines += [
         ("Limit", f"{printable(use.name)}: {use.text()}") for use in limits.totals_used(result.selected)
     ]
@@ -57,7 +59,7 @@ def summary_text(choice: Choice) -> str:
             parts.append(f"and {counted(len(uses) - _MOST_LABELS, 'other')}")
         joined = ", ".join(part.replace(" ", "\0") for part in parts)  # Lines break between labels only.
         lines.append(("Limit", f"{printable(column)}: {joined}"))
-    lines.append(("Run", f"{choice.method}, {result.status}, {result.seconds:.1f} s"))
+    lines.append(("Run", f"{choice.method}, {findings.status}, {result.seconds:.1f} s"))
     return "\n".join(
         textwrap.fill(
             text, _LINE, initial_indent=f"{title:8}", subsequent_indent=" " * 8, break_on_hyphens=False

@@ -54,13 +54,17 @@ def draw_scale(findings: Findings) -> Scale | None:
 def draw_curve(findings: Findings) -> Curve:
     choice, result = findings.choice, findings.choice.result
     values = np.asarray(choice.goal.objective.prefix_values(result.selected))
-    count, bound, words = len(values) - 1, findings.figures.get("bound"), "no selection exceeds this"
+    count, bound, words = (
+        len(values) - 1,
+        findings.figures.get("bound"),
+        f"no selection exceeds this{findings.proviso}",
+    )
     # Without a medoid there is no distance.
     first = int(choice.goal.kind == "medoids" and count > 0)
     if isinstance(result, CoverResult):
         bound, words = result.target, "the target"
     elif findings.is_cost:
-        values, words = -values, "no selection goes below this"
+        values, words = -values, f"no selection goes below this{findings.proviso}"
     ends = values[first:].min(), values[first:].max(), bound or 0.0, 0.0
     low, high = min(ends), max(ends)
     high = high if high > low else low + 1
