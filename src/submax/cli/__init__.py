@@ -10,8 +10,10 @@ import io
 import os
 import sys
 import warnings
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, redirect_stderr, redirect_stdout
 
+from submax import __version__
 from submax.cli.exits import BROKEN_PIPE, INTERRUPTED
 from submax.files.spelling import spelling_flags
 
@@ -20,6 +22,12 @@ COMMANDS = ("select", "demo", "reproduce", "compile")
 
 def main(argv: Sequence[str] | None = None) -> int:
     """Run a command line and return its exit status."""
+    # A program without a console has no streams, and `print` would then put errors among the results.
+    with redirect_stdout(sys.stdout or io.StringIO()), redirect_stderr(sys.stderr or io.StringIO()):
+        return _run(argv)
+
+
+def _run(argv: Sequence[str] | None) -> int:
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):  # A terminal that lacks a letter must not end the run.
             stream.reconfigure(errors="backslashreplace")
@@ -29,8 +37,7 @@ def main(argv: Sequence[str] | None = None) -> int:
         if "run" not in args:
             parser.print_help(sys.stderr)
             return 2
-        with warnings.catch_warnings(), spelling_flags():
-            warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+        with _plain_warnings(), spelling_flags():
             status: int = args.run(args)
         sys.stdout.flush()
         return status
@@ -48,6 +55,20 @@ def main(argv: Sequence[str] | None = None) -> int:
         return 1
 
 
+@contextmanager
+def _plain_warnings() -> Iterator[None]:
+    before, warnings.showwarning = warnings.showwarning, _show_warning
+    try:
+        yield
+    finally:
+        if before is not _show_warning:  # Of commands that overlap in threads, the first puts it back.
+            warnings.showwarning = before
+
+
+def _show_warning(message: object, *_: object, **__: object) -> None:
+    print(f"Warning: {message}", file=sys.stderr)
+
+
 def _explain(error: Exception) -> str:
     if isinstance(error, OSError) and error.filename and error.strerror:
         return f"{error.filename}: {error.strerror}"
@@ -58,23 +79,15 @@ def _explain(error: Exception) -> str:
     return f"{type(error).__name__}: {error} (this is a bug; set SUBMAX_TRACEBACK=1 to see where)"
 
 
-class _Version(argparse.Action):
-    """Looks the version up only when asked: that takes longer than the rest of `--help`."""
-
-    def __call__(self, parser: argparse.ArgumentParser, *_: object, **__: object) -> None:
-        from importlib.metadata import version
-
-        print(f"submax {version('submax')}")
-        parser.exit()
-
-
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser(
         prog="submax",
         description="Pick the best subset under real constraints, and prove how good it is.",
         epilog="Run 'submax COMMAND --help' for the options of a command.",
     )
-    parser.add_argument("--version", action=_Version, nargs=0, help="show the version and exit")
+    parser.add_argument(
+        "--version", action="version", version=f"submax {__version__}", help="show the version and exit"
+    )
     subparsers = parser.add_subparsers(title="commands", metavar="COMMAND")
     for command in COMMANDS:
         importlib.import_module(f"{__name__}.{command}").add_parser(subparsers)

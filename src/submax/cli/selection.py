@@ -37,7 +37,7 @@ def select(args: argparse.Namespace) -> int:
     is_empty = not len(result.selected)
     has_failed = is_unfinished(result) and (is_empty or bool(delivery.unwritten))
     if is_unfinished(result) or is_empty:  # Even if quiet, since a script may hide the rest.
-        print(f"submax: {'error' if has_failed else 'warning'}: {delivery.warning()}", file=sys.stderr)
+        print(f"{'submax: error' if has_failed else 'Warning'}: {delivery.warning()}", file=sys.stderr)
     return INTERRUPTED if result.status == "interrupted" else int(has_failed)
 
 

@@ -1,7 +1,6 @@
 """Folders of images, with a subfolder for each class."""
 
 import os
-import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -13,6 +12,7 @@ from PIL import Image, ImageOps
 from submax.core.machine import require_memory
 from submax.core.threads import spread
 from submax.files import sizes
+from submax.files.hushing import hushed
 from submax.files.notes import note
 from submax.files.wording import counted, listing, natural_order, printable
 
@@ -52,8 +52,7 @@ def read_images(folder: str | Path, *, side: int = 32) -> Images:
         image = open_image(folder / files[index], side)
         pixels[index] = np.asarray(image.resize((side, side), Image.Resampling.BICUBIC))
 
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", Image.DecompressionBombWarning)  # open_image has a lower limit.
+    with hushed("PIL", Image.DecompressionBombWarning):  # open_image has a lower limit.
         spread(load, range(len(files)))
     return Images(files, [file.split("/")[0] if "/" in file else "" for file in files], pixels)
 

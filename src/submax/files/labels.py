@@ -3,10 +3,10 @@
 import ast
 import contextlib
 import re
-import warnings
 from collections import Counter
 from typing import Any
 
+from submax.files.hushing import hushed
 from submax.files.notes import note
 from submax.files.spelling import option
 from submax.files.table import Table, as_text, cells_of
@@ -47,8 +47,8 @@ def label_key(label: str) -> str:
 def python_list(text: str) -> list[Any] | None:
     """The list that Python would read, if any."""
     faults = (ValueError, TypeError, SyntaxError, RecursionError, MemoryError)
-    with contextlib.suppress(*faults), warnings.catch_warnings(action="ignore"):
-        return list(ast.literal_eval(text))
+    with contextlib.suppress(*faults), hushed("<cell>"):  # Python warns of a backslash, as in a path.
+        return list(ast.literal_eval(ast.parse(text, "<cell>", "eval")))
     return None
 
 

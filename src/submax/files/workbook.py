@@ -3,7 +3,6 @@
 import datetime
 import itertools
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
@@ -14,6 +13,7 @@ import openpyxl
 
 from submax.files import sizes
 from submax.files.grid import Row, table_from_rows
+from submax.files.hushing import hushed
 from submax.files.notes import note_default
 from submax.files.spelling import option
 from submax.files.table import Style, Table
@@ -26,8 +26,10 @@ def read_workbook(
     """Read the named sheet, or the first visible one with a table. Formulas give their saved values."""
     if path.stat().st_size == 0:
         raise ValueError(f"{path.name} is empty")
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Of styles and extensions that openpyxl does not know.
+    with (
+        path.open("rb") as file,
+        hushed("openpyxl"),
+    ):  # It warns of styles and extensions that it does not know.
         try:
             unpacked = sum(entry.file_size for entry in zipfile.ZipFile(file).infolist())
         except zipfile.BadZipFile:

@@ -46,11 +46,13 @@ def select(data: Any, *, quiet: bool = True, **options: Any) -> "TableChoice":
     if settings.output == "-":
         raise ValueError("output= must name a file")
 
+    is_heard = not quiet and sys.stderr is not None
+
     def tell(text: str) -> None:
-        if not quiet:
+        if is_heard:
             print(text, file=sys.stderr)
 
-    delivery = choose(settings, tell, progress=not quiet)
+    delivery = choose(settings, tell, progress=is_heard)
     choice = TableChoice(delivery.choice, settings, delivery.notes)
     if failure := delivery.failure:
         vars(failure).update(choice=choice, result=choice.result)

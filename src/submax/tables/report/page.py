@@ -4,13 +4,13 @@ import base64
 import io
 from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
 import numpy as np
 from PIL import Image
 
+from submax import __version__
 from submax.core.storage import replace_atomically
 from submax.files.columns import kind_of
 from submax.files.spelling import option
@@ -52,7 +52,7 @@ def write_report(path: Path, choice: Choice, notes: Sequence[str] = ()) -> None:
         curve=charts.draw_curve(findings),
         totals=choice.limits.totals_used(items),
         quotas=choice.limits.quotas_used(items),
-        version=version("submax"),
+        version=__version__,
     )
     with replace_atomically(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
