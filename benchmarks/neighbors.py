@@ -17,7 +17,7 @@ from multiprocessing import get_context
 
 import numpy as np
 
-from submax.geometry import similarity
+from submax.geometry.similarity import similarity
 
 CHECKED = 300
 

@@ -18,7 +18,7 @@ _EXPORTS = {
         "Quotas",
     ],
     "experiments.comparison": ["compare"],
-    "geometry": ["similarity"],
+    "geometry.similarity": ["similarity"],
     "objectives": [
         "Coverage",
         "EvaluationError",
@@ -49,7 +49,7 @@ if TYPE_CHECKING:
     from submax.choosing import select as select
     from submax.constraints import *  # noqa: F403
     from submax.experiments.comparison import compare as compare
-    from submax.geometry import *  # noqa: F403
+    from submax.geometry.similarity import similarity as similarity
     from submax.objectives import *  # noqa: F403
     from submax.result import CoverResult as CoverResult
     from submax.result import Result as Result

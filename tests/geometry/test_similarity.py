@@ -10,11 +10,11 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_info
 
 from submax.core import machine
-from submax.geometry import similarity
-from submax.geometry.metrics import Exponential
+from submax.geometry.measures import Exponential
 from submax.geometry.neighbors import approximate, descent
 from submax.geometry.neighbors import graph as graph_module
 from submax.geometry.neighbors.nearest import Nearest
+from submax.geometry.similarity import similarity
 from submax.geometry.table import Features
 
 METRICS = ["cosine", "exponential"]

@@ -355,7 +355,7 @@ def test_a_slow_algorithm_says_so(large, monkeypatch):
         (lambda: sm.FacilityLocation.from_features([[1, 2]], to=[[1, np.inf]]), r"to\[0, 1\] is infinite"),
         (lambda: sm.FacilityLocation.from_features([[1, 2]], to=[[1]]), "to has 1 columns"),
         (lambda: sm.FacilityLocation.from_features([[1]], metric="euclidean"), "metric must be"),
-        (lambda: sm.Medoids.from_features([[1]], metric="l1"), "metric must be one of 'euclidean'"),
+        (lambda: sm.Medoids.from_features([[1]], metric="l1"), 'metric must be "euclidean", "sqeuclidean"'),
         (lambda: sm.Medoids.from_features([[1], [2]], weights=[1, np.nan]), r"weights\[1\] is NaN"),
         (lambda: sm.Medoids.from_features([[1, 2], [91, 2]], metric="haversine"), r"features\[1, 0\] is 91"),
         (lambda: sm.Medoids.from_features([[1, 2]], to=[[-95, 2]], metric="haversine"), r"to\[0, 0\] is -95"),

@@ -15,8 +15,8 @@ from submax.constraints import Cardinality, Knapsack, Quotas
 from submax.constraints.base import Constraint
 from submax.constraints.limits import Limits
 from submax.core.jit import before_compiling
-from submax.geometry import similarity
-from submax.geometry.space import DISTANCES
+from submax.geometry.metrics import DISTANCES
+from submax.geometry.similarity import similarity
 from submax.objectives import (
     Coverage,
     FacilityLocation,

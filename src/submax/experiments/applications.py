@@ -17,7 +17,7 @@ from submax.experiments.data.cifar import CLASSES, Pictures, find_pictures
 from submax.experiments.data.folder import as_folder
 from submax.experiments.data.movielens import Movies, find_movies
 from submax.experiments.data.snap import Network, find_network
-from submax.geometry import similarity
+from submax.geometry.similarity import similarity
 from submax.objectives import FacilityLocation, GraphCut, Objective, Revenue
 
 MOVIES_PER_GENRE = 10  # The paper gives no figure.

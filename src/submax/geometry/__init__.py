@@ -1,5 +1,1 @@
-"""From features to a similarity matrix or a nearest-neighbour graph."""
-
-from submax.geometry.similarity import similarity
-
-__all__ = ["similarity"]
+"""Distances and similarities between rows of features. `metrics.py` lists them, and does not need Numba."""

@@ -5,7 +5,7 @@ import numpy as np
 from submax.core.blas import spread_products
 from submax.core.threads import runs, spread
 from submax.geometry.copies import find_copies
-from submax.geometry.metrics import Tiled
+from submax.geometry.measures import Tiled
 from submax.geometry.table import Array
 
 TILE = 512

@@ -6,7 +6,7 @@ from scipy import sparse
 
 from submax.core.checks import Floats
 from submax.geometry.dense import dense_matrix
-from submax.geometry.metrics import Block, Exponential, Jaccard
+from submax.geometry.measures import Block, Exponential, Jaccard
 from submax.geometry.space import (
     COSINE,
     EARTH_RADIUS,

@@ -1,157 +1,47 @@
-"""The metrics. Each turns two blocks of rows into a tile of keys, and keys into similarities.
+"""The table of metrics: every name that a user may give, what it stands for, and what it needs.
 
-A smaller key is a nearer pair. Searches rank by key, since far pairs' similarities all round to 0.
+The command line reads this before it has work to do, so nothing here may import Numba.
 """
 
-import copy
-from typing import Any, NamedTuple, Protocol, runtime_checkable
+from typing import NamedTuple
 
-import numpy as np
-from scipy import sparse
+# Kernels know a distance by its number. Users' pickles hold these numbers, so a new one goes at the end.
+EUCLIDEAN, SQUARED, MANHATTAN, COSINE, JACCARD, HAVERSINE = range(6)
+# What a pair at a distance d is worth: −d, max(0, 1 − d), or exp(−decay · d).
+COST, COMPLEMENT, EXPONENTIAL = range(3)
 
-from submax.geometry.distances import dense_distances, pair_cosines, pair_distances, sparse_distances
-from submax.geometry.table import (
-    Array,
-    Features,
-    Rows,
-    inner_products,
-    scale_rows,
-    shrinking_factors,
-    squared_lengths,
-)
-
-_CENTRE_SAMPLE = 255
+EARTH_RADIUS = 6371.0088  # The mean, in kilometres.
 
 
-class Block(NamedTuple):
-    """Some rows, ready to be compared."""
+class Metric(NamedTuple):
+    """A name stands for a distance, for a similarity that falls with a distance, or for both."""
 
-    points: Any  # Of moderate size, and nearer in Euclidean distance when they are more similar.
-    raw: Any = None
-    squares: Any = None
+    kind: int  # The distance that is computed.
+    is_distance: bool = True
+    shape: int | None = None  # How the similarity falls with the distance, if the name stands for one.
+    needs_places: bool = False  # Whether rows must be two columns: latitude and longitude, in degrees.
 
-
-class Tiled(Protocol):
-    """Enough to fill a matrix."""
-
-    items: Features
-    targets: Features  # The very object `items`, unless the similarity is rectangular.
-    dtype: np.dtype[Any]
-
-    def block(self, features: Features, rows: Rows) -> Block: ...
-
-    def keys(self, left: Block, right: Block) -> Array: ...
-
-    def similarities(self, keys: Array) -> Array:
-        """Overwrites `keys`."""
+    @property
+    def is_similarity(self) -> bool:
+        return self.shape is not None
 
 
-@runtime_checkable
-class Metric(Tiled, Protocol):
-    """Enough for an approximate search, too."""
-
-    def pair_keys(self, table: Array, left: Array, right: Array) -> Array:
-        """The keys of rows left[p] and right[p] of `table`, which holds all the items."""
-
-    def around(self, item: int) -> "Metric":
-        """The same metric, at its fastest for rows near `item`."""
-
-
-class Cosine:
-    """max(0, cosine of the angle). The key is minus the cosine."""
-
-    def __init__(self, items: Features, targets: Features) -> None:
-        self.items, self.targets = items, targets
-        self.dtype = np.result_type(items.dtype, targets.dtype)
-        self._factors = {features: self._unit_factors(features) for features in {items, targets}}
-
-    def _unit_factors(self, features: Features) -> tuple[Array, Array]:
-        """1 / length of each row as two factors, since it may be out of range as one."""
-        coarse = shrinking_factors(features.largest, self.dtype)
-        fine = np.zeros_like(coarse)
-        for rows in features.scan():
-            shrunk = scale_rows(features.read(rows, self.dtype), coarse[rows])
-            lengths = np.sqrt(squared_lengths(shrunk))
-            np.divide(1, lengths, out=fine[rows], where=lengths > 0)
-        return coarse, fine
-
-    def block(self, features: Features, rows: Rows) -> Block:
-        coarse, fine = self._factors[features]
-        return Block(scale_rows(scale_rows(features.read(rows, self.dtype), coarse[rows]), fine[rows]))
-
-    def keys(self, left: Block, right: Block) -> Array:
-        return inner_products(left.points, -right.points)
-
-    def pair_keys(self, table: Array, left: Array, right: Array) -> Array:
-        return -pair_cosines(table, left, right, *self._factors[self.items])
-
-    def similarities(self, keys: Array) -> Array:
-        return np.clip(np.subtract(0, keys, out=keys), 0, 1, out=keys)
-
-    def around(self, item: int) -> Metric:
-        return self
+METRICS = {
+    "euclidean": Metric(EUCLIDEAN),
+    "sqeuclidean": Metric(SQUARED),
+    "manhattan": Metric(MANHATTAN),
+    "cosine": Metric(COSINE, shape=COMPLEMENT),
+    "exponential": Metric(EUCLIDEAN, is_distance=False, shape=EXPONENTIAL),
+    "jaccard": Metric(JACCARD, shape=COMPLEMENT),
+    "haversine": Metric(HAVERSINE, needs_places=True),
+}
+DISTANCES = tuple(name for name, metric in METRICS.items() if metric.is_distance)
+SIMILARITIES = tuple(name for name, metric in METRICS.items() if metric.is_similarity)
 
 
-class Jaccard:
-    """The features that are not 0 in both rows, over those in either. The key is minus that."""
-
-    def __init__(self, items: Features, targets: Features) -> None:
-        self.items, self.targets = items, targets
-        self.dtype = np.result_type(items.dtype, targets.dtype)
-
-    def block(self, features: Features, rows: Rows) -> Block:
-        members = (features.read(rows, self.dtype) != 0).astype(
-            np.float32 if features.width < 2**24 else float
-        )
-        return Block(members, squares=np.asarray(members.sum(axis=1), self.dtype))
-
-    def keys(self, left: Block, right: Block) -> Array:
-        shared = inner_products(left.points, right.points).astype(self.dtype, copy=False)
-        either = left.squares[:, None] + right.squares - shared
-        return np.divide(-shared, either, out=np.full_like(shared, -1), where=either > 0)
-
-    def similarities(self, keys: Array) -> Array:
-        return np.subtract(0, keys, out=keys)
-
-
-class Exponential:
-    """exp(−decay · Euclidean distance). The key is decay · distance."""
-
-    def __init__(self, items: Features, targets: Features, decay: float) -> None:
-        self.items, self.targets, self._decay = items, targets, decay
-        self.dtype = np.result_type(items.dtype, targets.dtype)
-        largest = max(items.largest.max(initial=0), targets.largest.max(initial=0))
-        self._shrink = shrinking_factors(largest, self.dtype)[()]
-        self.centre = None
-        # Inner products lose a small distance beside a large offset. Sparse rows cannot be moved.
-        if items.n and not (items.is_sparse or targets.is_sparse):
-            sample = items.read(slice(None, None, items.n // _CENTRE_SAMPLE + 1), self.dtype)
-            self.centre = np.median(sample * self._shrink, axis=0)
-
-    def block(self, features: Features, rows: Rows) -> Block:
-        raw = features.read(rows, self.dtype)
-        points = raw * self._shrink
-        if self.centre is not None:
-            points -= self.centre
-        return Block(points, raw, squared_lengths(points))
-
-    def keys(self, left: Block, right: Block) -> Array:
-        tile = inner_products(left.points, right.points)
-        if self.centre is not None:
-            finish, rows = dense_distances, (left.raw, right.raw)
-        else:
-            finish, rows = sparse_distances, (sparse.csr_array(left.raw), sparse.csr_array(right.raw))
-        finish(tile, left.squares, right.squares, rows[0], rows[1], float(self._shrink), self._decay)
-        return tile
-
-    def pair_keys(self, table: Array, left: Array, right: Array) -> Array:
-        return pair_distances(table, left, right, self._decay)
-
-    def similarities(self, keys: Array) -> Array:
-        return np.exp(np.negative(keys, out=keys), out=keys)
-
-    def around(self, item: int) -> Metric:
-        moved = copy.copy(self)
-        if self.centre is not None:
-            moved.centre = self.items.read(slice(item, item + 1), self.dtype)[0] * self._shrink
-        return moved
+def metric_named(name: object, among: tuple[str, ...] = tuple(METRICS)) -> Metric:
+    """The metric of this name. A caller that takes only `DISTANCES` or `SIMILARITIES` passes those as `among`."""
+    if not isinstance(name, str) or name not in among:
+        *others, last = (f'"{known}"' for known in among)
+        raise ValueError(f"metric must be {', '.join(others)} or {last}, not {name!r:.80}")
+    return METRICS[name]

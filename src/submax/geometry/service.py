@@ -8,9 +8,8 @@ import numpy as np
 from submax.core.checks import Floats
 from submax.core.jit.native import record
 from submax.core.rounding import ROUNDOFF
-from submax.geometry.space import COSINE, EUCLIDEAN, JACCARD, Space
-
-COST, COMPLEMENT, EXPONENTIAL = range(3)
+from submax.geometry.metrics import COMPLEMENT, COST, EXPONENTIAL, SIMILARITIES, metric_named
+from submax.geometry.space import Space
 
 
 @record
@@ -28,9 +27,9 @@ class Service(NamedTuple):
 
 def similarity_service(metric: str, decay: float) -> tuple[int, Service]:
     """The distance and the service that make up one of `similarity`'s metrics."""
-    if metric == "exponential":
-        return EUCLIDEAN, Service(EXPONENTIAL, decay)
-    return COSINE if metric == "cosine" else JACCARD, Service(COMPLEMENT, 0.0)
+    found = metric_named(metric, SIMILARITIES)
+    assert found.shape is not None
+    return found.kind, Service(found.shape, decay)
 
 
 def served(service: Service, distances: Floats) -> Floats:

@@ -7,7 +7,8 @@ from scipy import sparse
 from submax.core.checks import as_count, as_number
 from submax.core.machine import available_threads, require_memory
 from submax.geometry.dense import TILE, dense_matrix
-from submax.geometry.metrics import Cosine, Exponential, Jaccard, Tiled
+from submax.geometry.measures import Cosine, Exponential, Jaccard, Tiled
+from submax.geometry.metrics import SIMILARITIES, metric_named
 from submax.geometry.neighbors.graph import neighbor_graph
 from submax.geometry.table import Array, Features, read_features
 
@@ -83,8 +84,7 @@ def similarity(
 
 
 def checked_decay(metric: object, decay: object) -> float:
-    if not isinstance(metric, str) or metric not in ("cosine", "exponential", "jaccard"):
-        raise ValueError(f'metric must be "cosine", "exponential" or "jaccard", not {metric!r}')
+    metric_named(metric, SIMILARITIES)
     return as_number(decay, "decay")
 
 

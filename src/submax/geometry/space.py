@@ -11,11 +11,9 @@ from submax.core.checks import Floats, Items
 from submax.core.jit import inlined
 from submax.core.rounding import ROUNDOFF
 from submax.geometry.distances import distance_between
+from submax.geometry.metrics import COSINE, EARTH_RADIUS, EUCLIDEAN, HAVERSINE, JACCARD, MANHATTAN, SQUARED
 from submax.geometry.table import Array, Features, scale_rows, shrinking_factors, squared_lengths
 
-DISTANCES = ("euclidean", "sqeuclidean", "manhattan", "cosine", "jaccard", "haversine")
-EUCLIDEAN, SQUARED, MANHATTAN, COSINE, JACCARD, HAVERSINE = range(6)
-EARTH_RADIUS = 6371.0088  # The mean, in kilometres.
 DOUBTFUL = (
     2.0**-12
 )  # Below this share of two sparse rows' sizes, their distance is measured from differences.
@@ -28,12 +26,6 @@ class Rows(NamedTuple):
 
     values: Any  # An array, or a CSR array.
     blanks: Items  # Under the cosine a row of zeros is like itself alone, and has a number of its own here.
-
-
-def distance_named(name: object) -> int:
-    if not isinstance(name, str) or name not in DISTANCES:
-        raise ValueError(f"metric must be one of {', '.join(map(repr, DISTANCES))}, not {name!r:.80}")
-    return DISTANCES.index(name)
 
 
 def require_places(features: Features, name: str) -> None:

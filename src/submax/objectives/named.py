@@ -9,7 +9,7 @@ from scipy import sparse
 from sklearn.preprocessing import normalize
 
 from submax.core.machine import default_threads
-from submax.geometry import similarity
+from submax.geometry.similarity import similarity
 from submax.objectives.base import Objective
 from submax.objectives.concave.coverage import Coverage
 from submax.objectives.concave.feature_based import FeatureBased

@@ -11,7 +11,7 @@ from sklearn.utils.extmath import randomized_svd
 
 from submax.core.checks import Floats
 from submax.files.table import Column, Table
-from submax.geometry.space import EARTH_RADIUS
+from submax.geometry.metrics import EARTH_RADIUS
 from submax.tables.choice import Choice
 from submax.tables.places import coordinate_pairs, read_coordinates
 from submax.tables.routes import Routes

@@ -10,7 +10,7 @@ from numpy.typing import NDArray
 from submax.constraints.base import Constraint
 from submax.core.checks import Floats, Items, bad_entry
 from submax.core.machine import require_memory
-from submax.geometry import similarity
+from submax.geometry.similarity import similarity
 from submax.objectives import FacilityLocation, Modular, Objective, Redundancy
 from submax.result import uninterrupted
 from submax.solver.entry import maximize

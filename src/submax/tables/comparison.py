@@ -8,8 +8,8 @@ from scipy import sparse
 
 from submax.core.checks import Floats
 from submax.files.notes import note
-from submax.geometry import similarity
 from submax.geometry.neighbors.graph import is_neighbor_graph
+from submax.geometry.similarity import similarity
 from submax.objectives import FacilityLocation, LogDeterminant, Objective
 from submax.tables.features import Features
 from submax.tables.numbers import rounded

@@ -8,7 +8,7 @@ from submax.core.checks import Floats
 from submax.files.columns import kind_of, read_numbers
 from submax.files.table import Table
 from submax.files.wording import fold
-from submax.geometry.space import EARTH_RADIUS
+from submax.geometry.metrics import EARTH_RADIUS
 
 _AXES = re.compile(r"lat|latitude"), re.compile(r"lon|lng|long|longitude")
 

@@ -6,9 +6,9 @@ import numpy as np
 from scipy import sparse
 
 from submax.core.checks import Floats, Items
+from submax.geometry.metrics import metric_named
 from submax.geometry.passes.pairs import LocalPairs
 from submax.geometry.passes.watch import Watch
-from submax.geometry.space import distance_named
 from submax.geometry.table import read_features
 from submax.tables.dataset import Dataset
 from submax.tables.goal import Goal
@@ -49,9 +49,7 @@ def assign(dataset: Dataset, goal: Goal, chosen: Items) -> Service:
     else:
         assert goal.measure is not None
         rows, metric, decay = goal.measure
-        pairs = LocalPairs(
-            *read_features(rows, None), distance_named(metric.replace("exponential", "euclidean"))
-        )
+        pairs = LocalPairs(*read_features(rows, None), metric_named(metric).kind)
         found, nearest = pairs.nearest(chosen, np.arange(n), np.full(n, np.inf), 1, Watch())
         ranks, closeness, is_served = nearest[:, 0].astype(np.int64), found[:, 0], np.ones(n, bool)
         ranks[chosen] = np.arange(len(chosen))  # Even beside a chosen copy of itself.

@@ -10,7 +10,7 @@ from submax.core.blas import spread_products
 from submax.core.machine import require_memory
 from submax.core.threads import runs
 from submax.geometry.dense import TILE
-from submax.geometry.metrics import Metric
+from submax.geometry.measures import Searchable
 from submax.geometry.neighbors.cells import Cells, group, sample, training_memory
 from submax.geometry.neighbors.descent import descend, round_cost
 from submax.geometry.neighbors.exact import exact_neighbors
@@ -27,7 +27,7 @@ _PROBES_PER_TASK = 2**22
 _WORTHWHILE_SHARE = 0.35
 
 
-def approximate_neighbors(metric: Metric, neighbors: int, recall: float, workers: int) -> Nearest:
+def approximate_neighbors(metric: Searchable, neighbors: int, recall: float, workers: int) -> Nearest:
     items, targets = metric.items, metric.targets
     require_memory(training_memory(items), "The neighbour index", "use fewer features, or pass recall=1")
     cells = Cells(metric, neighbors, workers)
@@ -53,7 +53,9 @@ def approximate_neighbors(metric: Metric, neighbors: int, recall: float, workers
 class _Gauge:
     """What is left to do before `nearest` reaches `recall`, judged by a sample of the targets."""
 
-    def __init__(self, metric: Metric, cells: Cells, nearest: Nearest, recall: float, workers: int) -> None:
+    def __init__(
+        self, metric: Searchable, cells: Cells, nearest: Nearest, recall: float, workers: int
+    ) -> None:
         items, targets = metric.items, metric.targets
         rows = sample(targets.n, _SAMPLE)
         truth = nothing_found(targets.n, nearest.keys.shape[1], items.n, metric.dtype)
@@ -81,7 +83,9 @@ class _Gauge:
         return self._costs[self.probes() - 1]
 
 
-def _probe(metric: Metric, cells: Cells, nearest: Nearest, order: Array, ranks: range, workers: int) -> None:
+def _probe(
+    metric: Searchable, cells: Cells, nearest: Nearest, order: Array, ranks: range, workers: int
+) -> None:
     """Compare each target with the cells at these ranks of distance from it."""
 
     def search(part: slice) -> None:
@@ -97,7 +101,7 @@ def _probe(metric: Metric, cells: Cells, nearest: Nearest, order: Array, ranks: 
         )
 
 
-def _compare(metric: Metric, nearest: Nearest, targets: Array, items: Array) -> None:
+def _compare(metric: Searchable, nearest: Nearest, targets: Array, items: Array) -> None:
     """Offer each of `items` to each of `targets`."""
     for columns in runs(len(items), 4 * TILE):
         right = metric.block(metric.items, items[columns])

@@ -8,7 +8,7 @@ import numpy as np
 
 from submax.core.blas import serial_blas, spread_products
 from submax.core.threads import runs
-from submax.geometry.metrics import Metric
+from submax.geometry.measures import Searchable
 from submax.geometry.neighbors.kmeans import k_means, nearest_centres
 from submax.geometry.table import Array, Features
 
@@ -21,7 +21,7 @@ _CROWDED = 4  # Times the mean size of a cell.
 class Cells:
     """`home[item]` is the cell of an item, and `members[cell]` its items in ascending order."""
 
-    def __init__(self, metric: Metric, neighbors: int, workers: int) -> None:
+    def __init__(self, metric: Searchable, neighbors: int, workers: int) -> None:
         self._metric = metric
         self.count = math.isqrt(metric.items.n)
         self._centroids = self._train(workers)

@@ -10,7 +10,7 @@ from submax.core.blas import spread_products
 from submax.core.jit import kernel
 from submax.core.machine import require_memory
 from submax.core.threads import runs
-from submax.geometry.metrics import Metric
+from submax.geometry.measures import Searchable
 from submax.geometry.neighbors.nearest import Nearest, offer_pairs
 from submax.geometry.table import Array
 
@@ -24,7 +24,7 @@ def round_cost(neighbors: int) -> int:
     return _SCATTERED_READ * (2 * neighbors) ** 2
 
 
-def descend(metric: Metric, nearest: Nearest, order: Array, workers: int) -> None:
+def descend(metric: Searchable, nearest: Nearest, order: Array, workers: int) -> None:
     """Improve `nearest` in place. Targets that are close in `order` should be close in space."""
     items = metric.items
     if not (items.table.flags.c_contiguous and items.table.dtype == metric.dtype):

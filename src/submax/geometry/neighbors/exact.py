@@ -7,7 +7,7 @@ import numpy as np
 from submax.core.blas import spread_products
 from submax.core.threads import runs
 from submax.geometry.dense import TILE
-from submax.geometry.metrics import Tiled
+from submax.geometry.measures import Tiled
 from submax.geometry.neighbors.nearest import Nearest, nothing_found, offer_columns, offer_rows
 
 

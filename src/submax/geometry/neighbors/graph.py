@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from submax.core.machine import require_memory
-from submax.geometry.metrics import Metric, Tiled
+from submax.geometry.measures import Searchable, Tiled
 from submax.geometry.neighbors.approximate import approximate_neighbors
 from submax.geometry.neighbors.exact import exact_neighbors
 from submax.geometry.neighbors.nearest import Nearest, nothing_found
@@ -39,7 +39,7 @@ def _search(metric: Tiled, neighbors: int, recall: float, workers: int) -> Neare
     if not (neighbors and targets.n):
         return nothing_found(targets.n, 0, items.n, metric.dtype)
     is_small = min(items.n, targets.n) <= EXACT_UP_TO
-    if recall == 1 or is_small or items.is_sparse or targets.is_sparse or not isinstance(metric, Metric):
+    if recall == 1 or is_small or items.is_sparse or targets.is_sparse or not isinstance(metric, Searchable):
         return exact_neighbors(metric, neighbors, workers)
     return approximate_neighbors(metric, neighbors, recall, workers)
 

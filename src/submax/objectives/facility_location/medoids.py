@@ -10,9 +10,10 @@ from submax.core.arrays import frozen
 from submax.core.machine import default_threads
 from submax.core.matrices import as_matrix
 from submax.geometry.distance_matrix import distance_matrix
+from submax.geometry.metrics import DISTANCES, metric_named
 from submax.geometry.passes.pairs import LocalPairs, space_of
 from submax.geometry.service import COST, Service
-from submax.geometry.space import HAVERSINE, distance_named, require_places
+from submax.geometry.space import require_places
 from submax.geometry.table import read_features
 from submax.objectives.base import BuiltIn
 from submax.objectives.facility_location.columns import Columns, as_weights
@@ -72,9 +73,9 @@ class Medoids(BuiltIn):
             >>> sorted(sm.maximize(f, sm.Cardinality(2)).selected.tolist())
             [1, 4]
         """
-        kind = distance_named(metric)
+        kind, _, _, needs_places = metric_named(metric, DISTANCES)
         items, targets = read_features(features, to)
-        if kind == HAVERSINE:
+        if needs_places:
             require_places(items, "features")
             require_places(targets, "to")
         checked = as_weights(weights, targets.n, 1.0)
