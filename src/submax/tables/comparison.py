@@ -9,8 +9,8 @@ from scipy import sparse
 from submax.core.checks import Floats
 from submax.files.notes import note_default
 from submax.files.spelling import option
-from submax.geometry import similarity
 from submax.geometry.neighbors.graph import is_neighbor_graph
+from submax.geometry.similarity import similarity
 from submax.objectives import FacilityLocation, LogDeterminant, Objective
 from submax.tables.features import TableFeatures
 from submax.tables.numbers import rounded
