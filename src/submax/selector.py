@@ -41,7 +41,7 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         size: The most rows to choose, or None for no such limit. Rows that add nothing are left out.
         objective: "facility_location", "graph_cut" or "log_determinant" of the rows' similarities, "medoids" of
             their distances, "feature_based" or "coverage" of the rows themselves, or a function from X, as
-            given, to an objective. "log_determinant" does not clip dense cosines.
+            given, to an objective. "log_determinant" does not clip dense cosines. Hyphens may stand for underscores.
         metric: As in `similarity`, or for "medoids" as in `Medoids.from_features`. With "precomputed", X is the
             matrix, and distances given for similarities, or the reverse, get a warning.
         decay: As in `similarity`.

@@ -4,7 +4,8 @@ import argparse
 import math
 from typing import Any
 
-from submax.tables.vocabulary import CHOICES, OBJECTIVES
+from submax.catalog import OBJECTIVES, hyphenated
+from submax.tables.vocabulary import CHOICES
 
 _EXAMPLES = """examples:
   submax select products.csv --size 50 --output best.xlsx
@@ -74,6 +75,7 @@ def _add_objective(add: Any) -> None:
     repeated = {"action": "append", "default": []}
     add(
         "--objective",
+        type=hyphenated,
         choices=OBJECTIVES,
         metavar="NAME",
         help=f"{', '.join(OBJECTIVES)} (default: by what the file holds)",
@@ -86,7 +88,11 @@ def _add_objective(add: Any) -> None:
     add("--distances", metavar="FROM,TO,DISTANCE", help="each row is a pair; choose among FROM to serve TO")
     add("--weight", metavar="COLUMN", help="how much it matters to serve each item, such as its population")
     add("--scale", choices=CHOICES["scale"], help="how features are scaled")
-    add("--similarity", choices=CHOICES["similarity"], help="how items are compared")
+    add(
+        "--similarity",
+        choices=CHOICES["similarity"],
+        help="how items are compared; distances are for medoids",
+    )
     add("--decay", type=_amount, metavar="D", help="exponential similarity is exp(-D * distance)")
     add("--neighbors", type=_count, metavar="N", help="a graph of N nearest, which figures then refer to")
     add("--sample", type=_count, metavar="N", help="measure closeness to only N random items")

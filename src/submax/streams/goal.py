@@ -3,23 +3,25 @@
 import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from typing import Any
 
 import numpy as np
 
+from submax.catalog import ADDING_AMOUNTS, OBJECTIVES, hyphenated
 from submax.constraints import Cardinality, Constraint, Knapsack
 from submax.constraints.quotas import QuotasOnAPart
 from submax.core.checks import Floats, Items
 from submax.core.matrices import as_matrix
 from submax.geometry.similarity import similarity
 from submax.geometry.space import unit_rows
-from submax.objectives import FacilityLocation, LogDeterminant, Medoids, Modular, Objective, Redundancy
-from submax.objectives.named import ON_FEATURES, objective_of_rows
+from submax.objectives import LogDeterminant, Modular, Objective, Redundancy
+from submax.objectives.named import objective_of_rows
 from submax.streams.rows import Rows
 
 _BLOCK = 256  # Rows whose similarities to the sample are in memory at once.
+_ON_PAIRS = ("graph-cut", "log-determinant")
 
 
 @dataclass(frozen=True)
@@ -34,26 +36,31 @@ class Goal:
     budget: float | None
 
     @property
+    def name(self) -> str:
+        """As the catalog has it. A user's function has none."""
+        return "" if callable(self.objective) else hyphenated(self.objective)
+
+    @property
     def needs_sample(self) -> bool:
         """Whether the value of a set depends on the rows outside it."""
         return (
-            self.objective in ("facility_location", "medoids", "graph_cut") and self.metric != "precomputed"
+            self.name in OBJECTIVES and OBJECTIVES[self.name].needs_all_rows and self.metric != "precomputed"
         )
 
     @property
     def is_monotone(self) -> bool:
         """Whether that is known of the whole stream, with f(∅) = 0, and each gain is known as its row arrives."""
-        kinds = ("log_determinant", "cosine"), ("facility_location", "precomputed")
-        return self.objective in tuple(ON_FEATURES) or (self.objective, self.metric) in kinds
+        kinds = ("log-determinant", "cosine"), ("facility-location", "precomputed")
+        return self.name in ADDING_AMOUNTS or (self.name, self.metric) in kinds
 
     @property
     def compares_candidates(self) -> bool:
         """Whether the objective may hold a matrix of the rows at hand against themselves."""
-        is_named = self.objective in ("graph_cut", "log_determinant") and not self.is_monotone
-        return is_named or callable(self.objective)
+        return (self.name in _ON_PAIRS and not self.is_monotone) or callable(self.objective)
 
     def differences(self, other: "Goal") -> list[str]:
-        return [name for name, own in vars(self).items() if not np.array_equal(own, vars(other)[name])]
+        own, others = (vars(replace(goal, objective=goal.name or goal.objective)) for goal in (self, other))
+        return [name for name in own if not np.array_equal(own[name], others[name])]
 
     def absent_labels(self, rows: Rows) -> frozenset[Any]:
         """Those with a limit of their own that none of the rows has."""
@@ -73,7 +80,7 @@ class Goal:
         """The objective for the subsets of `rows`. Where it needs all the rows `seen`, the sample stands for them."""
         if self.needs_sample:
             return self._estimated(rows, sample, seen)
-        if self.metric == "precomputed" and self.objective in ("graph_cut", "log_determinant"):
+        if self.metric == "precomputed" and self.name in _ON_PAIRS:
             return self._of_square_matrix(rows)
         objective = objective_of_rows(self.objective, rows.features, self.metric, self.decay)
         if objective.n != len(rows):
@@ -82,7 +89,7 @@ class Goal:
 
     def check(self, batch: Rows) -> None:
         """Raise now whatever these rows would raise later in the objective."""
-        if self.objective == "graph_cut" and self.metric == "precomputed":
+        if self.name == "graph-cut" and self.metric == "precomputed":
             as_matrix(batch.features, "X")
         if self.compares_candidates and self.metric != "precomputed" and not callable(self.objective):
             batch = batch.first(2)  # Any finite rows have similarities, so only the settings can be wrong.
@@ -105,13 +112,13 @@ class Goal:
         return np.concatenate([tile.mean(axis=1, dtype=np.float64) for tile in tiles])
 
     def _estimated(self, rows: Rows, sample: Rows, seen: int) -> Objective:
-        if self.objective == "graph_cut":
+        if self.name == "graph-cut":
             pairs = similarity(rows.features, metric=self.metric, decay=self.decay)
             return Modular(seen * self.mean_similarities(rows, sample)) + Redundancy(pairs)
-        options: dict[str, Any] = {"to": sample.features, "weights": np.full(len(sample), seen / len(sample))}
-        if self.objective == "medoids":
-            return Medoids.from_features(rows.features, metric=self.metric, **options)
-        return FacilityLocation.from_features(rows.features, metric=self.metric, decay=self.decay, **options)
+        weights = np.full(len(sample), seen / len(sample))
+        return objective_of_rows(
+            self.name, rows.features, self.metric, self.decay, to=sample.features, weights=weights
+        )
 
     def _of_square_matrix(self, rows: Rows) -> Objective:
         if rows.positions.max() >= (width := rows.features.shape[1]):
@@ -119,7 +126,7 @@ class Goal:
                 f'with metric="precomputed" the stream is a square matrix, but it has over {width} rows'
             )
         inner = rows.features[:, rows.positions]
-        if self.objective == "log_determinant":
+        if self.name == "log-determinant":
             return LogDeterminant(inner)
         return Modular(as_matrix(rows.features, "X")[1]) + Redundancy(inner)
 

@@ -132,7 +132,7 @@ class Stream:
     def sampled_candidates(self) -> list[Rows]:
         """They make up for rows that were dropped before the data drifted their way."""
         rows = self.sample.rows
-        if not (self.goal.needs_sample and self.goal.objective == "graph_cut"):
+        if not (self.goal.needs_sample and self.goal.name == "graph-cut"):
             return [rows.first(_SAMPLED_CANDIDATES)]
         # A cut wants the few of highest degree, and degrees take no matrix.
         layers = _layers(
@@ -208,4 +208,4 @@ def _layers(objective: Objective, limits: Constraint) -> list[Result]:
 
 
 def _scale(goal: Goal) -> int:
-    return _FOR_A_CUT if goal.objective == "graph_cut" else 1
+    return _FOR_A_CUT if goal.name == "graph-cut" else 1

@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from submax.catalog import ADDING_AMOUNTS
 from submax.core.checks import Floats
 from submax.core.machine import require_memory
 from submax.files.columns import kind_of, read_vectors
@@ -16,7 +17,6 @@ from submax.files.wording import quoted
 from submax.tables.numbers import read_filled, refuse_huge
 from submax.tables.options import Options
 from submax.tables.texts import is_free_text, read_grams
-from submax.tables.vocabulary import ADDING_AMOUNTS
 
 _MOST_DENSE_LABELS = 1000
 

@@ -5,6 +5,7 @@ from functools import cached_property
 
 import numpy as np
 
+from submax.catalog import SERVING
 from submax.files.columns import kind_of
 from submax.files.table import TEXT, Column, Table
 from submax.files.wording import counted
@@ -14,7 +15,6 @@ from submax.tables.goal import TableGoal
 from submax.tables.identifiers import key_of
 from submax.tables.limits import TableLimits
 from submax.tables.service import NOBODY, Representatives, assign
-from submax.tables.vocabulary import SERVING
 
 _MOST_FEATURES_SHOWN = 8
 _MOST_COLUMNS_SHOWN = 16

@@ -17,7 +17,6 @@ from submax.tables.texts import is_free_text, only_text
 # Fewer numbers than this are coordinates or measurements, where length matters as much as direction.
 EMBEDDING_WIDTH = 16
 _DATE_NAME = re.compile(r"(.*[\W_])?(date|datetime|timestamp)|date[\W_].*|.*ed[ _](at|on)")
-AS_PLAIN_NUMBERS = "scale", "similarity", "decay"  # Options that take coordinates for ordinary numbers.
 
 
 def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -> list[str]:
@@ -48,7 +47,9 @@ def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -
         raise ValueError(
             f"{dataset.name} has several places a row; name one in {option('features')}, such as {listing(pairs[0])}"
         )
-    place = list(pairs[0]) if len(pairs) == 1 and wants_places and not options.has(*AS_PLAIN_NUMBERS) else []
+    place = (
+        list(pairs[0]) if len(pairs) == 1 and wants_places and not options.takes_degrees_for_numbers else []
+    )
     names, beside = (
         vectors or numbered or place or numbers,
         "beside the vector" if vectors or numbered else "beside the place",

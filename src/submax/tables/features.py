@@ -7,20 +7,21 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
+from submax.catalog import ADDING_AMOUNTS
 from submax.core.checks import Floats
+from submax.files.columns import kind_of, read_vectors
 from submax.files.notes import note, note_default
 from submax.files.sets import read_sets
 from submax.files.spelling import option
 from submax.files.table import Column, Table
 from submax.files.wording import counted, listing, natural_order
 from submax.tables.blocks import FeatureBlock, read_block
-from submax.tables.columns import AS_PLAIN_NUMBERS, default_columns
+from submax.tables.columns import default_columns
 from submax.tables.dataset import Dataset
 from submax.tables.options import Options
 from submax.tables.places import coordinate_pairs, read_coordinates
 from submax.tables.scaling import of_length_one, scale_blocks, scaled, stated_scaling
 from submax.tables.texts import only_text
-from submax.tables.vocabulary import ADDING_AMOUNTS
 
 _MOST_COMPARED = 1000  # Rows that must all be equally far apart.
 
@@ -102,7 +103,17 @@ def tell_rows_apart(features: TableFeatures) -> bool:
 
 def _place(table: Table, names: list[str], options: Options) -> TableFeatures | None:
     pairs = coordinate_pairs(table, names)
-    if not pairs or options.has(*AS_PLAIN_NUMBERS) or options.objective in ADDING_AMOUNTS:
+    if options.similarity == "haversine":  # The features are a place, whatever they are called.
+        options.refuse(("scale", "decay"), option("similarity", "haversine"))
+        if len(names) == 1 and kind_of(table, names[0]) == "vector":
+            return TableFeatures(read_vectors(table, names[0]), names, "haversine")
+        if len(names) != 2:
+            raise ValueError(
+                f"{option('similarity', 'haversine')} needs a latitude and a longitude, not {listing(names)}; "
+                f"name them in {option('features')}"
+            )
+        pairs = pairs or [(names[0], names[1])]
+    if not pairs or options.takes_degrees_for_numbers or options.objective in ADDING_AMOUNTS:
         return None
     if len(names) > 2:
         note_default(f"{listing(pairs[0])} count as plain numbers. Alone, they would be a place", "features")

@@ -7,31 +7,17 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from submax.catalog import ADDING_AMOUNTS, OBJECTIVES, SERVING, metric_for
 from submax.core.checks import Floats
 from submax.files.notes import note, note_default
 from submax.files.spelling import option
 from submax.files.wording import listing, quoted
-from submax.objectives import (
-    Coverage,
-    FacilityLocation,
-    FeatureBased,
-    GraphCut,
-    Medoids,
-    Modular,
-    Objective,
-    Revenue,
-)
+from submax.objectives import Medoids, Modular, Objective
 from submax.objectives.base import built_in_terms_of
+from submax.objectives.named import objective_of_matrix
 from submax.result import uninterrupted
 from submax.solver import maximize
-from submax.tables.comparison import (
-    ComparedRows,
-    compare,
-    distance_measure,
-    facility_location,
-    log_determinant,
-    similarity_measure,
-)
+from submax.tables.comparison import ComparedRows, distance_measure, objective_of, similarity_measure
 from submax.tables.dataset import Dataset
 from submax.tables.features import TableFeatures, build_features, tell_rows_apart
 from submax.tables.limits import TableLimits
@@ -39,30 +25,11 @@ from submax.tables.numbers import read_amounts
 from submax.tables.options import Options
 from submax.tables.routes import Routes
 from submax.tables.scores import Score, alone, read_scores, weighted
-from submax.tables.vocabulary import ADDING_AMOUNTS, SERVING
 
 _COMPARING = ("similarity", "decay", "neighbors", "sample")
 _DESCRIBING = ("features", "ignore", "scale", "text", "sets", "query")
 # The power of its relevance that a row weighs. Under a lower one, the many faint matches would win.
 _FOCUS = 4
-_PURPOSES = {
-    "facility-location": "every {noun} should be close to a chosen one",
-    "medoids": "the total distance from every {noun} to its nearest chosen one should be least",
-    "graph-cut": "the chosen should be like many other {noun}s, and unlike each other",
-    "log-determinant": "the chosen should differ from each other as much as possible",
-    "feature-based": "the chosen should have much of every feature between them",
-    "coverage": "the chosen should have as many of the features or labels as possible between them",
-    "score": "the chosen scores should add up to as much as possible",
-}
-_PURPOSES_ON_GRAPHS = {
-    "facility-location": "every node should be chosen, or have a strong link from a chosen one",
-    "graph-cut": "as much weight as possible should lie on edges from chosen nodes to the others",
-    "revenue": "the nodes not chosen should have strong links from chosen ones",
-    "score": _PURPOSES["score"],
-}
-_PURPOSES_ON_ROUTES = {
-    "medoids": "the total distance from the nearest chosen site to every place should be least"
-}
 
 
 @dataclass(frozen=True)
@@ -91,15 +58,13 @@ class TableGoal:
 
 def build_goal(dataset: Dataset, limits: TableLimits, options: Options) -> TableGoal:
     scores = read_scores(dataset.table, options)
-    purposes = (
-        _PURPOSES_ON_ROUTES if dataset.routes else _PURPOSES if dataset.graph is None else _PURPOSES_ON_GRAPHS
-    )
+    purposes = _purposes(dataset)
     if options.objective and options.objective not in purposes:
         raise ValueError(
             f"{option('objective', options.objective)} is not for {dataset.noun}s; use one of {listing(list(purposes))}"
         )
     kind, features = _kind_and_features(dataset, limits, scores, options)
-    purpose = purposes[kind].format(noun=dataset.noun)
+    purpose = purposes[kind]
     if not options.objective:
         note_default(f"Objective: {kind}: {purpose}", "objective")
     if kind not in SERVING:
@@ -130,6 +95,17 @@ def build_goal(dataset: Dataset, limits: TableLimits, options: Options) -> Table
     return replace(
         goal, objective=objective, purpose=purpose, scores=added, plain=goal.objective, formula=formula
     )
+
+
+def _purposes(dataset: Dataset) -> dict[str, str]:
+    """Of the objectives that have a meaning for these items."""
+    if dataset.routes:
+        return {"medoids": "the total distance from the nearest chosen site to every place should be least"}
+    aims = {
+        name: entry.on_rows if dataset.graph is None else entry.on_graphs
+        for name, entry in OBJECTIVES.items()
+    }
+    return {name: aim.format(noun=dataset.noun) for name, aim in aims.items() if aim}
 
 
 def _kind_and_features(
@@ -179,7 +155,9 @@ def _plain_goal(
 ) -> TableGoal:
     if kind not in ("facility-location", "graph-cut"):
         options.refuse(("redundancy", "neighbors", "sample"), option("objective", kind))
-    if options.similarity in ("cosine", "jaccard") or kind == "medoids":
+    if options.similarity and OBJECTIVES[kind].metrics:
+        metric_for(kind, options.similarity, option("similarity"))
+    if options.similarity not in (None, "exponential") or kind == "medoids":
         options.refuse(
             ("decay",),
             option("similarity", options.similarity)
@@ -203,17 +181,8 @@ def _plain_goal(
         options.refuse(_COMPARING, option("objective", kind))
         return TableGoal(_on_amounts(kind, dataset, features), kind, purpose, features)
 
-    measure, basis = (distance_measure if kind == "medoids" else similarity_measure)(features, options), None
-    if kind == "medoids":
-        objective: Objective = Medoids.from_features(measure.rows, metric=measure.metric, weights=weights)
-    elif kind == "log-determinant":
-        objective = log_determinant(measure, options)
-    elif kind == "facility-location" and not options.redundancy:
-        objective, basis = facility_location(measure, weights, dataset.noun, options)
-    else:
-        options.refuse(("sample",), "an objective that compares the chosen with each other")
-        matrix, basis = compare(measure, dataset.noun, options)
-        objective = (GraphCut if kind == "graph-cut" else FacilityLocation)(matrix, **settings)
+    measure = (distance_measure if kind == "medoids" else similarity_measure)(features, options)
+    objective, basis = objective_of(kind, measure, dataset.noun, settings, options)
     return TableGoal(objective, kind, purpose, features, measure, weights, basis, given)
 
 
@@ -239,13 +208,9 @@ def _on_routes(routes: Routes) -> Objective:
 
 
 def _on_graph(kind: str, graph: Any, settings: dict[str, Any]) -> Objective:
-    if kind == "revenue":
-        return Revenue(graph)
-    if kind == "graph-cut":
-        return GraphCut(graph, **settings)
-    # A chosen node covers itself as well as any edge could.
-    loops = (graph.max() or 1.0) * sparse.eye_array(graph.shape[0], format="csr")
-    return FacilityLocation(graph + loops, **settings)
+    if kind in SERVING:  # A chosen node covers itself as well as any edge could.
+        graph = graph + (graph.max() or 1.0) * sparse.eye_array(graph.shape[0], format="csr")
+    return objective_of_matrix(kind, graph, **settings)
 
 
 def _on_amounts(kind: str, dataset: Dataset, features: TableFeatures) -> Objective:
@@ -254,7 +219,7 @@ def _on_amounts(kind: str, dataset: Dataset, features: TableFeatures) -> Objecti
             f"{option('objective', kind)} adds up amounts, but row {dataset.table.row_numbers[negative[0]]} has a "
             f"feature below 0; use other {option('features')}, {option('scale', 'none')}, or another objective"
         )
-    return Coverage(features.matrix) if kind == "coverage" else FeatureBased(features.matrix)
+    return objective_of_matrix(kind, features.matrix)
 
 
 def _typical_gain(goal: TableGoal, limits: TableLimits, options: Options) -> float:

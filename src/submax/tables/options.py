@@ -7,6 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from submax.catalog import hyphenated
 from submax.core.checks import as_count, as_number
 from submax.files.spelling import option
 from submax.files.wording import quoted, suggestion
@@ -106,6 +107,11 @@ class Options:
             v if isinstance(v, list) else v is not getattr(Options, name) for name, v in values.items()
         )
 
+    @property
+    def takes_degrees_for_numbers(self) -> bool:
+        """Whether latitude and longitude are to be features like any others."""
+        return self.has("scale", "decay") or self.similarity not in (None, "haversine")
+
     def named_columns(self) -> list[str]:
         """Or patterns for them."""
         lists = [
@@ -124,7 +130,7 @@ NAMES = [*(entry.name for entry in fields(Options)[1:]), "no_certify"]
 
 def _read(name: str, value: Any) -> Any:
     if name in CHOICES:
-        if (choice := str(value).replace("_", "-")) not in CHOICES[name]:
+        if (choice := hyphenated(value)) not in CHOICES[name]:
             raise ValueError(f"{option(name)} must be one of {', '.join(CHOICES[name])}, not {quoted(value)}")
         return choice
     if name in ("size", "exactly"):

@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
+from submax.catalog import ADDING_AMOUNTS
 from submax.files.notes import note_default
 from submax.files.table import Column
 from submax.files.wording import fold
 from submax.tables.blocks import FeatureBlock
 from submax.tables.columns import EMBEDDING_WIDTH, series
 from submax.tables.options import Options
-from submax.tables.vocabulary import ADDING_AMOUNTS
 
 # No entry of an embedding varies this many times more than its typical entry.
 _EMBEDDING_SPREAD = 10

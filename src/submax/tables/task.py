@@ -11,6 +11,7 @@ from submax.core.machine import threads_limited_to
 from submax.files.notes import note
 from submax.files.spelling import option
 from submax.files.wording import counted, number, quoted, suggestion
+from submax.objectives.caveats import ON_A_GRAPH
 from submax.result import CoverResult, Result
 from submax.solver import cover, maximize
 from submax.solver.names import ALGORITHMS
@@ -49,8 +50,9 @@ class Task:
         else:
             costs = self.limits.budgets[0].costs if self.limits.budgets else None
             result = cover(goal.objective, costs, share=options.cover, **settings)
-        remarks = [result.note, *_on_the_ending(result, self.dataset.noun)]
-        if goal.basis:
+        remarks = [remark for remark in (result.note or "").split("; ") if remark != ON_A_GRAPH]
+        remarks += _on_the_ending(result, self.dataset.noun)
+        if goal.basis:  # It says more exactly what the library's remark on a graph says.
             remarks.append(f"the value, the bound and the gap refer to {goal.basis}, not to all pairs")
         if (routes := self.dataset.routes) and not routes.is_complete and isinstance(result, Result):
             remarks += _on_missed_places(result, routes)

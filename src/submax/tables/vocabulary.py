@@ -1,21 +1,12 @@
-"""The words that options take. Nothing is imported, so that `--help` can read them at once."""
+"""The words that options take. Nothing slow is imported, so that `--help` can read them at once."""
 
-OBJECTIVES = (
-    "facility-location",
-    "medoids",
-    "graph-cut",
-    "log-determinant",
-    "feature-based",
-    "coverage",
-    "revenue",
-    "score",
-)
+from submax.catalog import OBJECTIVES
+from submax.geometry.metrics import METRICS
+
 CHOICES = {
-    "objective": OBJECTIVES,
+    "objective": tuple(OBJECTIVES),
     "scale": ("standard", "center", "none"),
-    "similarity": ("cosine", "exponential", "jaccard"),
+    "similarity": tuple(METRICS),
     "format": ("table", "edges"),
     "decimal": ("point", "comma"),
 }
-ADDING_AMOUNTS = ("feature-based", "coverage")
-SERVING = ("facility-location", "medoids")  # Each item is served by one chosen item.

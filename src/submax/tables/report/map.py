@@ -4,12 +4,12 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from submax.catalog import SERVING
 from submax.core.checks import Floats
 from submax.tables.choice import Choice
 from submax.tables.report.charts import HEIGHT, WIDTH
 from submax.tables.report.layout import Layout, lay_out
 from submax.tables.service import NOBODY
-from submax.tables.vocabulary import SERVING
 
 _MARGIN = 16
 _MOST_COLOURS = 6
