@@ -2,7 +2,6 @@
 
 import copy
 import numbers
-import sys
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager
 from functools import cached_property
@@ -21,6 +20,7 @@ from submax.constraints import Cardinality, Constraint, Knapsack, Quotas
 from submax.constraints.limits import Limits
 from submax.core.checks import Floats, Items, as_count
 from submax.core.machine import available_threads, threads_limited_to
+from submax.files.table import library_of
 from submax.objectives import Objective
 from submax.objectives.named import objective_of_rows, warn_of_the_wrong_kind
 from submax.result import Result
@@ -267,9 +267,8 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         stays sparse under scikit-learn's global `transform_output`.
         """
         if transform is not None:
-            self._sklearn_output_config = {
-                "transform": _checked_output(transform)
-            }  # `clone` copies this name.
+            # `clone` copies an attribute of this name.
+            self._sklearn_output_config = {"transform": _checked_output(transform)}
         return self
 
     def _chosen_rows(self, data: Any) -> Any:
@@ -286,7 +285,7 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         """Columns keep their types. Rows without an index of their own are labelled by their positions."""
         import pandas as pd
 
-        if _is_polars_frame(rows):
+        if library_of(rows) == "polars":
             return rows if library == "polars" else rows.to_pandas().set_axis(self.indices_)
         is_frame = isinstance(rows, pd.DataFrame)
         frame = rows if is_frame else pd.DataFrame(rows, index=self.indices_)
@@ -345,11 +344,6 @@ def _checked_output(output: str) -> str:
     if output not in _OUTPUTS:
         raise ValueError(f"transform output must be one of {', '.join(map(repr, _OUTPUTS))}, not {output!r}")
     return output
-
-
-def _is_polars_frame(data: Any) -> bool:
-    polars = sys.modules.get("polars")  # Not a dependency.
-    return polars is not None and isinstance(data, polars.DataFrame)
 
 
 def _is_table(data: Any) -> bool:

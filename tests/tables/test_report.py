@@ -11,7 +11,7 @@ import pytest
 
 import submax as sm
 from submax.files.wording import number
-from submax.tables.report import write_image_report
+from submax.tables.report.page import write_image_report
 
 MARKUP = '</title></td><script>document.title="x"</script><b id="made">&amp;'
 

@@ -14,10 +14,10 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, redirect_stderr, redirect_stdout
 
 from submax import __version__
-from submax.cli.exits import BROKEN_PIPE, INTERRUPTED
 from submax.files.spelling import spelling_flags
 
 COMMANDS = ("select", "demo", "reproduce", "compile")
+INTERRUPTED, BROKEN_PIPE = 130, 141  # What a shell reports for a process that SIGINT, or SIGPIPE, has ended.
 
 
 def main(argv: Sequence[str] | None = None) -> int:

@@ -67,7 +67,7 @@ def _summarise_digits(out: Path) -> None:
 
     import submax as sm
     from submax.result import percent, uninterrupted
-    from submax.tables.report import write_image_report
+    from submax.tables.report.page import write_image_report
 
     digits = load_digits()
     images, labels, n = digits.images, digits.target, len(digits.target)

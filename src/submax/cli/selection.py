@@ -5,7 +5,7 @@ import io
 import sys
 from typing import Any
 
-from submax.cli.exits import INTERRUPTED
+from submax.cli import INTERRUPTED
 from submax.files.notes import listening, note
 from submax.files.spelling import option
 from submax.files.writing import write_delimited
@@ -19,17 +19,15 @@ def select(args: argparse.Namespace) -> int:
     if args.output == "-" and args.json:
         raise ValueError("--json and --output - both need standard output; give --output a file")
     given = {name: value for name, value in vars(args).items() if name in NAMES}
-    options = Options.of(
-        args.input, given | {name: _by_group(args, name) for name in ("per_group", "at_least")}
-    )
+    given |= {name: _by_group(args, name) for name in ("per_group", "at_least")}
 
     def tell(text: str) -> None:
         if not args.quiet:
             print(text, file=sys.stderr)
 
-    delivery = choose(options, tell, progress=not args.quiet and sys.stderr.isatty())
+    delivery = choose(Options.of(args.input, given), tell, progress=not args.quiet and sys.stderr.isatty())
     result = delivery.choice.result
-    has_file = args.output and args.output not in delivery.unwritten and not delivery.failure
+    has_file = args.output not in (None, *delivery.unwritten) and not delivery.failure
     with listening(tell):
         _print(delivery.choice, args, has_file=has_file)
     if delivery.failure:

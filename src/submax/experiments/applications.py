@@ -5,6 +5,7 @@ import os
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
+from pathlib import Path
 from typing import Any
 
 import numpy as np
@@ -14,7 +15,6 @@ from submax.constraints import Cardinality, Constraint, Knapsack, Quotas
 from submax.core.checks import Floats, Items
 from submax.experiments.data import stand_ins
 from submax.experiments.data.cifar import CLASSES, Pictures, find_pictures
-from submax.experiments.data.folder import as_folder
 from submax.experiments.data.movielens import Movies, find_movies
 from submax.experiments.data.snap import Network, find_network
 from submax.geometry.similarity import similarity
@@ -88,7 +88,11 @@ class Applications:
     """The applications on the data in `folder`. What it lacks is replaced by a stand-in, and labelled so."""
 
     def __init__(self, folder: str | os.PathLike[str] | None = None) -> None:
-        self._folder = None if folder is None else as_folder(folder)
+        self._folder = None if folder is None else Path(folder)
+        if self._folder and not self._folder.is_dir():
+            raise ValueError(
+                f"the data folder {folder} is not a folder; give the one that holds the downloads"
+            )
 
     def movies(self, count: int | None = None) -> Application:
         return movie_recommendation(self._movies, count)

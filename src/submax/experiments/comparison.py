@@ -23,6 +23,8 @@ if TYPE_CHECKING:
 OwnAlgorithm: TypeAlias = Callable[[Any, Any, int], ItemsLike | Result]
 Entrant: TypeAlias = str | Algorithm | OwnAlgorithm
 
+_COLUMNS = ["value", "value_std", "relative", "size", "rounds", "rounds_std", "queries", "queries_std"]
+
 
 def compare(
     objective: Objective,
@@ -102,19 +104,7 @@ def _summarise(runs: "pd.DataFrame") -> "pd.DataFrame":
     table = table.assign(
         relative=means["value"] / best if best > 0 else np.nan, seconds=groups["seconds"].median()
     )
-    return table[
-        [
-            "value",
-            "value_std",
-            "relative",
-            "size",
-            "rounds",
-            "rounds_std",
-            "queries",
-            "queries_std",
-            "seconds",
-        ]
-    ]
+    return table[[*_COLUMNS, "seconds"]]
 
 
 def _labelled(algorithms: Any, limits: Limits) -> dict[str, Algorithm | OwnAlgorithm]:

@@ -33,11 +33,8 @@ class Panel(NamedTuple):
 
     def is_slow(self, limit: int, label: str) -> bool:
         """These take minutes a run, and so get fewer seeds."""
-        is_large = (self.experiment, self.application.name) == (
-            "knapsack",
-            "revenue",
-        ) and limit in _LARGE_BUDGETS
-        return is_large and label in ("ParSKP", "ParKnapsack")
+        is_on_revenue = (self.experiment, self.application.name) == ("knapsack", "revenue")
+        return is_on_revenue and limit in _LARGE_BUDGETS and label in ("ParSKP", "ParKnapsack")
 
 
 _GREEDY = {"Greedy": Greedy(batch=None)}

@@ -59,9 +59,8 @@ def reproduce(
     summary = summarise(runs)
     claims = check_claims(summary)
     _write(runs, out / "runs.csv", digits=12)
-    _write(
-        claims.replace(r"^(?=[+-])", "gain ", regex=True), out / "claims.csv"
-    )  # Or a spreadsheet sees formulas.
+    # A spreadsheet would take a leading sign for a formula.
+    _write(claims.replace(r"^(?=[+-])", "gain ", regex=True), out / "claims.csv")
     for experiment, table in summary.groupby("experiment"):
         _write(table.drop(columns="experiment"), out / f"{experiment}.csv")
         draw(table, out / f"{experiment}.png")

@@ -203,9 +203,7 @@ def _marks_shown(table: Table) -> list[str]:
         names = (name for name in table.columns if kind_of(table, name) == "number")
         cells = (cell for name in names for cell in _sample(table.columns[name]))
         witnesses = Counter(mark_shown_by(read_number(cell)) for cell in cells)
-        table.memo["marks"] = [
-            mark for mark in _MARK_NAMES if witnesses[mark] > 1
-        ]  # A single one may be a slip.
+        table.memo["marks"] = [mark for mark in _MARK_NAMES if witnesses[mark] > 1]  # One may be a slip.
     return list(table.memo["marks"])
 
 

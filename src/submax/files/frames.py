@@ -7,15 +7,9 @@ import numpy as np
 import pandas as pd
 
 from submax.files import sizes
-from submax.files.table import Column, Table, object_column
+from submax.files.table import Column, Table, library_of, object_column
 from submax.files.wording import quoted
 from submax.files.writing import typed_cells
-
-
-def library_of(data: Any) -> str:
-    """By its ancestors too, so that a GeoDataFrame is of pandas."""
-    homes = [kind.__module__.partition(".")[0] for kind in type(data).__mro__]
-    return next((home for home in homes if home in ("pandas", "polars")), "")
 
 
 def read_frame(data: Any) -> Table:

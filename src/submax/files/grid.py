@@ -48,9 +48,7 @@ def table_from_rows(
         )
 
     titles = [tidy(as_text(cell)) for cell in header] or [""] * max(len(cells) for _, cells in top)
-    while (
-        header and not titles[-1] and dtype is not object
-    ):  # In text, a cell past the last name has slipped.
+    while header and not titles[-1] and dtype is not object:  # In text, a cell past the names has slipped.
         titles.pop()
     numbers, grid = _collect(source, itertools.chain(top[start:], rows), len(titles), dtype)
     names = _name_columns(source, titles)

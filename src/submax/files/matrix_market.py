@@ -53,11 +53,7 @@ def read_matrix(text: Text) -> Any:
         matrix = mmread(io.BytesIO(content))
     except (ValueError, OverflowError) as error:
         raise _damaged(text, error) from None
-    matrix = (
-        sparse.csr_array(matrix, dtype=np.float64)
-        if sparse.issparse(matrix)
-        else np.asarray(matrix, np.float64)
-    )
+    matrix = (sparse.csr_array if sparse.issparse(matrix) else np.asarray)(matrix, dtype=np.float64)
     if not np.isfinite(matrix.data if sparse.issparse(matrix) else matrix).all():
         raise ValueError(f"{text.name} has an entry that is missing or infinite; correct it")
     return matrix

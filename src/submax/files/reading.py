@@ -15,7 +15,7 @@ from submax.files.wording import suggestion
 
 _WORKBOOKS = (".xlsx", ".xlsm")
 _PARQUET = (".parquet", ".pq")
-_ARRAYS = (".npy", ".npz")
+ARRAYS = (".npy", ".npz")
 _JSON = (".jsonl", ".ndjson", ".json")
 
 
@@ -30,7 +30,7 @@ class Hints:
 
 
 def may_hold_edges(path: Path) -> bool:
-    return suffix_of(path) not in _WORKBOOKS + _PARQUET + _ARRAYS + _JSON
+    return suffix_of(path) not in _WORKBOOKS + _PARQUET + ARRAYS + _JSON
 
 
 def require_exists(path: Path) -> None:
@@ -58,7 +58,7 @@ def _from_path(path: Path, hints: Hints) -> Table:
         from submax.files.parquet import read_parquet
 
         return read_parquet(path, decimal=hints.decimal)
-    if suffix in _ARRAYS:
+    if suffix in ARRAYS:
         return read_arrays(path)
     return _from_text(read_text(path, hints.encoding), hints)
 

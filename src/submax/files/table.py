@@ -40,9 +40,7 @@ class Table:
     columns: dict[str, Column]
     row_numbers: NDArray[np.int64]  # As a spreadsheet or an editor shows them, for messages.
     style: Style = field(default_factory=Style)
-    origins: dict[str, "Table"] = field(
-        default_factory=dict
-    )  # Of columns that were joined from another file.
+    origins: dict[str, "Table"] = field(default_factory=dict)  # Of columns joined from another file.
     originals: dict[str, Original] = field(default_factory=dict)  # Row number r is their cell r − 1.
     indexes: tuple[str, ...] = ()  # Columns that are a frame's index, which names rows whatever it holds.
     memo: dict[str, Any] = field(default_factory=dict, init=False, repr=False)  # Facts about all the columns.
@@ -61,14 +59,11 @@ class Table:
             raise ValueError(
                 f"{self.source} has the columns {listing(matches)}; spell {quoted(name)} exactly"
             )
+        may_be_title = len(self.columns) == 1 and self.row_numbers[0] > 1
+        hint = f". If that is a title, give {option('header_row')}" if may_be_title else ""
         raise ValueError(
             f"{self.source} has no column {quoted(name)}.{suggestion(name, self.columns)} "
-            f"Its columns are: {listing(list(self.columns), 20)}"
-            + (
-                f". If that is a title, give {option('header_row')}"
-                if len(self.columns) == 1 and self.row_numbers[0] > 1
-                else ""
-            )
+            f"Its columns are: {listing(list(self.columns), 20)}{hint}"
         )
 
     def expand(self, wanted: str | Sequence[str]) -> list[str]:
@@ -110,6 +105,12 @@ class Table:
         return [as_text(cell) for cell in cells_of(self.columns[name][:most])]
 
 
+def library_of(data: Any) -> str:
+    """Of a frame or a series. By its ancestors too, so that a GeoDataFrame is of pandas."""
+    homes = [kind.__module__.partition(".")[0] for kind in type(data).__mro__]
+    return next((home for home in homes if home in ("pandas", "polars")), "")
+
+
 def make_table(source: str, columns: dict[str, Any]) -> Table:
     """A table of lists or arrays of equal length, for items that did not come in one."""
     arrays = {name: c if isinstance(c, np.ndarray) else object_column(c) for name, c in columns.items()}
@@ -125,9 +126,7 @@ def cells_of(column: Column) -> list[Any]:
     """Python values that print as the file's did."""
     if column.dtype.kind == "f" and column.dtype.itemsize < 8:  # Or 0.1 would become 0.10000000149.
         column = column.astype(str).astype(np.float64)
-    if (
-        column.dtype.kind in "mM" and np.datetime_data(column.dtype)[0] == "ns"
-    ):  # Or they would become integers.
+    if column.dtype.kind in "mM" and np.datetime_data(column.dtype)[0] == "ns":  # Or they become integers.
         import pandas as pd
 
         if column.ndim > 1:

@@ -26,10 +26,7 @@ def read_workbook(
     """Read the named sheet, or the first visible one with a table. Formulas give their saved values."""
     if path.stat().st_size == 0:
         raise ValueError(f"{path.name} is empty")
-    with (
-        path.open("rb") as file,
-        hushed("openpyxl"),
-    ):  # It warns of styles and extensions that it does not know.
+    with path.open("rb") as file, hushed("openpyxl"):  # It warns of styles and extensions that it lacks.
         try:
             unpacked = sum(entry.file_size for entry in zipfile.ZipFile(file).infolist())
         except zipfile.BadZipFile:

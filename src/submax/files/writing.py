@@ -70,9 +70,7 @@ def _write_parquet(table: Table, path: Path) -> None:
             return as_stored(table, name)
         try:
             if column.dtype.kind in "mM" and column.ndim == 1:
-                with contextlib.suppress(
-                    pa.ArrowNotImplementedError
-                ):  # Arrow lacks some units, such as hours.
+                with contextlib.suppress(pa.ArrowNotImplementedError):  # Arrow lacks units such as hours.
                     return pa.array(column)
             return pa.array(list(column) if column.dtype.kind in "biuf" else typed_cells(table, column))
         except (pa.ArrowException, OverflowError):  # Cells of several types.
@@ -111,9 +109,7 @@ def _for_excel(value: Any) -> Any:
         return value
     if isinstance(value, int | Decimal) and len(Decimal(value).as_tuple().digits) <= _EXCEL_DIGITS:
         return value
-    is_finer = getattr(value, "microsecond", 0) % 1000 or getattr(
-        value, "nanosecond", 0
-    )  # Than Excel's times.
+    is_finer = getattr(value, "microsecond", 0) % 1000 or getattr(value, "nanosecond", 0)  # Than Excel's.
     if isinstance(value, datetime.date | datetime.time) and not (is_finer or getattr(value, "tzinfo", None)):
         return value
     return _NOT_IN_XML.sub(lambda match: printable(match[0]), as_text(value))

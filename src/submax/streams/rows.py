@@ -11,6 +11,7 @@ from scipy import sparse
 from sklearn.utils import _safe_indexing
 
 from submax.core.checks import Items, as_vector
+from submax.files.table import library_of
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +69,7 @@ def _stacked(blocks: Sequence[Any]) -> Any:
         return None
     if any(sparse.issparse(block) for block in blocks):
         return sparse.vstack([sparse.csr_array(block) for block in blocks], format="csr")
-    if (library := type(first).__module__.partition(".")[0]) in ("pandas", "polars"):
+    if library := library_of(first):
         return sys.modules[library].concat(blocks)
     return [row for block in blocks for row in block] if isinstance(first, list) else np.concatenate(blocks)
 

@@ -32,9 +32,8 @@ def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -
             roles[name] = "id"
         elif role == "number" and _DATE_NAME.fullmatch(fold(name)):  # As it would not be if written out.
             roles[name] = "date"
-    vectors, numbers = (
-        [name for name in roles if roles[name] in kinds] for kinds in (("vector", "bits"), ("number",))
-    )
+    vectors = [name for name, role in roles.items() if role in ("vector", "bits")]
+    numbers = [name for name, role in roles.items() if role == "number"]
     if len(vectors) > 1:
         raise ValueError(
             f"{dataset.name} has several vectors a row ({listing(vectors)}); name one in {option('features')}"
@@ -50,10 +49,8 @@ def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -
     place = (
         list(pairs[0]) if len(pairs) == 1 and wants_places and not options.takes_degrees_for_numbers else []
     )
-    names, beside = (
-        vectors or numbered or place or numbers,
-        "beside the vector" if vectors or numbered else "beside the place",
-    )
+    names = vectors or numbered or place or numbers
+    beside = "beside the vector" if vectors or numbered else "beside the place"
     if not names and not options.has("score", "penalty"):
         names = [name for name in only_text(table, options) if roles[name] in ("text", "cost")]
     others, used = defaultdict(list), set(names)

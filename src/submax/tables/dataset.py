@@ -14,21 +14,21 @@ from scipy import sparse
 
 from submax.files.delimited import detect_delimiter, split_rows
 from submax.files.edges import Graph, graph_of, looks_like_edges, node_name, read_edges
-from submax.files.frames import library_of, read_frame
+from submax.files.frames import read_frame
 from submax.files.images import open_image, read_images
 from submax.files.matrix_market import is_matrix_market, read_matrix
 from submax.files.nested import nested_column
 from submax.files.notes import note, note_default
-from submax.files.reading import Hints, may_hold_edges, read_table, require_exists
+from submax.files.reading import ARRAYS, Hints, may_hold_edges, read_table, require_exists
 from submax.files.spelling import option
-from submax.files.table import Column, Style, Table, make_table
+from submax.files.table import Column, Style, Table, library_of, make_table
 from submax.files.text import Text, read_text
 from submax.files.wording import counted, fold, listing, quoted, tidy
 from submax.tables.options import Options
 from submax.tables.routes import Routes, columns_of_routes, read_routes
 
 THUMBNAIL_SIDE = 160
-_ARRAYS = (".npy", ".npz")
+_ABOUT_FEATURES = ("features", "ignore", "text", "sets", "scale", "similarity", "decay")
 
 
 @dataclass(frozen=True)
@@ -49,11 +49,7 @@ class Dataset:
 def load_dataset(options: Options) -> Dataset:
     decimal = {"point": ".", "comma": ","}.get(options.decimal or "")
     hints = Hints(options.encoding, decimal, options.header_row, options.sheet)
-    dataset = (
-        _from_path(Path(options.input), hints, options)
-        if is_path(options.input)
-        else _from_memory(hints, options)
-    )
+    dataset = (_from_path if is_path(options.input) else _from_memory)(hints, options)
     if options.directed and dataset.graph is None:
         raise ValueError(
             f"{option('directed', True)} is for edge lists; give {option('format', 'edges')} if {dataset.name} is one"
@@ -73,9 +69,8 @@ def load_dataset(options: Options) -> Dataset:
             raise ValueError(
                 f"{option('table')} adds columns to an array, a folder, an edge list or sites, not to a table"
             )
-        return _with_nested(
-            _with_side_table(dataset, _side_table(dataset, options.table, hints), options.id), options
-        )
+        side = _side_table(dataset, options.table, hints)
+        return _with_nested(_with_side_table(dataset, side, options.id), options)
     return replace(dataset, id_column=dataset.table.find(options.id)) if options.id else dataset
 
 
@@ -83,14 +78,15 @@ def is_path(source: object) -> bool:
     return isinstance(source, str | os.PathLike)
 
 
-def _from_path(path: Path, hints: Hints, options: Options) -> Dataset:
+def _from_path(hints: Hints, options: Options) -> Dataset:
+    path = Path(options.input)
     require_exists(path)
     if path.is_dir():
         return _from_images(path)
     if not may_hold_edges(path):
         if options.format == "edges":
             raise ValueError(f"{path.name} cannot be an edge list, which is a text file; save it as .csv")
-        return replace(_from_table(read_table(path, hints)), is_array=path.suffix.lower() in _ARRAYS)
+        return replace(_from_table(read_table(path, hints)), is_array=path.suffix.lower() in ARRAYS)
     text = read_text(path, options.encoding)
     if is_matrix_market(text):
         matrix = read_matrix(text)
@@ -104,9 +100,8 @@ def _from_path(path: Path, hints: Hints, options: Options) -> Dataset:
         and looks_like_edges(text)
         and not _lists_routes(text, options)
     ):
-        return _from_graph(
-            read_edges(text, directed=options.directed, decimal=hints.decimal), text.name, options
-        )
+        graph = read_edges(text, directed=options.directed, decimal=hints.decimal)
+        return _from_graph(graph, text.name, options)
     return _from_table(read_table(text, hints))
 
 
@@ -136,28 +131,13 @@ def _lists_routes(text: Text, options: Options) -> bool:
 
 def _routes_in(header: list[str], options: Options) -> list[str] | None:
     """Unless an option shows that the rows themselves, or a graph, are meant."""
-    others = (
-        "format",
-        "features",
-        "ignore",
-        "text",
-        "sets",
-        "scale",
-        "similarity",
-        "decay",
-        "directed",
-        "cover",
-    )
-    if options.objective != "medoids" and (options.objective or options.has(*others)):
+    if options.objective != "medoids" and options.has("objective", "directed", "cover", *_ABOUT_FEATURES):
         return None
     columns = columns_of_routes(header)
-    named = {
-        fold(name)
-        for name in (*options.cost, *options.group, *options.score, *options.penalty, options.id or "")
-    }
-    return (
-        None if columns is None or options.has("format") or named & set(map(fold, columns[1:])) else columns
-    )
+    named = (*options.cost, *options.group, *options.score, *options.penalty, options.id or "")
+    if columns is None or options.has("format") or set(map(fold, named)) & set(map(fold, columns[1:])):
+        return None
+    return columns
 
 
 def _with_nested(dataset: Dataset, options: Options) -> Dataset:
@@ -172,10 +152,7 @@ def _with_nested(dataset: Dataset, options: Options) -> Dataset:
 def _side_table(dataset: Dataset, source: Any, hints: Hints) -> Table:
     side = read_table(source, hints) if is_path(source) else read_frame(source)
     is_bare = Path(source).suffix.lower() == ".npy" if is_path(source) else not library_of(source)
-    if is_bare and list(side.columns) in (
-        ["vector"],
-        ["text"],
-    ):  # Its name would hide the input's own column.
+    if is_bare and list(side.columns) in (["vector"], ["text"]):  # That name would hide the input's own.
         name = dataset.table.unused_name(Path(source).stem if is_path(source) else "table")
         note(f"Read {side.source} as the column {quoted(name)}.")
         return side.with_columns({name: next(iter(side.columns.values()))})
@@ -256,17 +233,14 @@ def _with_places_from(side: Table, key: str, dataset: Dataset) -> Dataset:
     """One table may describe both the sites and the places."""
     if not (routes := dataset.routes):
         return dataset
-    name, rows = (
-        next(iter(routes.places.columns)),
-        {node_name(text): row for row, text in enumerate(side.texts(key))},
-    )
+    name = next(iter(routes.places.columns))
+    rows = {node_name(text): row for row, text in enumerate(side.texts(key))}
     found = [rows.get(node_name(text), -1) for text in routes.places.texts(name)]
     if -1 in found:
         return dataset
     more = {own: column[found] for own, column in side.columns.items() if own not in routes.places.columns}
-    return replace(
-        dataset, routes=replace(routes, places=routes.places.with_columns(routes.places.columns | more))
-    )
+    places = routes.places.with_columns(routes.places.columns | more)
+    return replace(dataset, routes=replace(routes, places=places))
 
 
 def _match_names(dataset: Dataset, side: Table, key: str | None) -> tuple[str, Column]:

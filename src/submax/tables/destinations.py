@@ -51,7 +51,7 @@ def write(choice: Choice, files: dict[str, str], notes: Sequence[str]) -> None:
     for role, name in files.items():
         path = Path(name)
         if role == "report":
-            from submax.tables.report import write_report
+            from submax.tables.report.page import write_report
 
             write_report(path, choice, notes)
         elif path.suffix.lower() == ".json":

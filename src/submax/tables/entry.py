@@ -12,7 +12,8 @@ import pandas as pd
 from scipy import sparse
 
 from submax.core.checks import Items
-from submax.files.frames import as_frame, library_of
+from submax.files.frames import as_frame
+from submax.files.table import library_of
 from submax.result import CoverResult, Result
 from submax.tables.choice import Choice, is_unfinished
 from submax.tables.destinations import check_destinations, files_of, write
@@ -102,7 +103,7 @@ class TableChoice:
         return f"{rows}\n\n{summary_text(self._choice)}"
 
     def _repr_html_(self) -> str:
-        from submax.tables.report import notebook_html
+        from submax.tables.report.page import notebook_html
 
         return notebook_html(self._choice, self.notes, _ROWS_SHOWN)
 

@@ -79,21 +79,15 @@ class Findings:
         if had_no_choice(result):
             return "Nothing was left to choose"
         if is_unsearched(result):
-            return (
-                f"Every {self.choice.dataset.noun}, for lack of time"
-                if self.is_cover
-                else "Only a random selection"
-            )
-        if (
-            gap is None
-            or not self.figures
-            or (gap > CLOSED_GAP and not self.is_cost and self.figures["found"] < 0)
-        ):
+            return f"Every {self.choice.dataset.noun}" if self.is_cover else "Only a random selection"
+        if gap is None or not self.figures:
             return None
         if gap <= CLOSED_GAP:
             return f"The best possible{self.proviso}"
         if self.is_cost:
             return f"At most {percent(gap, up=True)} could be saved{self.proviso}"
+        if self.figures["found"] < 0:  # A share of the best would mean nothing.
+            return None
         return f"At least {percent(1 - gap)} of the best possible{self.proviso}"
 
     def proof(self) -> str:
@@ -102,9 +96,7 @@ class Findings:
             return "No other selection is within these limits."
         if result.gap is None or "bound" not in self.figures:
             return f"No bound on the best possible {self.measure} was proven."
-        rivals = (
-            "no selection that reaches the target" if self.is_cover else "no selection within these limits"
-        )
+        rivals = "no selection " + ("that reaches the target" if self.is_cover else "within these limits")
         if result.gap <= CLOSED_GAP:
             better = "smaller" if self.is_cost else "higher"
             return f"Proven optimal{self.proviso}: {rivals} has a {better} {self.measure}."

@@ -101,10 +101,8 @@ def _purposes(dataset: Dataset) -> dict[str, str]:
     """Of the objectives that have a meaning for these items."""
     if dataset.routes:
         return {"medoids": "the total distance from the nearest chosen site to every place should be least"}
-    aims = {
-        name: entry.on_rows if dataset.graph is None else entry.on_graphs
-        for name, entry in OBJECTIVES.items()
-    }
+    is_graph = dataset.graph is not None
+    aims = {name: entry.on_graphs if is_graph else entry.on_rows for name, entry in OBJECTIVES.items()}
     return {name: aim.format(noun=dataset.noun) for name, aim in aims.items() if aim}
 
 
@@ -144,9 +142,8 @@ def _kind_and_features(
             )
         note(f"Only the scores count, since {cause}.")
         return "score", None
-    is_place = features.metric == "haversine" and not options.has(
-        "neighbors", "sample", "redundancy", "cover"
-    )
+    wants_similarity = options.has("neighbors", "sample", "redundancy", "cover")
+    is_place = features.metric == "haversine" and not wants_similarity
     return kind or ("medoids" if is_place else "facility-location"), features
 
 
@@ -157,33 +154,26 @@ def _plain_goal(
         options.refuse(("redundancy", "neighbors", "sample"), option("objective", kind))
     if options.similarity and OBJECTIVES[kind].metrics:
         metric_for(kind, options.similarity, option("similarity"))
-    if options.similarity not in (None, "exponential") or kind == "medoids":
-        options.refuse(
-            ("decay",),
-            option("similarity", options.similarity)
-            if options.similarity
-            else option("objective", "medoids"),
-        )
-    if routes := dataset.routes:
-        return TableGoal(
-            _on_routes(routes), kind, purpose, weights=routes.weights, given_weights=routes.weights
-        )
-    table = dataset.table
-    given = read_amounts(table, table.find(options.weight), "weight") if options.weight else None
+    if options.similarity not in (None, "exponential"):
+        options.refuse(("decay",), option("similarity", options.similarity))
+    if kind == "medoids":
+        options.refuse(("decay",), option("objective", kind))
+    table, routes, compared, basis = dataset.table, dataset.routes, None, None
+    given = routes.weights if routes else None
+    if options.weight and not routes:
+        given = read_amounts(table, table.find(options.weight), "weight")
     weights = _adjusted(given, features, dataset.noun) if features and kind in SERVING else given
     settings: dict[str, Any] = {} if options.redundancy is None else {"redundancy": options.redundancy}
     settings |= {} if weights is None else {"weights": weights}
     if features is None:
-        return TableGoal(
-            _on_graph(kind, dataset.graph, settings), kind, purpose, weights=weights, given_weights=given
-        )
-    if kind in ADDING_AMOUNTS:
+        objective = _on_routes(routes) if routes else _on_graph(kind, dataset.graph, settings)
+    elif kind in ADDING_AMOUNTS:
         options.refuse(_COMPARING, option("objective", kind))
-        return TableGoal(_on_amounts(kind, dataset, features), kind, purpose, features)
-
-    measure = (distance_measure if kind == "medoids" else similarity_measure)(features, options)
-    objective, basis = objective_of(kind, measure, dataset.noun, settings, options)
-    return TableGoal(objective, kind, purpose, features, measure, weights, basis, given)
+        objective = _on_amounts(kind, dataset, features)
+    else:
+        compared = (distance_measure if kind == "medoids" else similarity_measure)(features, options)
+        objective, basis = objective_of(kind, compared, dataset.noun, settings, options)
+    return TableGoal(objective, kind, purpose, features, compared, weights, basis, given)
 
 
 def _adjusted(weights: Floats | None, features: TableFeatures, noun: str) -> Floats | None:

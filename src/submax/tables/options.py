@@ -114,15 +114,10 @@ class Options:
 
     def named_columns(self) -> list[str]:
         """Or patterns for them."""
-        lists = [
-            names.split(",") if isinstance(names, str) else names or []
-            for names in (self.features, self.distances)
-        ]
-        singles = filter(None, (self.sets, self.weight, self.id))
-        return [
-            *singles,
-            *(name for names in (*lists, *(getattr(self, n) for n in _COLUMN_LISTS)) for name in names),
-        ]
+        names = list(filter(None, (self.sets, self.weight, self.id)))
+        for given in (self.features, self.distances, *(getattr(self, name) for name in _COLUMN_LISTS)):
+            names += given.split(",") if isinstance(given, str) else given or []
+        return names
 
 
 NAMES = [*(entry.name for entry in fields(Options)[1:]), "no_certify"]

@@ -40,10 +40,8 @@ def assign(dataset: Dataset, goal: TableGoal, chosen: Items) -> Representatives:
         is_served = np.isfinite(closeness)
     elif dataset.graph is not None:
         links = sparse.csc_array(dataset.graph[chosen])
-        ranks, closeness = (
-            links.argmax(axis=0).ravel(),
-            links.max(axis=0).toarray().ravel().astype(np.float64),
-        )
+        ranks = links.argmax(axis=0).ravel()
+        closeness = links.max(axis=0).toarray().ravel().astype(np.float64)
         ranks[chosen], closeness[chosen] = np.arange(len(chosen)), dataset.graph.max() or 1.0
         is_served = closeness > 0
     else:

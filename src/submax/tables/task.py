@@ -40,13 +40,8 @@ class Task:
         settings |= {name: getattr(options, name) for name in ("seed", "workers", "time_limit", "gap")}
         result: Result | CoverResult
         if options.cover is None:
-            result = maximize(
-                goal.objective,
-                self.constraint,
-                algorithm=options.algorithm,
-                certify=options.certify,
-                **settings,
-            )
+            settings |= {"algorithm": options.algorithm, "certify": options.certify}
+            result = maximize(goal.objective, self.constraint, **settings)
         else:
             costs = self.limits.budgets[0].costs if self.limits.budgets else None
             result = cover(goal.objective, costs, share=options.cover, **settings)
@@ -56,9 +51,7 @@ class Task:
             remarks.append(f"the value, the bound and the gap refer to {goal.basis}, not to all pairs")
         if (routes := self.dataset.routes) and not routes.is_complete and isinstance(result, Result):
             remarks += _on_missed_places(result, routes)
-            result = replace(
-                result, baseline=None
-            )  # Random sites miss places, so theirs is no true distance.
+            result = replace(result, baseline=None)  # Random sites miss places, so theirs is no distance.
         result = replace(result, note="; ".join(filter(None, remarks)) or None)
         return Choice(self.dataset, self.limits, goal, result, options.counts)
 
@@ -81,10 +74,8 @@ def _on_missed_places(result: Result, routes: Routes) -> Iterator[str]:
     if is_missed.any():
         yield f"{counted(int(is_missed.sum()), 'place')} cannot be reached from the chosen sites"
     if (is_missed & routes.can_be_reached).any():
-        penalty = number(routes.penalty())
-        remark = (
-            f"the total and its bound count each that another site could reach at a distance of {penalty}"
-        )
+        far = number(routes.penalty())
+        remark = f"the total and its bound count each that another site could reach at a distance of {far}"
         note(f"Reaching a place comes first: {remark}.")
         yield remark
 

@@ -2,6 +2,7 @@
 
 import textwrap
 import unicodedata
+from functools import partial
 
 import numpy as np
 
@@ -36,23 +37,17 @@ def summary_text(choice: Choice) -> str:
     random = f"; a random selection scores {findings.shown('random')}" if "random" in findings.figures else ""
     lines = [("Chosen", choice.headline()), *(("Result", sentence) for sentence in findings.in_own_terms)]
     if isinstance(result, CoverResult):
-        lines.append(
-            (
-                "Value",
-                f"{number(result.value)} ({choice.goal.name}{basis}), of a target of {number(result.target)}",
-            )
-        )
-        lines.append(("Cost", f"{findings.shown('found')} ({findings.measure})"))
-    elif findings.is_cost:
+        target = f"of a target of {number(result.target)}"
+        lines.append(("Value", f"{number(result.value)} ({choice.goal.name}{basis}), {target}"))
+    if findings.is_cost:
         lines.append(("Cost", f"{findings.shown('found')} ({findings.measure}){random}"))
     else:
         lines.append(("Value", f"{findings.shown('found')} ({choice.goal.name}{basis}){random}"))
     lines.append(("Gap", findings.proof()))
     if findings.remark:
         lines.append(("Warning" if is_unfinished(result) else "Note", findings.remark))
-    lines += [
-        ("Limit", f"{printable(use.name)}: {use.text()}") for use in limits.totals_used(result.selected)
-    ]
+    for use in limits.totals_used(result.selected):
+        lines.append(("Limit", f"{printable(use.name)}: {use.text()}"))
     for column, uses in limits.quotas_used(result.selected).items():
         parts = [f"{printable(use.name, 40)} ({use.text()})" for use in uses[:_MOST_LABELS]]
         if len(uses) > _MOST_LABELS:
@@ -60,12 +55,8 @@ def summary_text(choice: Choice) -> str:
         joined = ", ".join(part.replace(" ", "\0") for part in parts)  # Lines break between labels only.
         lines.append(("Limit", f"{printable(column)}: {joined}"))
     lines.append(("Run", f"{choice.method}, {findings.status}, {result.seconds:.1f} s"))
-    return "\n".join(
-        textwrap.fill(
-            text, _LINE, initial_indent=f"{title:8}", subsequent_indent=" " * 8, break_on_hyphens=False
-        )
-        for title, text in lines
-    ).replace("\0", " ")
+    wrap = partial(textwrap.fill, width=_LINE, subsequent_indent=" " * 8, break_on_hyphens=False)
+    return "\n".join(wrap(text, initial_indent=f"{title:8}") for title, text in lines).replace("\0", " ")
 
 
 def _aligned(table: Table, name: str) -> list[str]:

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Callable
-from typing import NamedTuple
 
 import numpy as np
 
@@ -13,11 +12,6 @@ from submax.tables.routes import Routes
 from submax.tables.service import NOBODY
 
 _DRAWS = 5
-
-
-class _Terms(NamedTuple):
-    subject: str  # The start of a sentence that ends in a figure.
-    figure: Callable[[float], str]  # From a value without the scores.
 
 
 def describe(choice: Choice) -> list[str]:
@@ -31,16 +25,16 @@ def describe(choice: Choice) -> list[str]:
         return []
     value = choice.result.value if goal.plain is None else goal.plain.value(items)
     others, random = _at_random(choice)
-    return [
-        f"{terms.subject} {terms.figure(value)}{'' if random is None else f'; for {others}, {terms.figure(random)}'}."
-    ]
+    subject, figure = terms
+    return [f"{subject} {figure(value)}{'' if random is None else f'; for {others}, {figure(random)}'}."]
 
 
-def _terms(choice: Choice) -> _Terms | None:
+def _terms(choice: Choice) -> tuple[str, Callable[[float], str]] | None:
+    """The start of a sentence, and how the figure that ends it follows from a value without the scores."""
     goal, noun, routes = choice.goal, choice.dataset.noun, choice.dataset.routes
     if goal.kind == "coverage" and goal.features and goal.features.are_sets:
         members = goal.features.matrix.shape[1]
-        return _Terms(
+        return (
             f"Of the {members:,} different members of {listing(goal.features.columns) or 'the sets'}, these cover",
             lambda value: (
                 f"{number(round(value, 1), digits=9)} ({math.floor(1000 * value / members + 1e-9) / 10:g}%)"
@@ -58,7 +52,7 @@ def _terms(choice: Choice) -> _Terms | None:
         subject = f"{mean} similarity of the {noun}s to their nearest chosen one is"
     else:
         return None
-    return _Terms(subject, lambda value: number(abs(value) / served, digits=4) + goal.unit)
+    return (subject, lambda value: number(abs(value) / served, digits=4) + goal.unit)
 
 
 def _at_random(choice: Choice) -> tuple[str, float | None]:

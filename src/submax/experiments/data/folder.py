@@ -1,6 +1,5 @@
 """Finding files by name in a folder of downloads."""
 
-import os
 from pathlib import Path
 
 _DEPTH = 3
@@ -15,9 +14,3 @@ def find(folder: Path, *patterns: str) -> list[Path]:
         for path in sorted(folder.glob("*/" * depth + pattern))
         if not any(part.startswith((".", "__MACOSX")) for part in path.relative_to(folder).parts)
     ]
-
-
-def as_folder(folder: str | os.PathLike[str]) -> Path:
-    if not Path(folder).is_dir():
-        raise ValueError(f"the data folder {folder} is not a folder; give the one that holds the downloads")
-    return Path(folder)

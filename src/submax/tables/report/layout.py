@@ -80,14 +80,8 @@ def _of_routes(routes: Routes, sites: Table) -> Layout:
     longest = routes.distances[np.isfinite(routes.distances)].max() or 1.0
     distances = np.minimum(routes.distances / longest, 1.5)
     if own is None:
-        points = _principal_plane(distances)[0]
-        return Layout(
-            points,
-            "Sites and places lie as their distances suggest.",
-            True,
-            False,
-            _fitted(points, distances),
-        )
+        points, caption = _principal_plane(distances)[0], "Sites and places lie as their distances suggest."
+        return Layout(points, caption, True, False, _fitted(points, distances))
     caption = (
         "The sites by their coordinates, north up. The places have none, and lie as their distances suggest."
     )

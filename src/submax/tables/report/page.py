@@ -42,18 +42,9 @@ class _Item:
 
 def write_report(path: Path, choice: Choice, notes: Sequence[str] = ()) -> None:
     """Replace `path` with a page that needs no other file, no script and no network."""
-    findings, items = Findings(choice), choice.result.selected
-    page = _render(
-        "report.html",
-        findings,
-        notes,
-        _MOST_LISTED,
-        scale=charts.draw_scale(findings),
-        curve=charts.draw_curve(findings),
-        totals=choice.limits.totals_used(items),
-        quotas=choice.limits.quotas_used(items),
-        version=__version__,
-    )
+    findings = Findings(choice)
+    drawn = {"scale": charts.draw_scale(findings), "curve": charts.draw_curve(findings)}
+    page = _render("report.html", findings, notes, _MOST_LISTED, version=__version__, **drawn)
     with replace_atomically(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
 
@@ -62,20 +53,12 @@ def notebook_html(choice: Choice, notes: Sequence[str], most_rows: int) -> str:
     return _render("notebook.html", Findings(choice), notes, most_rows)
 
 
-def _render(
-    template: str,
-    findings: Findings,
-    notes: Sequence[str],
-    most_rows: int,
-    **more: object,
-) -> str:
+def _render(template: str, findings: Findings, notes: Sequence[str], most_rows: int, **more: object) -> str:
     choice = findings.choice
     shown = choice.shown_rows()
     listed = shown.take(np.arange(min(len(shown), most_rows)))
     rows = zip(*(listed.texts(name) for name in listed.columns), strict=True)
-    items = [
-        _item(choice.dataset, item, row) for item, row in zip(choice.result.selected, rows, strict=False)
-    ]
+    items = [_item(choice.dataset, *own) for own in zip(choice.result.selected, rows, strict=False)]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -95,8 +78,7 @@ def _render(
         columns=[(name, kind_of(listed, name) == "number") for name in listed.columns],
         hidden=len(choice.rows().columns) - len(shown.columns),
         items=items,
-        pictures_on_map=choice.dataset.picture is not None
-        and len(shown) <= min(most_rows, _MOST_PICTURES_ON_MAP),
+        pictures_on_map=choice.dataset.picture and len(shown) <= min(most_rows, _MOST_PICTURES_ON_MAP),
         notes=notes,
         **more,
     )
@@ -118,9 +100,7 @@ def write_image_report(
     dataset = Dataset(title, "image", table, picture=lambda item: Image.fromarray(pixels[item]))
     limits = TableLimits(quotas=[Quota("label", [[name] for name in names], dict.fromkeys(names, per_label))])
     features = TableFeatures(images.reshape(len(images), -1), [], "euclidean")
-    goal = TableGoal(
-        objective, type(objective).__name__, "every image should be close to a chosen one", features
-    )
+    goal = TableGoal(objective, "facility-location", "every image should be close to a chosen one", features)
     write_report(Path(path), Choice(dataset, limits, goal, result))
 
 
