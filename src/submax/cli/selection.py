@@ -34,7 +34,8 @@ def select(args: argparse.Namespace) -> int:
         raise delivery.failure
     is_empty = not len(result.selected)
     has_failed = is_unfinished(result) and (is_empty or bool(delivery.unwritten))
-    if is_unfinished(result) or is_empty:  # Even if quiet, since a script may hide the rest.
+    is_for_a_program = args.json or args.output == "-"  # Then the user may see no summary.
+    if has_failed or (is_for_a_program and (is_unfinished(result) or is_empty)):
         print(f"{'submax: error' if has_failed else 'Warning'}: {delivery.warning()}", file=sys.stderr)
     return INTERRUPTED if result.status == "interrupted" else int(has_failed)
 
