@@ -5,44 +5,39 @@ import io
 import sys
 from typing import Any
 
-from submax.choosing.destinations import check_destinations, require_an_answer, write
-from submax.choosing.terminal import rows_text, summary_text
-from submax.cli.exits import INTERRUPTED
+from submax.cli import INTERRUPTED
 from submax.files.notes import listening, note
+from submax.files.spelling import option
 from submax.files.writing import write_delimited
-from submax.tables.choice import Choice
-from submax.tables.options import NAMES, Options, flag
-from submax.tables.task import build_task
+from submax.tables.choice import Choice, is_unfinished
+from submax.tables.options import NAMES, Options
+from submax.tables.pipeline import choose
+from submax.tables.terminal import rows_text, summary_text
 
 
 def select(args: argparse.Namespace) -> int:
     if args.output == "-" and args.json:
         raise ValueError("--json and --output - both need standard output; give --output a file")
-    given = {name: getattr(args, name) for name in NAMES}
-    options = Options.of(
-        args.input, given | {name: _by_group(args, name) for name in ("per_group", "at_least")}
-    )
-    check_destinations(options)
-    notes: list[str] = []
+    given = {name: value for name, value in vars(args).items() if name in NAMES}
+    given |= {name: _by_group(args, name) for name in ("per_group", "at_least")}
 
-    def state(text: str) -> None:
-        notes.append(text)
+    def tell(text: str) -> None:
         if not args.quiet:
             print(text, file=sys.stderr)
 
-    with listening(state):
-        task = build_task(options)
-        if not args.quiet:
-            print("Searching. Ctrl-C stops early and keeps the best so far.", file=sys.stderr)
-        choice = task.solve(progress=not args.quiet and sys.stderr.isatty())
-        require_an_answer(choice, task)
-        try:
-            write(choice, options, list(notes))
-        except (OSError, ValueError):
-            print(choice.result.to_json() if args.json else rows_text(choice))  # The search is not lost.
-            raise
-        _print(choice, args)
-    return INTERRUPTED if choice.result.status == "interrupted" else 0
+    delivery = choose(Options.of(args.input, given), tell, progress=not args.quiet and sys.stderr.isatty())
+    result = delivery.choice.result
+    has_file = args.output not in (None, *delivery.unwritten) and not delivery.failure
+    with listening(tell):
+        _print(delivery.choice, args, has_file=has_file)
+    if delivery.failure:
+        raise delivery.failure
+    is_empty = not len(result.selected)
+    has_failed = is_unfinished(result) and (is_empty or bool(delivery.unwritten))
+    is_for_a_program = args.json or args.output == "-"  # Then the user may see no summary.
+    if has_failed or (is_for_a_program and (is_unfinished(result) or is_empty)):
+        print(f"{'submax: error' if has_failed else 'Warning'}: {delivery.warning()}", file=sys.stderr)
+    return INTERRUPTED if result.status == "interrupted" else int(has_failed)
 
 
 def _by_group(args: argparse.Namespace, name: str) -> list[Any]:
@@ -51,11 +46,11 @@ def _by_group(args: argparse.Namespace, name: str) -> list[Any]:
     if len(values) in (0, max(len(args.group), 1)):
         return list(values)
     if 0 in places or len(set(places)) < len(places):
-        raise ValueError(f"each {flag(name)} Q needs its own --group COLUMN before it")
+        raise ValueError(f"each {option(name)} Q needs its own --group COLUMN before it")
     return [dict(zip(places, values, strict=True)).get(place + 1) for place in range(len(args.group))]
 
 
-def _print(choice: Choice, args: argparse.Namespace) -> None:
+def _print(choice: Choice, args: argparse.Namespace, *, has_file: bool) -> None:
     if args.json:
         print(choice.result.to_json())
     elif args.output == "-":
@@ -66,6 +61,6 @@ def _print(choice: Choice, args: argparse.Namespace) -> None:
     else:
         if not args.quiet:
             print(file=sys.stderr)
-        if not args.output and len(choice.result.selected):
+        if not has_file and len(choice.result.selected):
             print(rows_text(choice), end="\n\n")
         print(summary_text(choice))

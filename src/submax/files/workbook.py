@@ -3,7 +3,6 @@
 import datetime
 import itertools
 import re
-import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import closing
@@ -14,7 +13,9 @@ import openpyxl
 
 from submax.files import sizes
 from submax.files.grid import Row, table_from_rows
-from submax.files.notes import note
+from submax.files.hushing import hushed
+from submax.files.notes import note_default
+from submax.files.spelling import option
 from submax.files.table import Style, Table
 from submax.files.wording import fold, listing, quoted, suggestion
 
@@ -25,8 +26,7 @@ def read_workbook(
     """Read the named sheet, or the first visible one with a table. Formulas give their saved values."""
     if path.stat().st_size == 0:
         raise ValueError(f"{path.name} is empty")
-    with path.open("rb") as file, warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # Of styles and extensions that openpyxl does not know.
+    with path.open("rb") as file, hushed("openpyxl"):  # It warns of styles and extensions that it lacks.
         try:
             unpacked = sum(entry.file_size for entry in zipfile.ZipFile(file).infolist())
         except zipfile.BadZipFile:
@@ -58,10 +58,12 @@ def _choose_sheet(path: Path, sheets: list[Any], name: str | None) -> Any:
         )
     visible = [sheet for sheet in sheets if sheet.sheet_state == "visible"]
     if not visible:
-        raise ValueError(f"{path.name} has no visible sheet; give --sheet one of: {listing(titles)}")
+        raise ValueError(
+            f"{path.name} has no visible sheet; give {option('sheet')} one of: {listing(titles)}"
+        )
     sheet = max(visible, key=lambda sheet: _likeness_to_table(path, sheet))
     if len(sheets) > 1:
-        note(f"Sheet: {quoted(sheet.title)}, of {listing(titles)} (--sheet).")
+        note_default(f"Sheet: {quoted(sheet.title)}, of {listing(titles)}", "sheet")
     return sheet
 
 

@@ -132,7 +132,7 @@ class Stream:
     def sampled_candidates(self) -> list[Rows]:
         """They make up for rows that were dropped before the data drifted their way."""
         rows = self.sample.rows
-        if not (self.goal.needs_sample and self.goal.objective == "graph_cut"):
+        if not (self.goal.needs_sample and self.goal.name == "graph-cut"):
             return [rows.first(_SAMPLED_CANDIDATES)]
         # A cut wants the few of highest degree, and degrees take no matrix.
         layers = _layers(
@@ -180,6 +180,8 @@ class Stream:
             note += f"; the value is an estimate, from a uniform sample of {len(judges):,}"
         if self.absent:
             note += f"; no row has had the label {min(self.absent, key=repr)!r} of per_class"
+        if found.note:
+            note += f"; {found.note}"
         result = replace(
             found,
             selected=chosen.positions,
@@ -190,6 +192,7 @@ class Stream:
             status="time_limit" if found.status == "time_limit" else "finished",
             seconds=self.seconds + time.perf_counter() - began,
             note=note,
+            assumptions=(),  # The only claim is the sieves' ratio, which only built-in objectives earn.
         )
         return Answer(result, chosen.features, np.diff(values))
 
@@ -205,4 +208,4 @@ def _layers(objective: Objective, limits: Constraint) -> list[Result]:
 
 
 def _scale(goal: Goal) -> int:
-    return _FOR_A_CUT if goal.objective == "graph_cut" else 1
+    return _FOR_A_CUT if goal.name == "graph-cut" else 1

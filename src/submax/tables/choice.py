@@ -5,16 +5,16 @@ from functools import cached_property
 
 import numpy as np
 
+from submax.catalog import SERVING
 from submax.files.columns import kind_of
 from submax.files.table import TEXT, Column, Table
 from submax.files.wording import counted
-from submax.result import CoverResult, Result
+from submax.result import CoverResult, Result, had_no_choice, is_unsearched
 from submax.tables.dataset import Dataset
-from submax.tables.goal import Goal
+from submax.tables.goal import TableGoal
 from submax.tables.identifiers import key_of
-from submax.tables.limits import Limits
-from submax.tables.service import NOBODY, Service, assign
-from submax.tables.vocabulary import SERVING
+from submax.tables.limits import TableLimits
+from submax.tables.service import NOBODY, Representatives, assign
 
 _MOST_FEATURES_SHOWN = 8
 _MOST_COLUMNS_SHOWN = 16
@@ -23,13 +23,13 @@ _MOST_COLUMNS_SHOWN = 16
 @dataclass(frozen=True)
 class Choice:
     dataset: Dataset
-    limits: Limits
-    goal: Goal
+    limits: TableLimits
+    goal: TableGoal
     result: Result | CoverResult
     with_counts: bool = False
 
     @cached_property
-    def service(self) -> Service:
+    def service(self) -> Representatives:
         if self.goal.kind not in SERVING:
             raise ValueError(
                 f"rows have representatives under facility-location and medoids, not {self.goal.kind}"
@@ -105,6 +105,12 @@ class Choice:
 
     def headline(self) -> str:
         return f"{len(self.result.selected):,} of {counted(len(self.dataset.table), self.dataset.noun)}"
+
+
+def is_unfinished(result: Result | CoverResult) -> bool:
+    """Whether the run was cut short with no answer: it has only random items, all of them, or none."""
+    is_empty = not len(result.selected) and not had_no_choice(result)
+    return is_unsearched(result) or (is_empty and result.status in ("interrupted", "time_limit"))
 
 
 def _with_gaps(column: Column, gaps: Column) -> Column:

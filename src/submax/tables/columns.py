@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from submax.files.columns import kind_of
 from submax.files.notes import note
+from submax.files.spelling import option
 from submax.files.wording import fold, listing
 from submax.tables.dataset import Dataset
 from submax.tables.identifiers import is_id_column
@@ -16,7 +17,6 @@ from submax.tables.texts import is_free_text, only_text
 # Fewer numbers than this are coordinates or measurements, where length matters as much as direction.
 EMBEDDING_WIDTH = 16
 _DATE_NAME = re.compile(r"(.*[\W_])?(date|datetime|timestamp)|date[\W_].*|.*ed[ _](at|on)")
-AS_PLAIN_NUMBERS = "scale", "similarity", "decay"  # Options that take coordinates for ordinary numbers.
 
 
 def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -> list[str]:
@@ -32,12 +32,11 @@ def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -
             roles[name] = "id"
         elif role == "number" and _DATE_NAME.fullmatch(fold(name)):  # As it would not be if written out.
             roles[name] = "date"
-    vectors, numbers = (
-        [name for name in roles if roles[name] in kinds] for kinds in (("vector", "bits"), ("number",))
-    )
+    vectors = [name for name, role in roles.items() if role in ("vector", "bits")]
+    numbers = [name for name, role in roles.items() if role == "number"]
     if len(vectors) > 1:
         raise ValueError(
-            f"{dataset.name} has several vectors a row ({listing(vectors)}); name one in --features"
+            f"{dataset.name} has several vectors a row ({listing(vectors)}); name one in {option('features')}"
         )
     pairs = coordinate_pairs(table, numbers)
     wants_places = options.objective == "medoids" or not options.has(
@@ -45,13 +44,13 @@ def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -
     )
     if len(pairs) > 1 and options.objective == "medoids":
         raise ValueError(
-            f"{dataset.name} has several places a row; name one in --features, such as {listing(pairs[0])}"
+            f"{dataset.name} has several places a row; name one in {option('features')}, such as {listing(pairs[0])}"
         )
-    place = list(pairs[0]) if len(pairs) == 1 and wants_places and not options.has(*AS_PLAIN_NUMBERS) else []
-    names, beside = (
-        vectors or numbered or place or numbers,
-        "beside the vector" if vectors or numbered else "beside the place",
+    place = (
+        list(pairs[0]) if len(pairs) == 1 and wants_places and not options.takes_degrees_for_numbers else []
     )
+    names = vectors or numbered or place or numbers
+    beside = "beside the vector" if vectors or numbered else "beside the place"
     if not names and not options.has("score", "penalty"):
         names = [name for name in only_text(table, options) if roles[name] in ("text", "cost")]
     others, used = defaultdict(list), set(names)
@@ -63,7 +62,7 @@ def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -
         if not options.has("format", "ignore"):
             refuse_unnamed_routes(table)
         if any(is_free_text(table, name, options.label_separator) for name in others["text"][:20]):
-            note("To compare the rows by a text instead, give --text COLUMN.")
+            note(f"To compare the rows by a text instead, give {option('text', 'COLUMN')}.")
     return names
 
 

@@ -7,25 +7,27 @@ import numpy as np
 from scipy import sparse
 from scipy.spatial.distance import pdist
 
+from submax.catalog import ADDING_AMOUNTS
 from submax.core.checks import Floats
-from submax.files.notes import note
+from submax.files.columns import kind_of, read_vectors
+from submax.files.notes import note, note_default
 from submax.files.sets import read_sets
+from submax.files.spelling import option
 from submax.files.table import Column, Table
 from submax.files.wording import counted, listing, natural_order
-from submax.tables.blocks import Block, read_block
-from submax.tables.columns import AS_PLAIN_NUMBERS, default_columns
+from submax.tables.blocks import FeatureBlock, read_block
+from submax.tables.columns import default_columns
 from submax.tables.dataset import Dataset
 from submax.tables.options import Options
 from submax.tables.places import coordinate_pairs, read_coordinates
 from submax.tables.scaling import of_length_one, scale_blocks, scaled, stated_scaling
 from submax.tables.texts import only_text
-from submax.tables.vocabulary import ADDING_AMOUNTS
 
 _MOST_COMPARED = 1000  # Rows that must all be equally far apart.
 
 
 @dataclass(frozen=True)
-class Features:
+class TableFeatures:
     matrix: Any  # An array, or a CSR array.
     columns: list[str]
     metric: str  # The natural one: "cosine", "euclidean", "jaccard" or "haversine".
@@ -34,18 +36,18 @@ class Features:
     is_blank: Column | None = None  # The rows without text, if text is all there is.
 
 
-def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) -> Features | None:
+def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) -> TableFeatures | None:
     """The scaled features, or None if the table has none. `taken` gives columns that have another role."""
     table = dataset.table
     if options.sets:
-        options.refuse(("features", "ignore", "text", "query", "scale"), "--sets")
+        options.refuse(("features", "ignore", "text", "query", "scale"), option("sets"))
         name = table.find(options.sets)
-        return _joined({name: Block(read_sets(table, name, options.label_separator), "set")}, options)
+        return _joined({name: FeatureBlock(read_sets(table, name, options.label_separator), "set")}, options)
     texts = [table.find(name) for name in options.text] or (
         only_text(table, options) if options.has("query") else []
     )
     if options.has("query") and not texts:
-        raise ValueError("--query needs the text to look in; give --text COLUMN")
+        raise ValueError(f"{option('query')} needs the text to look in; give {option('text', 'COLUMN')}")
     if not (options.features or texts) and (own := _own_features(dataset, options)):
         return own
 
@@ -54,7 +56,7 @@ def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) ->
         named, left_out = table.expand(options.features or []), set(ignored)
         names = list(dict.fromkeys([*texts, *(name for name in named if name not in left_out)]))
     else:
-        names = default_columns(dataset, taken | dict.fromkeys(ignored, "--ignore"), options)
+        names = default_columns(dataset, taken | dict.fromkeys(ignored, option("ignore")), options)
     if not names:
         return None
     if place := _place(table, names, options):
@@ -66,11 +68,11 @@ def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) ->
     if not options.features:
         count = sum(block.matrix.shape[1] for block in blocks.values() if block.kind == "number")
         width = f" ({counted(count, 'number')})" if count not in (0, len(names)) else ""
-        note(f"Features: {listing([n for n in table.columns if n in blocks], 8)}{width} (--features).")
+        note_default(f"Features: {listing([n for n in table.columns if n in blocks], 8)}{width}", "features")
     return _joined(blocks, options)
 
 
-def tell_rows_apart(features: Features) -> bool:
+def tell_rows_apart(features: TableFeatures) -> bool:
     """False if any two rows are as alike as any other two: all are the same, or none shares anything of its own."""
     matrix, n = features.matrix, features.matrix.shape[0]
     lowest, highest = (
@@ -99,21 +101,31 @@ def tell_rows_apart(features: Features) -> bool:
     )
 
 
-def _place(table: Table, names: list[str], options: Options) -> Features | None:
+def _place(table: Table, names: list[str], options: Options) -> TableFeatures | None:
     pairs = coordinate_pairs(table, names)
-    if not pairs or options.has(*AS_PLAIN_NUMBERS) or options.objective in ADDING_AMOUNTS:
+    if options.similarity == "haversine":  # The features are a place, whatever they are called.
+        options.refuse(("scale", "decay"), option("similarity", "haversine"))
+        if len(names) == 1 and kind_of(table, names[0]) == "vector":
+            return TableFeatures(read_vectors(table, names[0]), names, "haversine")
+        if len(names) != 2:
+            raise ValueError(
+                f"{option('similarity', 'haversine')} needs a latitude and a longitude, not {listing(names)}; "
+                f"name them in {option('features')}"
+            )
+        pairs = pairs or [(names[0], names[1])]
+    if not pairs or options.takes_degrees_for_numbers or options.objective in ADDING_AMOUNTS:
         return None
     if len(names) > 2:
-        note(f"{listing(pairs[0])} count as plain numbers. Alone, they would be a place (--features).")
+        note_default(f"{listing(pairs[0])} count as plain numbers. Alone, they would be a place", "features")
         return None
-    note(f"Features: {listing(pairs[0])}, as a place on the globe, in kilometres (--features).")
-    return Features(read_coordinates(table, pairs[0]), list(pairs[0]), "haversine")
+    note_default(f"Features: {listing(pairs[0])}, as a place on the globe, in kilometres", "features")
+    return TableFeatures(read_coordinates(table, pairs[0]), list(pairs[0]), "haversine")
 
 
-def _own_features(dataset: Dataset, options: Options) -> Features | None:
+def _own_features(dataset: Dataset, options: Options) -> TableFeatures | None:
     if dataset.sparse_rows is not None:
         options.refuse(("scale",), "a sparse matrix")
-        return Features(
+        return TableFeatures(
             dataset.sparse_rows, [], "cosine", are_sets=bool((dataset.sparse_rows.data == 1).all())
         )
     if dataset.pixels is None:
@@ -122,10 +134,10 @@ def _own_features(dataset: Dataset, options: Options) -> Features | None:
     note(f"Features: the colours of each image at {side} x {side} pixels.")
     matrix = dataset.pixels.reshape(len(dataset.table), -1).astype(np.float32) / 255
     scale = stated_scaling(options, "center", "to compare how images differ from the average one")
-    return Features(scaled(matrix, scale), [], "cosine")
+    return TableFeatures(scaled(matrix, scale), [], "cosine")
 
 
-def _joined(blocks: dict[str, Block], options: Options) -> Features:
+def _joined(blocks: dict[str, FeatureBlock], options: Options) -> TableFeatures:
     names, kinds = list(blocks), {block.kind for block in blocks.values()}
     if not sum(block.matrix.shape[1] for block in blocks.values()):
         raise ValueError(
@@ -137,7 +149,7 @@ def _joined(blocks: dict[str, Block], options: Options) -> Features:
     if dense:
         numbers, metric = scale_blocks(dense, options)
         if not parts:
-            return Features(numbers, names, metric, are_sets)
+            return TableFeatures(numbers, names, metric, are_sets)
         if options.objective not in ADDING_AMOUNTS and not are_sets:
             note("Each column of text or sets counts as much as all the other features together.")
             parts, spread = list(map(of_length_one, parts)), np.sqrt(numbers.var(axis=0).sum()) or 1.0
@@ -149,6 +161,6 @@ def _joined(blocks: dict[str, Block], options: Options) -> Features:
     matrix = parts[0] if len(parts) == 1 else sparse.hstack(parts, format="csr", dtype=np.float32)
     relevances = [block.relevance for block in blocks.values() if block.relevance is not None]
     is_blank = np.diff(matrix.indptr) == 0 if kinds == {"text"} else None
-    return Features(
+    return TableFeatures(
         matrix, names, metric, are_sets, np.mean(relevances, axis=0) if relevances else None, is_blank
     )

@@ -7,70 +7,38 @@ from typing import Any
 import numpy as np
 from scipy import sparse
 
+from submax.catalog import ADDING_AMOUNTS, OBJECTIVES, SERVING, metric_for
 from submax.core.checks import Floats
-from submax.files.notes import note
+from submax.files.notes import note, note_default
+from submax.files.spelling import option
 from submax.files.wording import listing, quoted
-from submax.objectives import (
-    Coverage,
-    FacilityLocation,
-    FeatureBased,
-    GraphCut,
-    Medoids,
-    Modular,
-    Objective,
-    Revenue,
-)
+from submax.objectives import Medoids, Modular, Objective
 from submax.objectives.base import built_in_terms_of
+from submax.objectives.named import objective_of_matrix
 from submax.result import uninterrupted
 from submax.solver import maximize
-from submax.tables.comparison import (
-    Measure,
-    compare,
-    distance_measure,
-    facility_location,
-    log_determinant,
-    similarity_measure,
-)
+from submax.tables.comparison import ComparedRows, distance_measure, objective_of, similarity_measure
 from submax.tables.dataset import Dataset
-from submax.tables.features import Features, build_features, tell_rows_apart
-from submax.tables.limits import Limits
+from submax.tables.features import TableFeatures, build_features, tell_rows_apart
+from submax.tables.limits import TableLimits
 from submax.tables.numbers import read_amounts
 from submax.tables.options import Options
 from submax.tables.routes import Routes
 from submax.tables.scores import Score, alone, read_scores, weighted
-from submax.tables.vocabulary import ADDING_AMOUNTS, SERVING
 
 _COMPARING = ("similarity", "decay", "neighbors", "sample")
 _DESCRIBING = ("features", "ignore", "scale", "text", "sets", "query")
 # The power of its relevance that a row weighs. Under a lower one, the many faint matches would win.
 _FOCUS = 4
-_PURPOSES = {
-    "facility-location": "every {noun} should be close to a chosen one",
-    "medoids": "the total distance from every {noun} to its nearest chosen one should be least",
-    "graph-cut": "the chosen should be like many other {noun}s, and unlike each other",
-    "log-determinant": "the chosen should differ from each other as much as possible",
-    "feature-based": "the chosen should have much of every feature between them",
-    "coverage": "the chosen should have as many of the features or labels as possible between them",
-    "score": "the chosen scores should add up to as much as possible",
-}
-_PURPOSES_ON_GRAPHS = {
-    "facility-location": "every node should be chosen, or have a strong link from a chosen one",
-    "graph-cut": "as much weight as possible should lie on edges from chosen nodes to the others",
-    "revenue": "the nodes not chosen should have strong links from chosen ones",
-    "score": _PURPOSES["score"],
-}
-_PURPOSES_ON_ROUTES = {
-    "medoids": "the total distance from the nearest chosen site to every place should be least"
-}
 
 
 @dataclass(frozen=True)
-class Goal:
+class TableGoal:
     objective: Objective
     kind: str  # One of `OBJECTIVES`.
     purpose: str
-    features: Features | None = None
-    measure: Measure | None = None
+    features: TableFeatures | None = None
+    measure: ComparedRows | None = None
     weights: Floats | None = None  # Of the items that are served.
     basis: str | None = None  # What values refer to, if not all the pairs.
     given_weights: Floats | None = None  # The user's own, before a query or an empty text changed them.
@@ -88,40 +56,38 @@ class Goal:
         return " km" if self.measure and self.measure.metric == "haversine" else ""
 
 
-def build_goal(dataset: Dataset, limits: Limits, options: Options) -> Goal:
+def build_goal(dataset: Dataset, limits: TableLimits, options: Options) -> TableGoal:
     scores = read_scores(dataset.table, options)
-    purposes = (
-        _PURPOSES_ON_ROUTES if dataset.routes else _PURPOSES if dataset.graph is None else _PURPOSES_ON_GRAPHS
-    )
+    purposes = _purposes(dataset)
     if options.objective and options.objective not in purposes:
         raise ValueError(
-            f"--objective {options.objective} is not for {dataset.noun}s; use one of {listing(list(purposes))}"
+            f"{option('objective', options.objective)} is not for {dataset.noun}s; use one of {listing(list(purposes))}"
         )
     kind, features = _kind_and_features(dataset, limits, scores, options)
-    purpose = purposes[kind].format(noun=dataset.noun)
+    purpose = purposes[kind]
     if not options.objective:
-        note(f"Objective: {kind}: {purpose} (--objective).")
+        note_default(f"Objective: {kind}: {purpose}", "objective")
     if kind not in SERVING:
         options.refuse(("weight", "counts", "assignments"), f"the objective {kind}")
     if features and features.relevance is not None:
         if not features.relevance.any():
             raise ValueError(
-                f"no text has anything in common with --query {quoted(options.query)}; reword it"
+                f"no text has anything in common with {option('query', quoted(options.query))}; reword it"
             )
         purpose += f", above all for {quoted(options.query)}" if kind in SERVING else ""
         scores += [] if kind in SERVING else [Score("relevance", features.relevance)]
 
     if kind == "score":
         if not scores:
-            raise ValueError("--objective score needs --score COLUMN")
+            raise ValueError(f"{option('objective', 'score')} needs {option('score', 'COLUMN')}")
         unused = _DESCRIBING if options.objective and not options.query else ()
-        options.refuse((*unused, *_COMPARING, "redundancy", "score_weight"), "--objective score")
+        options.refuse((*unused, *_COMPARING, "redundancy", "score_weight"), option("objective", "score"))
         total = alone(scores, limits, options)
-        return Goal(Modular(total), kind, purpose, scores=total)
+        return TableGoal(Modular(total), kind, purpose, scores=total)
     goal = _plain_goal(kind, purpose, dataset, features, options)
     if not scores:
         if options.score_weight is not None:
-            raise ValueError("--score-weight needs --score COLUMN")
+            raise ValueError(f"{option('score_weight')} needs {option('score', 'COLUMN')}")
         return goal
     added, formula = weighted(scores, partial(_typical_gain, goal, limits, options), options)
     purpose += f", and {' and '.join(score.wish() for score in scores)} count{'s' * (len(scores) == 1)} too"
@@ -131,9 +97,18 @@ def build_goal(dataset: Dataset, limits: Limits, options: Options) -> Goal:
     )
 
 
+def _purposes(dataset: Dataset) -> dict[str, str]:
+    """Of the objectives that have a meaning for these items."""
+    if dataset.routes:
+        return {"medoids": "the total distance from the nearest chosen site to every place should be least"}
+    is_graph = dataset.graph is not None
+    aims = {name: entry.on_graphs if is_graph else entry.on_rows for name, entry in OBJECTIVES.items()}
+    return {name: aim.format(noun=dataset.noun) for name, aim in aims.items() if aim}
+
+
 def _kind_and_features(
-    dataset: Dataset, limits: Limits, scores: list[Score], options: Options
-) -> tuple[str, Features | None]:
+    dataset: Dataset, limits: TableLimits, scores: list[Score], options: Options
+) -> tuple[str, TableFeatures | None]:
     kind, table = options.objective, dataset.table
     if dataset.routes:
         options.refuse((*_DESCRIBING, *_COMPARING, "redundancy"), "a table of distances")
@@ -149,8 +124,9 @@ def _kind_and_features(
     )
     if features is None and (kind or not scores):
         raise ValueError(
-            f"{dataset.name} has no column of numbers left to compare the rows by; name columns in --features, "
-            f"--text or --sets, or rank by --score. Its columns are: {listing(list(table.columns))}"
+            f"{dataset.name} has no column of numbers left to compare the rows by; name columns in "
+            f"{option('features')}, {option('text')} or {option('sets')}, or rank by {option('score')}. "
+            f"Its columns are: {listing(list(table.columns))}"
         )
     if features is None:
         return "score", None
@@ -162,61 +138,53 @@ def _kind_and_features(
         if kind or not scores:
             raise ValueError(
                 f"{cause}: any two are as alike as any other two, so every selection would do as well. "
-                "Name other columns in --features or --text, or rank by --score"
+                f"Name other columns in {option('features')} or {option('text')}, or rank by {option('score')}"
             )
         note(f"Only the scores count, since {cause}.")
         return "score", None
-    is_place = features.metric == "haversine" and not options.has(
-        "neighbors", "sample", "redundancy", "cover"
-    )
+    wants_similarity = options.has("neighbors", "sample", "redundancy", "cover")
+    is_place = features.metric == "haversine" and not wants_similarity
     return kind or ("medoids" if is_place else "facility-location"), features
 
 
 def _plain_goal(
-    kind: str, purpose: str, dataset: Dataset, features: Features | None, options: Options
-) -> Goal:
+    kind: str, purpose: str, dataset: Dataset, features: TableFeatures | None, options: Options
+) -> TableGoal:
     if kind not in ("facility-location", "graph-cut"):
-        options.refuse(("redundancy", "neighbors", "sample"), f"--objective {kind}")
-    if options.similarity in ("cosine", "jaccard") or kind == "medoids":
-        options.refuse(
-            ("decay",), f"--similarity {options.similarity}" if options.similarity else "--objective medoids"
-        )
-    if routes := dataset.routes:
-        return Goal(_on_routes(routes), kind, purpose, weights=routes.weights, given_weights=routes.weights)
-    table = dataset.table
-    given = read_amounts(table, table.find(options.weight), "weight") if options.weight else None
+        options.refuse(("redundancy", "neighbors", "sample"), option("objective", kind))
+    if options.similarity and OBJECTIVES[kind].metrics:
+        metric_for(kind, options.similarity, option("similarity"))
+    if options.similarity not in (None, "exponential"):
+        options.refuse(("decay",), option("similarity", options.similarity))
+    if kind == "medoids":
+        options.refuse(("decay",), option("objective", kind))
+    table, routes, compared, basis = dataset.table, dataset.routes, None, None
+    given = routes.weights if routes else None
+    if options.weight and not routes:
+        given = read_amounts(table, table.find(options.weight), "weight")
     weights = _adjusted(given, features, dataset.noun) if features and kind in SERVING else given
     settings: dict[str, Any] = {} if options.redundancy is None else {"redundancy": options.redundancy}
     settings |= {} if weights is None else {"weights": weights}
     if features is None:
-        return Goal(
-            _on_graph(kind, dataset.graph, settings), kind, purpose, weights=weights, given_weights=given
-        )
-    if kind in ADDING_AMOUNTS:
-        options.refuse(_COMPARING, f"--objective {kind}")
-        return Goal(_on_amounts(kind, dataset, features), kind, purpose, features)
-
-    measure, basis = (distance_measure if kind == "medoids" else similarity_measure)(features, options), None
-    if kind == "medoids":
-        objective: Objective = Medoids.from_features(measure.rows, metric=measure.metric, weights=weights)
-    elif kind == "log-determinant":
-        objective = log_determinant(measure, options)
-    elif kind == "facility-location" and not options.redundancy:
-        objective, basis = facility_location(measure, weights, dataset.noun, options)
+        objective = _on_routes(routes) if routes else _on_graph(kind, dataset.graph, settings)
+    elif kind in ADDING_AMOUNTS:
+        options.refuse(_COMPARING, option("objective", kind))
+        objective = _on_amounts(kind, dataset, features)
     else:
-        options.refuse(("sample",), "an objective that compares the chosen with each other")
-        matrix, basis = compare(measure, dataset.noun, options)
-        objective = (GraphCut if kind == "graph-cut" else FacilityLocation)(matrix, **settings)
-    return Goal(objective, kind, purpose, features, measure, weights, basis, given)
+        compared = (distance_measure if kind == "medoids" else similarity_measure)(features, options)
+        objective, basis = objective_of(kind, compared, dataset.noun, settings, options)
+    return TableGoal(objective, kind, purpose, features, compared, weights, basis, given)
 
 
-def _adjusted(weights: Floats | None, features: Features, noun: str) -> Floats | None:
+def _adjusted(weights: Floats | None, features: TableFeatures, noun: str) -> Floats | None:
     """For empty texts, and for a query."""
     if features.is_blank is not None and features.is_blank.any():
         weights = ~features.is_blank * (1.0 if weights is None else weights)
     if features.relevance is None:
         return weights
-    note(f"Each {noun} weighs its relevance to the query, over the highest, to the power {_FOCUS} (--query).")
+    note_default(
+        f"Each {noun} weighs its relevance to the query, over the highest, to the power {_FOCUS}", "query"
+    )
     # Never quite 0, so that the limits are still filled once all that is relevant has been chosen.
     focus = np.maximum((features.relevance / features.relevance.max()) ** _FOCUS, 1e-6)
     return focus if weights is None else weights * focus
@@ -230,25 +198,21 @@ def _on_routes(routes: Routes) -> Objective:
 
 
 def _on_graph(kind: str, graph: Any, settings: dict[str, Any]) -> Objective:
-    if kind == "revenue":
-        return Revenue(graph)
-    if kind == "graph-cut":
-        return GraphCut(graph, **settings)
-    # A chosen node covers itself as well as any edge could.
-    loops = (graph.max() or 1.0) * sparse.eye_array(graph.shape[0], format="csr")
-    return FacilityLocation(graph + loops, **settings)
+    if kind in SERVING:  # A chosen node covers itself as well as any edge could.
+        graph = graph + (graph.max() or 1.0) * sparse.eye_array(graph.shape[0], format="csr")
+    return objective_of_matrix(kind, graph, **settings)
 
 
-def _on_amounts(kind: str, dataset: Dataset, features: Features) -> Objective:
+def _on_amounts(kind: str, dataset: Dataset, features: TableFeatures) -> Objective:
     if len(negative := np.flatnonzero((features.matrix < 0).sum(axis=1))):
         raise ValueError(
-            f"--objective {kind} adds up amounts, but row {dataset.table.row_numbers[negative[0]]} has a "
-            "feature below 0; use other --features, --scale none, or another objective"
+            f"{option('objective', kind)} adds up amounts, but row {dataset.table.row_numbers[negative[0]]} has a "
+            f"feature below 0; use other {option('features')}, {option('scale', 'none')}, or another objective"
         )
-    return Coverage(features.matrix) if kind == "coverage" else FeatureBased(features.matrix)
+    return objective_of_matrix(kind, features.matrix)
 
 
-def _typical_gain(goal: Goal, limits: Limits, options: Options) -> float:
+def _typical_gain(goal: TableGoal, limits: TableLimits, options: Options) -> float:
     """Of a greedy choice without the scores."""
     objective = goal.objective
     algorithm = "auto" if any(term.is_implicit for _, term in built_in_terms_of(objective)) else "greedy"

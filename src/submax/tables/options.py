@@ -7,7 +7,9 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
+from submax.catalog import hyphenated
 from submax.core.checks import as_count, as_number
+from submax.files.spelling import option
 from submax.files.wording import quoted, suggestion
 from submax.tables.vocabulary import CHOICES
 
@@ -61,7 +63,7 @@ class Options:
     seed: int = 0
     time_limit: float | None = None
     gap: float = 0.0
-    no_certify: bool = False
+    certify: bool = True
     workers: int | None = None
 
     # Output.
@@ -87,55 +89,56 @@ class Options:
         """From values in any of the forms that a caller or the command line has them in. None is the default."""
         for name in given.keys() - set(NAMES):
             raise TypeError(f"there is no option {quoted(name)}.{suggestion(name, NAMES)}")
-        return cls(source, **{name: _read(name, value) for name, value in given.items() if value is not None})
+        values = {name: _read(name, value) for name, value in given.items() if value is not None}
+        if values.pop("no_certify", False):
+            values["certify"] = False
+        return cls(source, **values)
 
     def refuse(self, names: Iterable[str], case: str) -> None:
         for name in names:
             if self.has(name):
-                raise ValueError(f"{flag(name)} has no effect with {case}; leave it out")
+                given = option(name, value if isinstance(value := getattr(self, name), bool) else "")
+                raise ValueError(f"{given} has no effect with {case}; leave it out")
 
     def has(self, *names: str) -> bool:
-        """Whether any of these was given."""
-        values = [getattr(self, name) for name in names]
-        return any(bool(v) if isinstance(v, list | bool) else v is not None for v in values)
+        """Whether any of these switches, lists, or options that are None by default, was given."""
+        values = {name: getattr(self, name) for name in names}
+        return any(
+            v if isinstance(v, list) else v is not getattr(Options, name) for name, v in values.items()
+        )
+
+    @property
+    def takes_degrees_for_numbers(self) -> bool:
+        """Whether latitude and longitude are to be features like any others."""
+        return self.has("scale", "decay") or self.similarity not in (None, "haversine")
 
     def named_columns(self) -> list[str]:
         """Or patterns for them."""
-        lists = [
-            names.split(",") if isinstance(names, str) else names or []
-            for names in (self.features, self.distances)
-        ]
-        singles = filter(None, (self.sets, self.weight, self.id))
-        return [
-            *singles,
-            *(name for names in (*lists, *(getattr(self, n) for n in _COLUMN_LISTS)) for name in names),
-        ]
+        names = list(filter(None, (self.sets, self.weight, self.id)))
+        for given in (self.features, self.distances, *(getattr(self, name) for name in _COLUMN_LISTS)):
+            names += given.split(",") if isinstance(given, str) else given or []
+        return names
 
 
-NAMES = [entry.name for entry in fields(Options)][1:]
-SWITCHES = [entry.name for entry in fields(Options) if entry.default is False]
-
-
-def flag(name: str) -> str:
-    return "--" + name.replace("_", "-")
+NAMES = [*(entry.name for entry in fields(Options)[1:]), "no_certify"]
 
 
 def _read(name: str, value: Any) -> Any:
     if name in CHOICES:
-        if (choice := str(value).replace("_", "-")) not in CHOICES[name]:
-            raise ValueError(f"{flag(name)} must be one of {', '.join(CHOICES[name])}, not {quoted(value)}")
+        if (choice := hyphenated(value)) not in CHOICES[name]:
+            raise ValueError(f"{option(name)} must be one of {', '.join(CHOICES[name])}, not {quoted(value)}")
         return choice
     if name in ("size", "exactly"):
         return _size(name, value)
     if name == "cover":
         return _share(name, value, "a share up to 100%, such as 95% or 0.95")
     if name in _COUNTS:
-        return as_count(value, flag(name), least=int(name == "workers"))
+        return as_count(value, option(name), least=int(name == "workers"))
     if name in _AMOUNTS:
-        return as_number(value, flag(name))
+        return as_number(value, option(name))
     if name in _NAMES:
         if not isinstance(value, str | int):
-            raise TypeError(f"{flag(name)} must be a string, not {value!r:.60}")
+            raise TypeError(f"{option(name)} must be a string, not {value!r:.60}")
         return str(value)
     if name in (*_COLUMN_LISTS, "include", "exclude"):
         return list(map(str, _listed(value)))
@@ -157,14 +160,14 @@ def _size(name: str, value: Any) -> int | float:
     if isinstance(value, str) and value.strip().isdecimal():
         return int(value)
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and not 0 < float(value) < 1:
-        return as_count(value, flag(name))
+        return as_count(value, option(name))
     if isinstance(value, str) and "%" not in value:
-        raise ValueError(f"{flag(name)} must be {wanted}, not {quoted(value)}")
+        raise ValueError(f"{option(name)} must be {wanted}, not {quoted(value)}")
     return _share(name, value, wanted)
 
 
 def _share(name: str, value: Any, wanted: str) -> float:
     match = _SHARE.fullmatch(str(value))
     if not match or (share := float(match[1].replace(",", ".")) / (100 if match[2] else 1)) > 1:
-        raise ValueError(f"{flag(name)} must be {wanted}, not {quoted(value)}")
+        raise ValueError(f"{option(name)} must be {wanted}, not {quoted(value)}")
     return share

@@ -1,5 +1,6 @@
 """From options to a problem for the solver, and from that to the chosen rows."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -8,15 +9,17 @@ import numpy as np
 from submax.constraints import Constraint
 from submax.core.machine import threads_limited_to
 from submax.files.notes import note
+from submax.files.spelling import option
 from submax.files.wording import counted, number, quoted, suggestion
+from submax.objectives.caveats import ON_A_GRAPH
 from submax.result import CoverResult, Result
 from submax.solver import cover, maximize
 from submax.solver.names import ALGORITHMS
-from submax.tables.choice import Choice
+from submax.tables.choice import Choice, is_unfinished
 from submax.tables.dataset import Dataset, load_dataset
-from submax.tables.goal import Goal, build_goal
+from submax.tables.goal import TableGoal, build_goal
 from submax.tables.identifiers import find_items
-from submax.tables.limits import Limits, build_limits, check_pairs
+from submax.tables.limits import TableLimits, build_limits, check_pairs
 from submax.tables.options import Options
 from submax.tables.routes import Routes
 
@@ -25,11 +28,11 @@ from submax.tables.routes import Routes
 class Task:
     options: Options
     dataset: Dataset
-    limits: Limits
+    limits: TableLimits
     constraint: Constraint | None
     include: list[int]
     exclude: list[int]
-    goal: Goal
+    goal: TableGoal
 
     def solve(self, *, progress: bool = False) -> Choice:
         options, goal = self.options, self.goal
@@ -37,39 +40,44 @@ class Task:
         settings |= {name: getattr(options, name) for name in ("seed", "workers", "time_limit", "gap")}
         result: Result | CoverResult
         if options.cover is None:
-            certify = not options.no_certify
-            result = maximize(
-                goal.objective, self.constraint, algorithm=options.algorithm, certify=certify, **settings
-            )
+            settings |= {"algorithm": options.algorithm, "certify": options.certify}
+            result = maximize(goal.objective, self.constraint, **settings)
         else:
             costs = self.limits.budgets[0].costs if self.limits.budgets else None
             result = cover(goal.objective, costs, share=options.cover, **settings)
-        if goal.basis:
-            result = replace(
-                result, note=f"the value, the bound and the gap refer to {goal.basis}, not to all pairs"
-            )
+        remarks = [remark for remark in (result.note or "").split("; ") if remark != ON_A_GRAPH]
+        remarks += _on_the_ending(result, self.dataset.noun)
+        if goal.basis:  # It says more exactly what the library's remark on a graph says.
+            remarks.append(f"the value, the bound and the gap refer to {goal.basis}, not to all pairs")
         if (routes := self.dataset.routes) and not routes.is_complete and isinstance(result, Result):
-            result = _without_penalties(result, routes)
-        if not len(result.selected) and result.status not in ("interrupted", "time_limit"):
-            note(f"Nothing was chosen: no {self.dataset.noun} both fits the limits and adds value.")
+            remarks += _on_missed_places(result, routes)
+            result = replace(result, baseline=None)  # Random sites miss places, so theirs is no distance.
+        result = replace(result, note="; ".join(filter(None, remarks)) or None)
         return Choice(self.dataset, self.limits, goal, result, options.counts)
 
 
-def _without_penalties(result: Result, routes: Routes) -> Result:
-    """The figures of a selection that reaches all it could are true distances. Those of random ones are not."""
+def _on_the_ending(result: Result | CoverResult, noun: str) -> Iterator[str]:
+    """Why nothing was chosen, and what to do about a run that ended too soon."""
+    if is_unfinished(result):
+        if not len(result.selected):
+            yield f"nothing was chosen, because the run ended before it found any {noun}"
+        wait = "let it run for longer" if result.status == "interrupted" else f"raise {option('time_limit')}"
+        yield f"for a better answer {wait}, above all on the first run, which compiles"
+    elif not len(result.selected):
+        is_cover = isinstance(result, CoverResult)
+        cause = "is needed to reach the target" if is_cover else "both fits the limits and adds value"
+        yield f"nothing was chosen: no {noun} {cause}"
+
+
+def _on_missed_places(result: Result, routes: Routes) -> Iterator[str]:
     is_missed = ~np.isfinite(routes.distances[result.selected]).any(axis=0)
-    remarks = (
-        [f"{counted(int(is_missed.sum()), 'place')} cannot be reached from the chosen sites"]
-        if is_missed.any()
-        else []
-    )
+    if is_missed.any():
+        yield f"{counted(int(is_missed.sum()), 'place')} cannot be reached from the chosen sites"
     if (is_missed & routes.can_be_reached).any():
-        penalty = number(routes.penalty())
-        remarks.append(
-            f"the total and its bound count each that another site could reach at a distance of {penalty}"
-        )
-        note(f"Reaching a place comes first: {remarks[-1]}.")
-    return replace(result, baseline=None, note="; ".join(filter(None, [result.note, *remarks])) or None)
+        far = number(routes.penalty())
+        remark = f"the total and its bound count each that another site could reach at a distance of {far}"
+        note(f"Reaching a place comes first: {remark}.")
+        yield remark
 
 
 def build_task(options: Options) -> Task:
@@ -78,7 +86,7 @@ def build_task(options: Options) -> Task:
     if options.algorithm.lower() not in ALGORITHMS:  # The library would say so only after the input is read.
         hint = suggestion(options.algorithm, ALGORITHMS)
         raise ValueError(
-            f"--algorithm {quoted(options.algorithm)} is unknown.{hint} Use {', '.join(ALGORITHMS)}"
+            f"{option('algorithm', quoted(options.algorithm))} is unknown.{hint} Use {', '.join(ALGORITHMS)}"
         )
     dataset = load_dataset(options)
     limits = build_limits(dataset, options)
@@ -86,24 +94,26 @@ def build_task(options: Options) -> Task:
     limits_itself = options.objective in ("graph-cut", "revenue") or options.redundancy
     if ceilings is None and not (limits_itself or options.has("cover") or (constraint and options.penalty)):
         raise ValueError(
-            "nothing limits the selection; give --size K, --cost COLUMN --budget B, "
-            "--group COLUMN --per-group Q, or --cover 95%"
+            f"nothing limits the selection; give {option('size', 'K')}, {option('cost', 'COLUMN', budget='B')}, "
+            f"{option('group', 'COLUMN', per_group='Q')}, or {option('cover', '95%')}"
         )
-    include = find_items(dataset, options.include, "--include")
-    exclude = find_items(dataset, options.exclude, "--exclude")
+    include = find_items(dataset, options.include, "include")
+    exclude = find_items(dataset, options.exclude, "exclude")
     if set(include) & set(exclude):
-        raise ValueError(f"--include and --exclude name the same {dataset.noun}; take it out of one")
+        raise ValueError(
+            f"{option('include')} and {option('exclude')} name the same {dataset.noun}; take it out of one"
+        )
     if include and ceilings is not None and not ceilings.is_feasible(include):
         raise ValueError(
-            f"the {dataset.noun}s of --include alone exceed the limits; include fewer, or allow more"
+            f"the {dataset.noun}s of {option('include')} alone exceed the limits; include fewer, or allow more"
         )
     if options.has("cover") and options.objective != "score":
-        options.refuse(("score", "penalty"), "--cover")
+        options.refuse(("score", "penalty"), option("cover"))
     with threads_limited_to(options.workers):
         goal = build_goal(dataset, limits, options)
     if options.has("cover") and not (goal.objective.monotone and goal.objective.nonnegative):
         raise ValueError(
-            f"--cover needs a value that starts at 0 and only rises, and {goal.name} is none; "
-            "use --sets COLUMN or --objective facility-location"
+            f"{option('cover')} needs a value that starts at 0 and only rises, and {goal.name} is none; "
+            f"use {option('sets', 'COLUMN')} or {option('objective', 'facility-location')}"
         )
     return Task(options, dataset, limits, constraint, include, exclude, goal)

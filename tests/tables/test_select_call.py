@@ -1,5 +1,6 @@
 """`submax.select`: frames, keywords, minimums, scores and what it writes."""
 
+import ast
 import re
 from pathlib import Path
 
@@ -9,7 +10,6 @@ import polars as pl
 import pytest
 
 import submax as sm
-from submax.choosing.keywords import as_keywords
 from submax.files import sizes
 from submax.files.table import Table
 
@@ -35,7 +35,8 @@ def test_frames_and_paths_get_the_answer_and_notes_of_the_command_line(select, f
         assert choice.result.selected.tolist() == run.selected
         assert type(choice.rows) is (type(data) if hasattr(data, "columns") else pd.DataFrame)
         assert list(choice.rows["sku"]) == frame["sku"][run.selected].tolist()
-    assert choice.notes == [as_keywords(line) for line in run.err.splitlines() if "Ctrl-C" not in line]
+    stated = [line for line in run.err.splitlines() if "Ctrl-C" not in line]
+    assert choice.notes == [re.sub(r"--(\w+)", r"\1=", line) for line in stated] != stated
     assert sm.select(shuffled, **options).rows.equals(shuffled.iloc[run.selected])
 
 
@@ -71,6 +72,7 @@ def test_items_are_named_by_the_index_where_no_column_does_it():
         ({"size": 2, "features": "--size"}, "no column '--size'"),
         ({"size": 2, "query": "tea"}, "give text=COLUMN"),
         ({"size": 2, "objective": "coverage", "counts": True}, "counts=True has no effect"),
+        ({"cover": 0.9, "certify": False}, "certify=False has no effect with cover="),
         ({"cover": 95}, "cover= must be a share"),
         ({"cover": 0.9, "objective": "medoids"}, "only rises"),
     ],
@@ -80,16 +82,29 @@ def test_errors_name_keywords(frame, options, message):
         sm.select(frame, **options)
 
 
-def test_no_message_keeps_a_flag_of_select():
-    sources = (
-        path
-        for part in ("files", "tasks", "choosing")
-        for path in (Path(sm.__file__).parent / part).glob("*.py")
-    )
-    flags = {
-        flag for path in sources for flag in re.findall(r"(?<![\w-])--[a-z][a-z-]+", path.read_text("utf-8"))
-    }
-    assert {flag for flag in flags if as_keywords(flag) == flag} <= {"--help"}
+def test_no_message_spells_a_flag_itself():
+    for part in ("files", "tables"):
+        for path in (Path(sm.__file__).parent / part).rglob("*.py"):
+            nodes = list(ast.walk(ast.parse(path.read_text("utf-8"))))
+            docstrings = {node.value for node in nodes if isinstance(node, ast.Expr)}
+            texts = [
+                node.value for node in nodes if isinstance(node, ast.Constant) and node not in docstrings
+            ]
+            assert path.name == "spelling.py" or not re.search(r"--[a-z]{2}", str(texts)), path
+
+
+def test_a_name_like_an_option_stays_as_it_is(select):
+    table = pd.DataFrame({"--size": [0, 1, 2, 20.5], "size=": [3, 1, 2, 0.5]})
+    choice = sm.select(table, size=2)
+    assert "Features: --size, size= (features=)." in choice.notes
+    assert "Features: --size, size= (features=)." in choice._repr_html_()
+    with pytest.raises(ValueError, match="Its columns are: --size, size="):
+        sm.select(table, size=2, features="x")
+    table.to_csv("t.csv", index=False)
+    assert "Features: --size, size= (--features)." in select("t.csv --size 2 --report r.html").err
+    assert "Features: --size, size= (--features)." in Path("r.html").read_text("utf-8")
+    choice.report("r.html")
+    assert "Features: --size, size= (features=)." in Path("r.html").read_text("utf-8")
 
 
 def test_minimums_exact_sizes_and_shares(select, frame):
@@ -163,6 +178,21 @@ def test_output_can_be_joined_back(select):
 def test_an_index_without_a_name_is_no_feature(select):
     pd.DataFrame({"x": [0, 1, 2, 20, 21, 22]}, index=[907, 3, 512, 15, 988, 40]).to_csv("t.csv")
     assert sorted(select("t.csv --size 2 --json").selected) == [1, 4]
+
+
+def test_a_write_that_fails_does_not_lose_the_selection(frame, tmp_path):
+    frame.loc[0, "name"] = "too long for a cell " * 2000
+    with pytest.raises(ValueError, match="too long for Excel") as caught:
+        sm.select(frame, size=2, include="0000", output=tmp_path / "out.xlsx")
+    assert caught.value.choice.rows.equals(sm.select(frame, size=2, include="0000").rows)
+    assert caught.value.result is caught.value.choice.result and ".choice" in caught.value.__notes__[0]
+
+
+def test_the_bound_can_be_left_out_in_either_spelling(select, frame):
+    for options in ({"certify": False}, {"no_certify": True}):
+        assert sm.select(frame, size=2, algorithm="greedy", **options).result.upper_bound is None
+    assert sm.select(frame, size=2, algorithm="greedy", certify=True).result.upper_bound > 0
+    assert "--no-certify has no effect with --cover" in select("shop.csv --cover 90% --no-certify").err
 
 
 def test_a_report_never_replaces_the_input(tmp_path):

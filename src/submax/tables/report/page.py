@@ -2,29 +2,30 @@
 
 import base64
 import io
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from importlib.metadata import version
 from pathlib import Path
 
 import jinja2
 import numpy as np
 from PIL import Image
 
+from submax import __version__
 from submax.core.storage import replace_atomically
 from submax.files.columns import kind_of
+from submax.files.spelling import option
 from submax.files.table import make_table
 from submax.files.wording import amount, number, printable
 from submax.objectives import Objective
-from submax.report import charts
-from submax.report.map import draw_map
 from submax.result import Result
 from submax.tables.choice import Choice
 from submax.tables.dataset import THUMBNAIL_SIDE, Dataset
-from submax.tables.features import Features
+from submax.tables.features import TableFeatures
 from submax.tables.findings import Findings
-from submax.tables.goal import Goal
-from submax.tables.limits import Limits, Quota
+from submax.tables.goal import TableGoal
+from submax.tables.limits import Quota, TableLimits
+from submax.tables.report import charts
+from submax.tables.report.map import draw_map
 
 _MOST_LISTED = 1000
 _MOST_PICTURES_ON_MAP = 60
@@ -39,46 +40,25 @@ class _Item:
     tiny: bool  # Enlarged, its pixels should stay sharp.
 
 
-def write_report(
-    path: Path, choice: Choice, notes: Sequence[str] = (), reword: Callable[[str], str] = str
-) -> None:
+def write_report(path: Path, choice: Choice, notes: Sequence[str] = ()) -> None:
     """Replace `path` with a page that needs no other file, no script and no network."""
-    findings, items = Findings(choice), choice.result.selected
-    page = _render(
-        "report.html",
-        findings,
-        notes,
-        reword,
-        _MOST_LISTED,
-        scale=charts.draw_scale(findings),
-        curve=charts.draw_curve(findings),
-        totals=choice.limits.totals_used(items),
-        quotas=choice.limits.quotas_used(items),
-        version=version("submax"),
-    )
+    findings = Findings(choice)
+    drawn = {"scale": charts.draw_scale(findings), "curve": charts.draw_curve(findings)}
+    page = _render("report.html", findings, notes, _MOST_LISTED, version=__version__, **drawn)
     with replace_atomically(path) as temporary:
         temporary.write_text(page, encoding="utf-8", errors="backslashreplace")
 
 
-def notebook_html(choice: Choice, notes: Sequence[str], reword: Callable[[str], str], most_rows: int) -> str:
-    return _render("notebook.html", Findings(choice), notes, reword, most_rows)
+def notebook_html(choice: Choice, notes: Sequence[str], most_rows: int) -> str:
+    return _render("notebook.html", Findings(choice), notes, most_rows)
 
 
-def _render(
-    template: str,
-    findings: Findings,
-    notes: Sequence[str],
-    reword: Callable[[str], str],
-    most_rows: int,
-    **more: object,
-) -> str:
+def _render(template: str, findings: Findings, notes: Sequence[str], most_rows: int, **more: object) -> str:
     choice = findings.choice
     shown = choice.shown_rows()
     listed = shown.take(np.arange(min(len(shown), most_rows)))
     rows = zip(*(listed.texts(name) for name in listed.columns), strict=True)
-    items = [
-        _item(choice.dataset, item, row) for item, row in zip(choice.result.selected, rows, strict=False)
-    ]
+    items = [_item(choice.dataset, *own) for own in zip(choice.result.selected, rows, strict=False)]
     environment = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__, "."),
         autoescape=True,
@@ -86,7 +66,7 @@ def _render(
         trim_blocks=True,
         lstrip_blocks=True,
     )
-    environment.filters |= {"number": number, "amount": amount, "printable": printable, "reword": reword}
+    environment.filters |= {"number": number, "amount": amount, "printable": printable, "option": option}
     return environment.get_template(template).render(
         choice=choice,
         findings=findings,
@@ -98,8 +78,7 @@ def _render(
         columns=[(name, kind_of(listed, name) == "number") for name in listed.columns],
         hidden=len(choice.rows().columns) - len(shown.columns),
         items=items,
-        pictures_on_map=choice.dataset.picture is not None
-        and len(shown) <= min(most_rows, _MOST_PICTURES_ON_MAP),
+        pictures_on_map=choice.dataset.picture and len(shown) <= min(most_rows, _MOST_PICTURES_ON_MAP),
         notes=notes,
         **more,
     )
@@ -119,9 +98,9 @@ def write_image_report(
     pixels, names = np.rint(images * (255 / (images.max() or 1))).astype(np.uint8), list(map(str, labels))
     table = make_table(title, {"image": [f"image {item}" for item in range(len(images))], "label": names})
     dataset = Dataset(title, "image", table, picture=lambda item: Image.fromarray(pixels[item]))
-    limits = Limits(quotas=[Quota("label", [[name] for name in names], dict.fromkeys(names, per_label))])
-    features = Features(images.reshape(len(images), -1), [], "euclidean")
-    goal = Goal(objective, type(objective).__name__, "every image should be close to a chosen one", features)
+    limits = TableLimits(quotas=[Quota("label", [[name] for name in names], dict.fromkeys(names, per_label))])
+    features = TableFeatures(images.reshape(len(images), -1), [], "euclidean")
+    goal = TableGoal(objective, "facility-location", "every image should be close to a chosen one", features)
     write_report(Path(path), Choice(dataset, limits, goal, result))
 
 

@@ -2,6 +2,7 @@
 
 import os
 import sys
+import warnings
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
@@ -10,16 +11,15 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from submax.choosing.destinations import check_destinations, require_an_answer, write
-from submax.choosing.keywords import as_keywords, naming_keywords
-from submax.choosing.terminal import rows_text, summary_text
 from submax.core.checks import Items
-from submax.files.frames import as_frame, library_of
-from submax.files.notes import listening
+from submax.files.frames import as_frame
+from submax.files.table import library_of
 from submax.result import CoverResult, Result
-from submax.tables.choice import Choice
+from submax.tables.choice import Choice, is_unfinished
+from submax.tables.destinations import check_destinations, files_of, write
 from submax.tables.options import Options
-from submax.tables.task import build_task
+from submax.tables.pipeline import choose
+from submax.tables.terminal import rows_text, summary_text
 
 _ROWS_SHOWN = 20
 
@@ -33,29 +33,35 @@ def select(data: Any, *, quiet: bool = True, **options: Any) -> "TableChoice":
         **options: Those of `submax select`, with underscores: `size`, `text`, `cost` and `budget`, `group` and
             `per_group` or `at_least`, `score`, and so on. One that can be repeated takes a list, and a quota
             may be a mapping from label to number. `submax select --help` lists them all.
+            `certify=False` is its `--no-certify`.
+
+    Raises:
+        OSError: A file could not be written. Any error while writing has the selection as its `choice`.
 
     Examples:
         >>> towns = pd.DataFrame({"town": list("ABCDEF"), "x": [0, 1, 2, 20, 21, 22]})
         >>> sorted(sm.select(towns, size=2).rows["town"])
         ['B', 'E']
     """
-    notes: list[str] = []
+    settings = Options.of(data, options)
+    if settings.output == "-":
+        raise ValueError("output= must name a file")
 
-    def keep(text: str) -> None:
-        notes.append(as_keywords(text))
-        if not quiet:
-            print(notes[-1], file=sys.stderr)
+    is_heard = not quiet and sys.stderr is not None
 
-    with naming_keywords(), listening(keep):
-        settings = Options.of(data, options)
-        if settings.output == "-":
-            raise ValueError("--output must name a file")
-        check_destinations(settings)
-        task = build_task(settings)
-        choice = task.solve(progress=not quiet)
-        require_an_answer(choice, task)
-        write(choice, settings, list(notes), as_keywords)
-    return TableChoice(choice, settings, notes)
+    def tell(text: str) -> None:
+        if is_heard:
+            print(text, file=sys.stderr)
+
+    delivery = choose(settings, tell, progress=is_heard)
+    choice = TableChoice(delivery.choice, settings, delivery.notes)
+    if failure := delivery.failure:
+        vars(failure).update(choice=choice, result=choice.result)
+        failure.add_note("The selection is not lost: it is this error's .choice.")
+        raise failure
+    if is_unfinished(choice.result):
+        warnings.warn(delivery.warning(), stacklevel=2)
+    return choice
 
 
 class TableChoice:
@@ -89,18 +95,17 @@ class TableChoice:
     def report(self, path: str | os.PathLike[str]) -> None:
         """Write one HTML page about the selection, which needs no other file."""
         options = replace(self._options, output=None, assignments=None, report=os.fspath(path))
-        with naming_keywords():
-            check_destinations(options)
-        write(self._choice, options, self.notes, as_keywords)
+        check_destinations(options)
+        write(self._choice, files_of(options), self.notes)
 
     def __repr__(self) -> str:
         rows = rows_text(self._choice, _ROWS_SHOWN, mentions_output=False)
-        return f"{rows}\n\n{summary_text(self._choice, as_keywords)}"
+        return f"{rows}\n\n{summary_text(self._choice)}"
 
     def _repr_html_(self) -> str:
-        from submax.report import notebook_html
+        from submax.tables.report.page import notebook_html
 
-        return notebook_html(self._choice, self.notes, as_keywords, _ROWS_SHOWN)
+        return notebook_html(self._choice, self.notes, _ROWS_SHOWN)
 
 
 def _chosen_part(data: Any, choice: Choice) -> Any:

@@ -2,15 +2,16 @@
 
 import textwrap
 import unicodedata
-from collections.abc import Callable
+from functools import partial
 
 import numpy as np
 
 from submax.files.columns import kind_of
+from submax.files.spelling import option
 from submax.files.table import Table
 from submax.files.wording import counted, listing, number, printable
 from submax.result import CoverResult
-from submax.tables.choice import Choice
+from submax.tables.choice import Choice, is_unfinished
 from submax.tables.findings import Findings
 
 _WIDEST_CELL = 80
@@ -26,44 +27,36 @@ def rows_text(choice: Choice, most: int | None = None, *, mentions_output: bool 
     if len(listed) < len(shown):
         lines.append(f"(and {len(shown) - len(listed):,} more)")
     if mentions_output and (hidden := [name for name in choice.rows().columns if name not in shown.columns]):
-        lines.append(f"(--output also writes {listing(hidden, 4)})")
+        lines.append(f"({option('output')} also writes {listing(hidden, 4)})")
     return "\n".join(lines)
 
 
-def summary_text(choice: Choice, reword: Callable[[str], str] = str) -> str:
+def summary_text(choice: Choice) -> str:
     result, limits, findings = choice.result, choice.limits, Findings(choice)
-    basis = f",{findings.on_basis()}, not all pairs" if choice.goal.basis else ""
+    basis = f", on {choice.goal.basis}, not all pairs" if choice.goal.basis else ""
     random = f"; a random selection scores {findings.shown('random')}" if "random" in findings.figures else ""
     lines = [("Chosen", choice.headline()), *(("Result", sentence) for sentence in findings.in_own_terms)]
     if isinstance(result, CoverResult):
-        lines.append(
-            (
-                "Value",
-                f"{number(result.value)} ({choice.goal.name}{basis}), of a target of {number(result.target)}",
-            )
-        )
-        lines.append(("Cost", f"{findings.shown('found')} ({findings.measure})"))
-    elif findings.is_cost:
+        target = f"of a target of {number(result.target)}"
+        lines.append(("Value", f"{number(result.value)} ({choice.goal.name}{basis}), {target}"))
+    if findings.is_cost:
         lines.append(("Cost", f"{findings.shown('found')} ({findings.measure}){random}"))
     else:
         lines.append(("Value", f"{findings.shown('found')} ({choice.goal.name}{basis}){random}"))
-    lines.append(("Gap", reword(findings.proof())))
-    lines += [
-        ("Limit", f"{printable(use.name)}: {use.text()}") for use in limits.totals_used(result.selected)
-    ]
+    lines.append(("Gap", findings.proof()))
+    if findings.remark:
+        lines.append(("Warning" if is_unfinished(result) else "Note", findings.remark))
+    for use in limits.totals_used(result.selected):
+        lines.append(("Limit", f"{printable(use.name)}: {use.text()}"))
     for column, uses in limits.quotas_used(result.selected).items():
         parts = [f"{printable(use.name, 40)} ({use.text()})" for use in uses[:_MOST_LABELS]]
         if len(uses) > _MOST_LABELS:
             parts.append(f"and {counted(len(uses) - _MOST_LABELS, 'other')}")
         joined = ", ".join(part.replace(" ", "\0") for part in parts)  # Lines break between labels only.
         lines.append(("Limit", f"{printable(column)}: {joined}"))
-    lines.append(("Run", f"{choice.method}, {result.status}, {result.seconds:.1f} s"))
-    return "\n".join(
-        textwrap.fill(
-            text, _LINE, initial_indent=f"{title:8}", subsequent_indent=" " * 8, break_on_hyphens=False
-        )
-        for title, text in lines
-    ).replace("\0", " ")
+    lines.append(("Run", f"{choice.method}, {findings.status}, {result.seconds:.1f} s"))
+    wrap = partial(textwrap.fill, width=_LINE, subsequent_indent=" " * 8, break_on_hyphens=False)
+    return "\n".join(wrap(text, initial_indent=f"{title:8}") for title, text in lines).replace("\0", " ")
 
 
 def _aligned(table: Table, name: str) -> list[str]:
