@@ -11,13 +11,12 @@ from exact import BADLY_SCALED, log_determinant_of, rational
 from instances import CONSTRAINTS, optimum, subsets
 from submax.core.batches import SetBatch, just
 from submax.objectives.base import values_of
-from submax.solver import exhaustive
 
 LIMITS = [CONSTRAINTS[name] for name in ("none", "cardinality", "knapsack", "quotas", "knapsack&size")]
 INSTANCES = 18
 
 
-def check_instance(name, seed, monkeypatch):
+def check_instance(name, seed, tune):
     rng = np.random.default_rng([seed, *name.encode()])
     n, huge = int(rng.integers(3, 7)), 10.0 ** rng.choice([4, 8, 10, 12, 15, 16, 20])
     (objective, plain), (constraint, allows) = BADLY_SCALED[name](rng, n, huge), LIMITS[seed % 5](rng, n)
@@ -39,7 +38,7 @@ def check_instance(name, seed, monkeypatch):
     worst = min((s for s in subsets(n) if set(include) <= set(s) and is_valued(s)), key=formula)
     results = [sm.certify(objective, constraint, worst, include=include)]
     for work in (0, 1e9):  # Without the search of all sets, and with it.
-        monkeypatch.setattr(exhaustive, "_WORK", work)
+        tune(exhaustive_work=work)
         results.append(sm.maximize(objective, constraint, include=include))
     nothing = sm.Function(lambda items: 0.0, n, monotone=True)
     results += [

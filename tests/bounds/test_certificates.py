@@ -8,16 +8,13 @@ import submax as sm
 from formulas import BUILT_IN, OBJECTIVES
 from instances import CONSTRAINTS, Recorder, optimum
 from submax.bounds import program
-from submax.objectives.facility_location import term as service_bounds
-from submax.objectives.pairs import majorants as pair_bounds
 from submax.objectives.pairs.convexity import convexifying_shift
-from submax.solver import exhaustive
 
 INSTANCES = 1200
 
 
 @pytest.mark.parametrize("name", OBJECTIVES)
-def test_no_certificate_is_false(name, monkeypatch):
+def test_no_certificate_is_false(name, tune):
     rng, limits, exact = np.random.default_rng(list(name.encode())), list(CONSTRAINTS.values()), []
     for number in range(max(INSTANCES // len(OBJECTIVES), 2 * len(limits))):
         n, scale = int(rng.integers(3, 9)), 10.0 ** rng.choice([-9, -3, 0, 0, 4, 9])
@@ -30,7 +27,7 @@ def test_no_certificate_is_false(name, monkeypatch):
         fixed = {"include": include if allows(include) else [], "exclude": order[2 : 2 + rng.integers(2)]}
         best = optimum(formula, allows, n, **fixed)
         # "auto" would try every set of so few items. Half of its runs must do without that.
-        monkeypatch.setattr(exhaustive, "_WORK", 1e9 * (number % 2))
+        tune(exhaustive_work=1e9 * (number % 2))
         if number % 3 == 0:
             result = sm.certify(objective, constraint, fixed["include"], **fixed)
         else:
@@ -49,10 +46,10 @@ def test_no_certificate_is_false(name, monkeypatch):
 
 
 @pytest.mark.parametrize("form", [np.asarray, np.float32, sparse.csr_array])
-def test_bounds_hold_on_the_paths_of_large_problems(form, monkeypatch):
+def test_bounds_hold_on_the_paths_of_large_problems(form, tune):
     # Few enough items are chosen to search them all, and enough exist that the bounds drop entries and pairs.
-    monkeypatch.setattr(pair_bounds, "_DEFAULT_CORE", 20)
-    monkeypatch.setattr(service_bounds, "_RANKS", 2)
+    tune(pair_core=20)
+    tune(pruned_ranks=2)
     rng = np.random.default_rng(0)
     matrix = (rng.random((240, 240)) ** 30).astype(np.float32).astype(float)
     matrix[:2] += 0.25

@@ -11,13 +11,9 @@ from scipy.spatial.distance import cdist
 import submax as sm
 from formulas import BUILT_IN
 from instances import CONSTRAINTS, optimum, subsets, trunk
-from submax.bounds import tree
 from submax.bounds.certificate import Certificate
 from submax.bounds.one_row import fill
-from submax.objectives.facility_location import pruning
 from submax.runtime.candidate import Candidate
-from submax.solver import auto, exhaustive
-from submax.solver.covering.solver import CoverSolver
 
 PATIENCE = 300  # A time limit that no run reaches: it only switches the tree on.
 
@@ -53,8 +49,8 @@ def test_the_bound_is_true_after_every_node_and_ends_at_the_optimum(name):
     assert nodes >= 10
 
 
-def test_a_full_tree_stops_with_a_true_bound(monkeypatch):
-    monkeypatch.setattr(tree, "MEMORY", 8000)
+def test_a_full_tree_stops_with_a_true_bound(tune):
+    tune(tree_bytes=8000)
     weights = np.random.default_rng(0).random((14, 14))
 
     def cut(items):
@@ -65,9 +61,9 @@ def test_a_full_tree_stops_with_a_true_bound(monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(6))
-def test_minimums_and_fixed_items_are_kept_while_branching(seed, monkeypatch):
-    monkeypatch.setattr(exhaustive, "_WORK", 0)
-    monkeypatch.setattr(auto.Solver, "search", lambda *_: None)
+def test_minimums_and_fixed_items_are_kept_while_branching(seed, tune):
+    tune(exhaustive_work=0)
+    tune(skipped={"searching"})
     rng = np.random.default_rng(seed)
     objective, formula = BUILT_IN[["graph_cut-dense", "coverage", "revenue-sparse"][seed % 3]](rng, 11)
     groups, costs = np.arange(11) % 3, rng.uniform(1, 2, 11)
@@ -80,9 +76,9 @@ def test_minimums_and_fixed_items_are_kept_while_branching(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_medoids_on_pruned_distances_are_proven(seed, monkeypatch):
-    monkeypatch.setattr(exhaustive, "_WORK", 0)
-    monkeypatch.setattr(pruning, "_SMALLEST", 0)
+def test_medoids_on_pruned_distances_are_proven(seed, tune):
+    tune(exhaustive_work=0)
+    tune(pruned_entries=0)
     rng = np.random.default_rng(seed)
     distances = rng.integers(1, 1000, (40, 40)) if seed % 2 else cdist(*[rng.normal(size=(40, 6))] * 2)
     n, p = 40, 8
@@ -100,8 +96,8 @@ def test_medoids_on_pruned_distances_are_proven(seed, monkeypatch):
 
 
 @pytest.mark.parametrize("seed", range(4))
-def test_set_covers_are_proven(seed, monkeypatch):
-    monkeypatch.setattr(CoverSolver, "_search", lambda *_: None)
+def test_set_covers_are_proven(seed, tune):
+    tune(skipped={"searching"})
     rng = np.random.default_rng(seed)
     matrix, costs = rng.random((70, 50)) < 0.15, rng.integers(20, 50, 70) + seed % 2 * rng.random(70)
     rows = LinearConstraint(matrix.T.astype(float), 1, np.inf)

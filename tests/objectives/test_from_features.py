@@ -14,9 +14,8 @@ from sklearn.metrics.pairwise import haversine_distances
 import submax as sm
 from instances import CONSTRAINTS, optimum
 from submax.geometry.passes import pairs
-from submax.objectives.facility_location import implicit, survey
+from submax.objectives.facility_location import implicit
 from submax.runtime.control import Control
-from submax.solver import guided
 
 SIMILARITIES = ("cosine", "exponential", "jaccard")
 DISTANCES = ("euclidean", "sqeuclidean", "manhattan", "cosine", "jaccard", "haversine")
@@ -96,18 +95,17 @@ def large(monkeypatch):
 
 
 @pytest.fixture
-def cramped(large, monkeypatch):
+def cramped(large, tune):
     """Stand-ins hold few of the candidates."""
-    monkeypatch.setattr(survey, "_ENTRIES", 1)
-    monkeypatch.setattr(survey, "_ENTRIES_A_COLUMN", (4, 4))
+    tune(stand_in_entries=1)
+    tune(stand_in_depth=(4, 4))
 
 
 @pytest.fixture
-def sampled(cramped, monkeypatch):
+def sampled(cramped, tune):
     """And few of the columns."""
-    for name in ("_MOST_COLUMNS", "_SEARCH_COLUMNS", "_FIRST_COLUMNS"):
-        monkeypatch.setattr(survey, name, 12)
-    monkeypatch.setattr(survey, "_COLUMNS_A_MEMBER", 1)
+    tune(proof_columns=12, search_columns=12, first_columns=12)
+    tune(search_columns_a_member=1)
 
 
 @pytest.mark.parametrize("path", ["stored", "large"])
@@ -199,11 +197,11 @@ def clusters(n, width=4):
 
 
 @pytest.mark.parametrize("size", [1, 12, 300])
-def test_the_large_path_is_about_as_good_as_the_stored_one(size, monkeypatch):
+def test_the_large_path_is_about_as_good_as_the_stored_one(size, monkeypatch, tune):
     points, limit = clusters(1500), sm.Cardinality(size)
     stored = sm.maximize(sm.Medoids.from_features(points), limit)
     monkeypatch.setattr(implicit, "STORED_ENTRIES", 0)
-    monkeypatch.setattr(survey, "_ENTRIES", 1)
+    tune(stand_in_entries=1)
     result = sm.maximize(sm.Medoids.from_features(points), limit, workers=2)
     assert 1.01 * stored.value <= result.value <= stored.upper_bound
     assert stored.value <= result.upper_bound and result.gap < 0.05
@@ -279,10 +277,10 @@ def test_every_form_of_table_gives_the_same(large, tmp_path):
         )
 
 
-def test_a_pass_that_is_too_long_is_left_out_until_there_is_time_for_it(cramped, monkeypatch):
-    monkeypatch.setattr(guided, "_CHEAP_PASS", 0)
-    monkeypatch.setattr(guided, "_DEFAULT_PASS", 0)
-    monkeypatch.setattr(survey, "_ENTRY_WORK", 0)
+def test_a_pass_that_is_too_long_is_left_out_until_there_is_time_for_it(cramped, tune):
+    tune(cheap_pass_work=0)
+    tune(default_pass_work=0)
+    tune(stand_in_entry_work=0)
     points = clusters(3000)
     objective, size = sm.FacilityLocation.from_features(points, metric="exponential"), sm.Cardinality(3)
     result = sm.maximize(objective, size)
@@ -293,10 +291,8 @@ def test_a_pass_that_is_too_long_is_left_out_until_there_is_time_for_it(cramped,
     assert patient.note is None and patient.upper_bound >= result.value
 
 
-def test_a_sample_that_happens_to_hold_every_column_proves_nothing(large, monkeypatch):
-    for name in ("_MOST_COLUMNS", "_SEARCH_COLUMNS", "_FIRST_COLUMNS"):
-        monkeypatch.setattr(survey, name, 360)
-    monkeypatch.setattr(survey, "_COLUMNS_A_MEMBER", 1)
+def test_a_sample_that_happens_to_hold_every_column_proves_nothing(large, tune):
+    tune(proof_columns=360, search_columns=360, first_columns=360, search_columns_a_member=1)
     for seed in range(8):
         items, targets = np.split(np.random.default_rng(seed).normal(size=(371, 2)), [10])
         best = max(-np.minimum(*pair).sum() for pair in itertools.combinations(cdist(items, targets), 2))
@@ -336,8 +332,8 @@ def test_long_passes_show_their_progress(large, monkeypatch):
     )
 
 
-def test_a_slow_algorithm_says_so(large, monkeypatch):
-    monkeypatch.setattr("submax.solver.run._SLOW_PASS", 0)
+def test_a_slow_algorithm_says_so(large, tune):
+    tune(slow_pass_work=0)
     with pytest.warns(UserWarning, match="many passes"):
         sm.maximize(sm.Medoids.from_features(clusters(20)), sm.Cardinality(3), algorithm="greedy")
 

@@ -12,7 +12,7 @@ from sklearn.preprocessing import normalize
 import submax as sm
 from formulas import assert_majorants_hold
 from instances import subsets
-from submax.objectives.log_determinant import low_rank, majorants, term
+from submax.objectives.log_determinant import term
 
 
 def exact_formula(matrix, ridge):
@@ -35,13 +35,13 @@ def exact_formula(matrix, ridge):
 
 
 @pytest.mark.parametrize("path", ["small", "by-norm", "projected", "shortened"])
-def test_majorants_hold_in_exact_arithmetic_at_every_scale(path, monkeypatch):
+def test_majorants_hold_in_exact_arithmetic_at_every_scale(path, tune):
     if path == "by-norm":
-        monkeypatch.setattr(low_rank, "_ALWAYS_FACTORISED", 0)
+        tune(factorised_items=0)
     if path == "projected":
-        monkeypatch.setattr(low_rank, "_LARGEST_RANK", 2)
+        tune(spectral_rank=(2, 2))
     if path == "shortened":
-        monkeypatch.setattr(majorants, "_LEAST_RANK", 1)
+        tune(spectral_rank=(1, 256))
     rng, spectral = np.random.default_rng(0), 0
     for _ in range(60):
         # Whole numbers times a power of two multiply without rounding.

@@ -12,7 +12,6 @@ from formulas import BUILT_IN, OBJECTIVES
 from instances import subsets
 from submax.objectives.facility_location import implicit
 from submax.runtime.control import Control
-from submax.solver import exhaustive
 
 COSTS = [
     lambda rng, n: np.ones(n),
@@ -24,7 +23,7 @@ COSTS = [
 
 
 @pytest.mark.parametrize("name", OBJECTIVES)
-def test_the_target_is_reached_and_the_bound_is_true(name, monkeypatch):
+def test_the_target_is_reached_and_the_bound_is_true(name, tune):
     rng, exact = np.random.default_rng(list(name.encode())), []
     for number in range(30):
         n = int(rng.integers(2, 9))
@@ -41,7 +40,7 @@ def test_the_target_is_reached_and_the_bound_is_true(name, monkeypatch):
         target = high - [0, 0.1, 0.5][number % 3] * (high - low)
         reaching = [s for s in allowed if formula(s) >= target - 1e-13 * abs(target)]
         least = min(math.fsum(costs[s]) for s in reaching)
-        monkeypatch.setattr(exhaustive, "_WORK", 1e9 * (number // 15))
+        tune(exhaustive_work=1e9 * (number // 15))
         result = sm.cover(objective, costs, target=target, **fixed)
         assert sorted(result.selected) in reaching, number
         assert result.value == pytest.approx(formula(result.selected.tolist()), abs=1e-9)

@@ -12,7 +12,6 @@ from formulas import BUILT_IN, OBJECTIVES
 from instances import CONSTRAINTS, subsets
 from submax.objectives.facility_location import implicit
 from submax.runtime.control import Control
-from submax.solver import exhaustive
 
 
 def exact_size(rng, n):
@@ -67,7 +66,7 @@ def mix(builds, rng, n):
 
 
 @pytest.mark.parametrize("name", OBJECTIVES)
-def test_every_result_meets_every_minimum_and_no_claim_is_false(name, monkeypatch):
+def test_every_result_meets_every_minimum_and_no_claim_is_false(name, tune):
     rng, exact, infeasible = np.random.default_rng(list(name.encode())), [], 0
     for number in range(33):
         n, builds = int(rng.integers(4, 9)), (MATROIDS + OTHERS)[number % 11]
@@ -85,7 +84,7 @@ def test_every_result_meets_every_minimum_and_no_claim_is_false(name, monkeypatc
                 sm.maximize(objective, constraint, **fixed)
             continue
         best, worst = max(map(formula, sets)), min(sets, key=formula)
-        monkeypatch.setattr(exhaustive, "_WORK", 1e9 * (number // 11 % 2))
+        tune(exhaustive_work=1e9 * (number // 11 % 2))
         results = [
             sm.maximize(objective, constraint, **fixed),
             sm.certify(objective, constraint, worst, **fixed),
@@ -263,8 +262,8 @@ def test_the_selector_takes_minimums():
 
 
 @pytest.mark.parametrize("name", OBJECTIVES)
-def test_a_run_never_ends_below_a_feasible_start_and_repairs_another(name, monkeypatch):
-    monkeypatch.setattr(exhaustive, "_WORK", 0)
+def test_a_run_never_ends_below_a_feasible_start_and_repairs_another(name, tune):
+    tune(exhaustive_work=0)
     rng = np.random.default_rng(0)
     for builds in [*MATROIDS[:3], *OTHERS[::2], *((CONSTRAINTS[own],) for own in ("knapsack", "matching"))]:
         (objective, formula), (constraint, allows) = OBJECTIVES[name](rng, 7), mix(builds, rng, 7)

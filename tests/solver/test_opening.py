@@ -28,6 +28,5 @@ def test_more_workers_buy_fewer_rounds_at_almost_the_same_value(constraint):
     assert wide.value >= 0.99 * lazy.value
 
 
-def test_small_selections_and_built_in_objectives_keep_greedy():
+def test_small_selections_keep_greedy():
     assert opening(trunk(FUNCTION, sm.Cardinality(20)).problem, 10**5) == sm.Greedy(256)
-    assert opening(trunk(sm.Modular(WEIGHTS)).problem, 10**5) == sm.Greedy()

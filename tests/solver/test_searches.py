@@ -9,7 +9,6 @@ import submax as sm
 from formulas import BUILT_IN
 from instances import CONSTRAINTS, trunk
 from submax.objectives.base import terms_of
-from submax.objectives.facility_location import pruning
 from submax.objectives.terms.majorant import Focus
 from submax.solver.moves.annealing import anneal
 from submax.solver.moves.exchanges import Effort
@@ -46,8 +45,8 @@ def test_no_swap_helps_after_a_descent(limit, form):
     assert best <= matrix[items].max(axis=0).sum() + 1e-9
 
 
-def test_a_pruned_term_is_never_below_the_true_one_and_equal_at_the_incumbent(monkeypatch):
-    monkeypatch.setattr(pruning, "_SMALLEST", 0)
+def test_a_pruned_term_is_never_below_the_true_one_and_equal_at_the_incumbent(tune):
+    tune(pruned_entries=0)
     rng = np.random.default_rng(0)
     distances, weights = cdist(*rng.normal(size=(2, 300, 2))).astype(np.float32), rng.random(300)
     [(_, term)] = terms_of(sm.Medoids(distances, weights=weights))
@@ -58,8 +57,8 @@ def test_a_pruned_term_is_never_below_the_true_one_and_equal_at_the_incumbent(mo
         assert near.value(items) >= -distances[items].min(axis=0) @ weights
 
 
-def test_a_large_graph_is_copied_only_if_that_thins_it(monkeypatch):
-    monkeypatch.setattr(pruning, "_MOST_COPIED", 1000)
+def test_a_large_graph_is_copied_only_if_that_thins_it(tune):
+    tune(pruned_copy=1000)
     graph = sm.similarity(np.random.default_rng(0).normal(size=(2000, 5)), neighbors=20)
     [(_, term)] = terms_of(sm.FacilityLocation(graph))
     few, many = (

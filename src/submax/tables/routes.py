@@ -15,6 +15,7 @@ from submax.files.notes import note, note_default
 from submax.files.spelling import option
 from submax.files.table import Column, Table
 from submax.files.wording import counted, fold, quoted
+from submax.objectives.facility_location.medoids import no_route_distance
 from submax.tables.numbers import read_amounts
 from submax.tables.options import Options
 
@@ -29,8 +30,6 @@ _DISTANCE = re.compile(
     r"(road|driving|travel|walking)?(distance|dist|duration|traveltime)(km|m|mi|s|min)?|km|miles"
 )
 _MOST_COLUMNS = 12  # Of a table that is searched for pairs.
-# What missing a place may cost, in longest distances. More would cost the others their digits.
-_MOST_DETOURS = 1e5
 
 
 @dataclass(frozen=True)
@@ -51,11 +50,7 @@ class Routes:
 
     def penalty(self) -> float:
         """The distance at which an unreached place counts: so far that reaching one more comes first."""
-        weights = np.ones(len(self.places)) if self.weights is None else self.weights[self.weights > 0]
-        longest = float(self.distances[np.isfinite(self.distances)].max(initial=0.0)) or 1.0
-        return float(
-            10.0 ** np.ceil(np.log10(2 * longest * min(weights.sum() / weights.min(), _MOST_DETOURS)))
-        )
+        return no_route_distance(self.distances, self.weights)
 
 
 def _bare(name: str) -> str:

@@ -21,12 +21,16 @@ from submax.objectives.facility_location.columns import Columns, as_weights, wei
 from submax.objectives.facility_location.implicit import ImplicitService, is_worth_storing
 from submax.objectives.facility_location.term import StoredService
 
+# What missing a column may cost, in longest distances. More would cost the others their digits.
+_MOST_DETOURS = 1e5
 
-def no_route_distance(routes: Floats, weights: Floats | None, columns: int) -> float:
+
+def no_route_distance(distances: Floats, weights: Floats | None) -> float:
     """A power of ten that is so far that reaching the lightest column is worth more than all the other distances."""
-    counted = np.ones(columns) if weights is None else weights[weights > 0]
-    detours = counted.sum() / counted.min() if len(counted) else 1.0
-    return float(10.0 ** np.ceil(np.log10(2 * (float(routes.max(initial=0.0)) or 1.0) * detours)))
+    counted = np.ones(distances.shape[1]) if weights is None else weights[weights > 0]
+    longest = float(distances.max(initial=0.0, where=np.isfinite(distances))) or 1.0
+    detours = min(counted.sum() / counted.min(), _MOST_DETOURS) if len(counted) else 1.0
+    return float(10.0 ** np.ceil(np.log10(2 * longest * detours)))
 
 
 class Medoids(BuiltIn):
@@ -57,13 +61,13 @@ class Medoids(BuiltIn):
                 "for sparse features, use Medoids.from_features"
             )
         distances = as_real_array(distances, "distances")
-        if distances.ndim == 2 and distances.dtype.kind == "f" and distances.max(initial=0) == np.inf:
-            is_route = distances < np.inf
-            self._no_route = no_route_distance(
-                distances[is_route], as_weights(weights, distances.shape[1], 1.0), distances.shape[1]
-            )
-            distances = np.where(is_route, distances, np.float64(self._no_route))
-        matrix, _ = as_matrix(distances, "distances")
+        try:
+            matrix, _ = as_matrix(distances, "distances")
+        except ValueError:  # Looking for infinity first would cost every other matrix a pass.
+            if distances.ndim != 2 or not (is_cut_off := np.isposinf(distances)).any():
+                raise
+            self._no_route = no_route_distance(distances, as_weights(weights, distances.shape[1], 1.0))
+            matrix, _ = as_matrix(np.where(is_cut_off, np.float64(self._no_route), distances), "distances")
         farthest = matrix.values.max(axis=0, initial=0).astype(np.float64)
         with np.errstate(over="ignore"):
             floors = frozen(np.where(farthest > 0, -2 * farthest, -1.0))
