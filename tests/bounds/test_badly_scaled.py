@@ -68,9 +68,9 @@ def check_instance(name, seed, tune):
 
 
 @pytest.mark.parametrize("name", BADLY_SCALED)
-def test_claims_hold_in_exact_arithmetic(name, monkeypatch):
+def test_claims_hold_in_exact_arithmetic(name, tune):
     for seed in range(INSTANCES):
-        check_instance(name, seed, monkeypatch)
+        check_instance(name, seed, tune)
 
 
 @pytest.mark.parametrize("name", [name for name in BADLY_SCALED if name.startswith(("fac", "graph", "cut"))])

@@ -1,6 +1,7 @@
 """Threads, processes and Dask give the result of a local run, and keep what was paid for when things go wrong."""
 
 import _thread
+import itertools
 import multiprocessing
 import os
 import pickle
@@ -43,12 +44,12 @@ def test_the_result_is_that_of_a_local_run(executor, cut):
 
 
 def test_the_calling_thread_evaluates_by_default_and_workers_run_at_once():
-    seen, barrier = set(), threading.Barrier(8, timeout=30)
+    seen, barrier, calls = set(), threading.Barrier(8, timeout=30), itertools.count()
     sm.maximize(sm.Function(lambda items: seen.add(threading.get_ident()) or len(items), 7))
     assert seen == {threading.get_ident()}
 
     def size(items):
-        if len(items) <= 1:  # The 8 sets of the first round.
+        if next(calls) < 8:
             barrier.wait()
         return len(items)
 
@@ -124,7 +125,7 @@ def test_a_failure_names_its_set_and_keeps_the_best_result(executor, cut, fault)
 
     with pytest.raises(sm.EvaluationError, match="NaN" if fault == "nan" else "oops") as caught:
         sm.maximize(sm.Function(fn, 40), SIZE, algorithm="greedy", executor=executor)
-    assert len(caught.value.items) == 3
+    assert len(caught.value.items) == 3  # Not the random selection, on which it failed first.
     assert (
         caught.value.result.value
         == sm.maximize(sm.Function(cut, 40), sm.Cardinality(2), algorithm="greedy").value
@@ -153,9 +154,9 @@ def test_a_stop_does_not_wait_for_a_stuck_worker_and_loses_no_value(cut, status,
         release.set()
     # The straggler's value went into the journal after the run had returned.
     assert cut([0]) in finished
-    paid = len(finished)
     resumed = sm.Function(lambda items: 1 / 0, 40, journal=tmp_path / "journal", check_journal=False)
-    assert sm.maximize(resumed, SIZE, max_queries=paid).value == max(finished)
+    best = sm.maximize(resumed, sm.Cardinality(1), algorithm="greedy")
+    assert best.value == max(cut([item]) for item in range(40))
 
 
 def test_a_broken_pool_keeps_the_best_result(cut):
@@ -165,7 +166,8 @@ def test_a_broken_pool_keeps_the_best_result(cut):
         pytest.raises(sm.EvaluationError, match="executor lost the task") as caught,
     ):
         sm.maximize(function, SIZE, algorithm="greedy", executor=pool)
-    assert caught.value.result.value == max(cut([item]) for item in range(40))
+    result = caught.value.result
+    assert len(result.selected) == 6 and result.value == cut(result.selected)
 
 
 def test_a_dask_worker_that_is_killed_costs_only_time(client, cut, tmp_path):

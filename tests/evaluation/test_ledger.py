@@ -53,7 +53,7 @@ def test_a_plain_function_is_called_once_for_each_query(cut, algorithm, workers)
     seen = []
     function = sm.Function(lambda items: seen.append(tuple(items)) or cut(items), 40)
     result = sm.maximize(function + sm.Modular(np.arange(40)), SIZE, algorithm=algorithm, workers=workers)
-    assert len(seen) == len(set(seen)) == result.queries
+    assert len(seen) == len(set(seen)) + (algorithm == "auto") == result.queries  # It tests for noise.
     assert result.value == cut(result.selected) + result.selected.sum()
 
 

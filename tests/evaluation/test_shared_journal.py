@@ -103,7 +103,11 @@ def test_the_same_function_runs_alongside(path):
     paused, resume = queue.SimpleQueue(), queue.SimpleQueue()  # A digest cannot see into these.
 
     def fn(items):
-        if len(items) == 2 and threading.current_thread().name.startswith("first") and resume.empty():
+        if (
+            items.tolist() == [4, 5]
+            and threading.current_thread().name.startswith("first")
+            and resume.empty()
+        ):
             paused.put(True)
             resume.put(resume.get(timeout=PATIENCE))
         return RISING[items].sum()
@@ -123,7 +127,8 @@ def test_a_time_limit_ends_the_wait_and_nothing_is_written(path):
     with paused_run(Scores(RISING, 3), path):
         content = path.read_bytes()
         result = run(Scores(FALLING), path, time_limit=0.1, include=[0])
-        assert (result.status, result.value, path.read_bytes()) == ("time_limit", 60, content)
+        assert (result.status, path.read_bytes()) == ("time_limit", content)
+        assert result.value == FALLING[result.selected].sum()
 
 
 def test_a_run_does_not_wait_for_itself(path):
@@ -133,7 +138,7 @@ def test_a_run_does_not_wait_for_itself(path):
 
 
 def test_a_function_that_recorded_only_the_empty_set_does_not_get_a_later_ones_values(path):
-    assert run(Scores(RISING), path, max_queries=1).selected.tolist() == []
+    assert sm.maximize(sm.Function(Scores(RISING), 6, journal=path), sm.Cardinality(0)).value == 0
     assert run(Scores(FALLING), path).value == 110
     with pytest.raises(ValueError, match="another function"):
         run(Scores(RISING), path)

@@ -20,7 +20,8 @@ def test_a_run_without_time_is_feasible_and_claims_nothing(algorithm):
         result = sm.maximize(
             objective, None if algorithm == "usm" else SIZE, algorithm=algorithm, time_limit=0, include=[3]
         )
-        assert (result.selected.tolist(), result.value) == ([3], CUT.value([3]))
+        assert result.selected[0] == 3 and len(result.selected) >= 30
+        assert result.value == CUT.value(result.selected) and "random" in result.note
         assert (result.status, result.guarantee, result.upper_bound) == ("time_limit", None, None)
 
 

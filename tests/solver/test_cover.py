@@ -127,7 +127,11 @@ def test_a_run_that_is_cut_short_still_reaches_the_target(monkeypatch):
     tags = sm.Coverage(matrix)
     function, least = sm.Function(tags.value, 60, monotone=True), sm.cover(tags, costs, share=0.9).cost
     results = [sm.cover(function, costs, share=0.9, max_queries=cap) for cap in (1, 2, 70, 150, 400)]
-    assert [result.queries for result in results] == [1, 2, 70, 150, 400]
+    # What was kept for filling up a selection may not all be needed.
+    assert all(
+        cap - 12 <= result.queries <= cap for cap, result in zip((1, 2, 70, 150, 400), results, strict=True)
+    )
+    assert results[2].cost < costs.sum() / 2
     for objective in (tags, function):
         for checks in (0, 1, 2, 3, 5, 8, 13, 30, 90, 300):
             countdown = iter(range(checks, -(10**9), -1))

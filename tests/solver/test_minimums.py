@@ -169,7 +169,8 @@ def test_a_run_that_is_cut_short_still_meets_the_minimums(algorithm, monkeypatch
             )
 
 
-def test_no_time_to_find_a_feasible_set_is_an_error_and_no_verdict():
+def test_no_time_to_find_a_feasible_set_is_an_error_and_no_verdict(tune):
+    tune(overtime_seconds=0)
     constraint = panel(np.random.default_rng(0), 400, 31)[0]
     with pytest.raises(TimeoutError, match="raise time_limit"):
         sm.maximize(sm.Modular(np.ones(400)), constraint, time_limit=0)
@@ -198,7 +199,7 @@ GROUPS = list("aaabbbcc")
         ),
         (
             sm.Quotas(GROUPS, at_least=3),
-            "'c' is 3, but the items with that label number 2. It would do to lower the minimum of 'c' to 2",
+            "'c' is 3, but only 2 items have that label. It would do to lower the minimum of 'c' to 2",
         ),
         (sm.Cardinality(9, at_least=9), "the least size is 9, but there are only 8 items"),
         (
@@ -290,3 +291,21 @@ def test_a_start_is_kept_among_equals_and_follows_include_and_exclude():
     ]
     with pytest.raises(ValueError, match=r"start\[0\] is 40"):
         sm.maximize(scores, size, start=[40])
+
+
+def test_two_large_budgets_that_are_met_exactly_are_feasible():
+    first = [100000001, 100000008, 100000005, 100000000]
+    second = [1000000005, 1000000001, 1000000002, 1000000008]
+    limits = sm.Knapsack(first, sum(first[:2])) & sm.Knapsack(second, sum(second[:2]))
+    result = sm.maximize(sm.Modular([1, 1, 1, 1]), sm.Cardinality(2, at_least=2) & limits)
+    assert len(result.selected) == 2 and limits.is_feasible(result.selected)
+
+
+def test_the_advice_changes_the_fewest_limits():
+    groups = ["f"] * 50 + ["m"] * 50 + ["o"] * 16
+    limits = sm.Cardinality(40, at_least=40) & sm.Quotas(groups, at_least={"f": 19, "m": 18, "o": 20})
+    with pytest.raises(
+        sm.InfeasibleError,
+        match=r"only 16 items have that label. It would do to lower the minimum of 'o' to 3$",
+    ):
+        sm.maximize(sm.Modular(np.ones(116)), limits)

@@ -7,9 +7,8 @@ import numpy as np
 
 from submax.bounds.certificate import highest_value
 from submax.bounds.gains import GainRounding
-from submax.core.checks import Items
 from submax.core.rounding import Measure
-from submax.runtime.candidate import Candidate
+from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.problem import Problem
 
 _UNSEEN = 1e-11  # Rounding below this share of a value is far from deciding whether a gap is closed.
@@ -38,10 +37,10 @@ def test_on_whole_sets(problem: Problem, sets: list[Candidate]) -> None:
             problem.claims.see_growth(excess / len(gains), size, problem.claims.error)
 
 
-def contradiction_of(problem: Problem, feasible: list[Items], measure: Measure, highest: float) -> str | None:
-    """`measure` is of the answer, and `highest` the best value of any feasible set that was seen."""
-    claims = problem.claims
-    for items in map(problem.optional, feasible if problem.limits.systems else ()):
+def contradiction_of(problem: Problem, seen: list[Candidate], measure: Measure) -> str | None:
+    """Whether a feasible set that was `seen` is one that the bound rules out. `measure` is of the answer."""
+    claims, highest = problem.claims, best_of(seen).value
+    for items in (problem.optional(found.items) for found in seen if problem.limits.systems):
         claims.has_stated_k &= len(items) <= claims.most_items
         if problem.has_all_items and len(refused := np.setdiff1d(items, problem.items)):
             claims.refused_item = int(refused[0])

@@ -106,7 +106,7 @@ class Tuning:
     matrix_free_gap: float = 2e-3  # Without a time limit, no further cycle is worth a smaller gap or gain.
     matrix_free_step: float = 1e-4  # A smaller share of the value is no progress.
     recentrings: int = 5
-    first_candidates: int = 16  # For each item to choose.
+    first_candidates: tuple[int, int] = (16, 200)  # For each item to choose, and the fewest in all.
     first_pass_share: float = 0.15  # Of the time left, for comparing them.
     stand_in_entries: float = 4e6  # Of the stored matrix that stands in for the objective,
     stand_in_depth: tuple[int, int] = (40, 150)  # if that gives each column this many.

@@ -66,11 +66,9 @@ class Evaluator:
             if weight and isinstance(part, SetBySet)
         )
 
-    def is_missing_from_a_journal(self, sets: SetBatch) -> bool:
-        """Whether a journal has values, but not those of all these sets."""
+    def has_journal_without_draws(self) -> bool:
         self._open_journals()
-        journals = self._journals.values()
-        return any(journal.has_values and np.isnan(journal.recall(sets)).any() for journal in journals)
+        return any(journal.lacks_draws for journal in self._journals.values())
 
     def close(self) -> None:
         with ExitStack() as stack:  # No failure may leave a journal locked.

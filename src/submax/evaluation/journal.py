@@ -56,6 +56,7 @@ class Journal:
         self._samples: list[Neighbours] = []  # The first set that is not empty, and the largest.
         self._tells_functions_apart = False  # The empty set's value alone does not.
         self._is_vouched_for = False
+        self._has_draws: bool | None = None  # As its first record says.
         self._lock = threading.Lock()  # Late replies are recorded from an executor's threads.
         self._synced_at = -math.inf
         self._file: LockableFile | None = None
@@ -104,8 +105,9 @@ class Journal:
         return np.array([(self._repeats.get(number) or [np.nan]).pop(0) for number in numbers.tolist()])
 
     @property
-    def has_values(self) -> bool:
-        return self._table.count > 0
+    def lacks_draws(self) -> bool:
+        """Whether it was begun by release 0.2.0 or earlier, whose runs valued no random selections."""
+        return self._has_draws is False
 
     def record(self, sets: SetBatch, values: Floats) -> None:
         """Append the values that are not NaN."""
@@ -167,7 +169,7 @@ class Journal:
     def _note_function(self, mark: str) -> None:
         if mark not in self._fingerprints:
             self._fingerprints.add(mark)
-            self._append(_line({"function": mark}))
+            self._append(_line({"function": mark, "draws": True}))
 
     def _append(self, lines: bytes) -> None:
         assert self._file is not None
@@ -251,9 +253,10 @@ class Journal:
 
     def _load(self, entry: dict[str, Any], bases: dict[str, Items]) -> None:
         if "function" in entry:
-            if (
-                not self._tells_functions_apart
-            ):  # Then nothing showed that the earlier ones are this function.
+            if self._has_draws is None:
+                self._has_draws = "draws" in entry
+            # Until a value tells functions apart, nothing shows that the earlier ones are this function.
+            if not self._tells_functions_apart:
                 self._fingerprints.clear()
             self._fingerprints.add(entry["function"])
         elif "base" in entry:

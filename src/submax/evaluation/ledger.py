@@ -14,6 +14,7 @@ from submax.core.tuning import tuning
 from submax.evaluation.evaluator import Evaluator
 from submax.evaluation.resources import Resources
 from submax.evaluation.set_table import SetTable
+from submax.objectives.custom.function import EvaluationError
 from submax.runtime.candidate import Candidate
 from submax.runtime.control import Control, Stopped
 from submax.runtime.problem import Problem
@@ -50,6 +51,7 @@ class Ledger:
         self._aside: dict[bytes, float] = {}  # The values of other sets, which are never forgotten.
         self._waiting_aside = 0  # How many of the fresh sets, from the first, are such.
         self._sample: Candidate | None = None  # The first of them.
+        self.excused: EvaluationError | None = None  # A failure on one of them, which the run went on from.
 
     def __enter__(self) -> Self:
         return self
@@ -131,8 +133,8 @@ class Ledger:
                 return
             claims.see_repeat(sample.value, self._evaluate_one(sample.items, self._control, is_repeat=True))
 
-    def is_missing_from_a_journal(self, items: Items) -> bool:
-        return self._evaluator.is_missing_from_a_journal(SetBatch([just(items)]))
+    def has_journal_without_draws(self) -> bool:
+        return self._evaluator.has_journal_without_draws()
 
     def known_value(self, items: Items) -> float | None:
         one = just(items)
@@ -178,17 +180,37 @@ class Ledger:
             self._round_start = max(0, self._round_start - dropped)
 
     def _evaluate(self, sets: SetBatch, values: Floats) -> None:
-        before = self.queries
-        allowed = self._allowance(sets)
+        before, aside, allowed = self.queries, self._waiting_aside, self._allowance(sets)
         try:
             if allowed:
                 self._evaluator.fill(sets.between(0, allowed), values[:allowed], self._control)
+        except EvaluationError as error:
+            self._go_on_without_aside(error, sets.between(0, allowed), values[:allowed])
         finally:  # Whatever ends the round, the values that it has produced are kept.
             if self.queries > before and not self._round_is_counted:
                 self.rounds, self._round_is_counted = self.rounds + 1, True
             self._observe(sets, values)
-        if allowed < len(sets):
+        if np.isnan(values[aside:]).any() or allowed < len(sets):
             self._run_out()
+
+    def _go_on_without_aside(self, error: EvaluationError, sets: SetBatch, values: Floats) -> None:
+        """A function may fail on a large random set, and yet work on all those that the algorithm needs."""
+        aside = min(self._waiting_aside, len(sets))
+        if not any(error.items is None or np.array_equal(error.items, sets[place]) for place in range(aside)):
+            raise error
+        is_left = np.isnan(values) & (np.arange(len(sets)) >= aside)
+        is_left &= np.cumsum(is_left) <= self.queries_left
+        if not is_left.any():
+            raise error
+        rest, self.excused = values[is_left], error
+        try:
+            self._evaluator.fill(sets.where(is_left), rest, self._control)
+        except EvaluationError as again:
+            if again.items is None:  # A pool that the first failure broke has nothing more to say.
+                raise error from error.__cause__
+            raise
+        finally:
+            values[is_left] = rest
 
     def _allowance(self, sets: SetBatch) -> int:
         """The queries that are kept for filling up a selection are free for a round that ends in a full one."""

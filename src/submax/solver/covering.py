@@ -53,6 +53,9 @@ class Covering(Run[CoverResult]):
 
     def search(self) -> None:
         self._floor.lay()
+        if self.ledger is not None:  # Noise must be ruled out before there is any bound.
+            self.branch.valued(self.problem.include)
+            self.ledger.test_for_noise(1)
         self._strategy.solve()
 
     def _value(self, items: Items) -> float:

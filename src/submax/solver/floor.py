@@ -11,50 +11,67 @@ from submax.runtime.control import Control
 from submax.runtime.problem import Problem
 from submax.solver.draws import Draws
 from submax.solver.feasibility.finding import by_taking
+from submax.solver.incumbent import Incumbent
 from submax.solver.values import Values
 
 
 class Floor:
     """It has random numbers of its own, so it never changes what an algorithm chooses."""
 
-    def __init__(self, problem: Problem, control: Control, values: Values, seed: int) -> None:
-        self._problem, self._control, self._values = problem, control, values
+    def __init__(
+        self, problem: Problem, control: Control, values: Values, incumbent: Incumbent, seed: int
+    ) -> None:
+        self._problem, self._control, self._values, self._incumbent = problem, control, values, incumbent
         self._draws = Draws(problem, np.random.default_rng([1, seed]))
-        self._drawn: list[Items] = []
+        self._waiting: list[Items] = []  # Drawn, and not valued yet.
+        self.valued: list[Candidate] = []
+        self.is_the_answer = False
 
-    def first(self) -> Items:
-        self._drawn = self._drawn or [self._draw()]
-        return self._drawn[0]
+    def lay(self, count: int, spare_queries: int) -> None:
+        """Before the search, draw so many selections, and keep some queries for after it."""
+        self._waiting = [self._draw() for _ in range(count)]
+        self._values.ask_early(self._waiting, spare_queries)
 
-    def lay(self, count: int) -> None:
-        """Before the search, draw so many selections."""
-        self._drawn += [self._draw() for _ in range(count - len(self._drawn))]
-        self._values.ask_early(self._drawn, spare_queries=1)
-
-    def sample(self, count: int) -> list[Candidate]:
+    def sample(self, count: int = 0) -> list[Candidate]:
         """The draws whose values are known, and further ones up to `count`, while there is time."""
-        known = [self._values.known(items) for items in self._drawn]
-        found = [candidate for candidate in known if candidate is not None]
-        waiting = [items for items, candidate in zip(self._drawn, known, strict=True) if candidate is None]
+        known = [self._values.known(items) for items in self._waiting]
+        self.valued += filter(None, known)
+        self._waiting = [items for items, found in zip(self._waiting, known, strict=True) if found is None]
         has_time = overtime(self._control)
-        for _ in range(count - len(found)):
-            if found and not has_time():
+        for _ in range(count - len(self.valued)):
+            if self.valued and not has_time():
                 break
-            if (candidate := self._values.late(waiting.pop(0) if waiting else self._draw())) is not None:
-                found.append(candidate)
-        return found
+            self.valued += filter(
+                None, [self._values.late(self._waiting.pop(0) if self._waiting else self._draw())]
+            )
+        return self.valued
 
-    def filled(self, partial: Items) -> Candidate | None:
+    def compete(self, count: int, *, thins: bool = False) -> None:
+        """Make the best of so many draws the incumbent, if it is better."""
+        if self.sample(count):
+            best = self._thinned(best_of(self.valued), 0) if thins else best_of(self.valued)
+            if best.value > self._incumbent.value and self._incumbent.offer(best):
+                self.is_the_answer = True
+
+    def mean(self) -> float | None:
+        values = [draw.value for draw in self.valued]
+        return min(float(np.mean(values)), max(values)) if values else None  # The mean may be rounded up.
+
+    def fill_up(self, partial: Items) -> None:
+        """Offer a selection that was cut short with random items added, or with fewer of them if that is better."""
+        problem, chosen = self._problem, len(self._problem.optional(partial))
         with self._control.testing_independence():
             items = self._draws.filled(partial)
-        found = self._values.late(items) if self._problem.is_feasible(items) else None
-        return found and self.thinned(found, len(partial))
+        if chosen and problem.is_feasible(items) and (full := self._values.late(items)):
+            best = self._thinned(full, chosen)
+            if self._incumbent.offer(best) and problem.start is None:
+                # Some algorithms fall back on the best single item, and one item is no search.
+                self.is_the_answer = chosen == 1 < len(problem.optional(best.items))
 
-    def thinned(self, full: Candidate, kept: int = 0) -> Candidate:
+    def _thinned(self, full: Candidate, kept: int) -> Candidate:
         """The best of `full` and ever shorter fronts of it, for a function that may be better off with few items."""
         problem, best, has_time = self._problem, full, overtime(self._control)
         items = problem.optional(full.items)
-        kept = max(kept - len(problem.include), 0)
         extra = 0 if problem.is_monotone else len(items) - kept
         while extra > 0 and has_time():
             extra //= 2
@@ -105,6 +122,6 @@ def overtime(control: Control) -> Callable[[], bool]:
 
     def has_time() -> bool:
         asked.append(control.elapsed())
-        return control.reason is None or asked[-1] - asked[0] < tuning().overtime_seconds
+        return control.reason in (None, "max_queries") or asked[-1] - asked[0] < tuning().overtime_seconds
 
     return has_time

@@ -44,8 +44,6 @@ class Maximization(Run[Result]):
         self._algorithm, self._certify, self._is_auto = algorithm, certify, algorithm.certifies
         self._strategy: Strategy | None = None
         self._floor: Floor | None = None
-        self._draws: list[Candidate] = []  # The random selections that were valued.
-        self._is_random = False
 
     def prepare(self) -> None:
         problem, control = self.problem, self.control
@@ -80,7 +78,7 @@ class Maximization(Run[Result]):
         if (
             self.ledger is not None and self._floor is not None
         ):  # Try to refute the promises before relying on them.
-            test_on_whole_sets(self.problem, self._floor.sample(0))
+            test_on_whole_sets(self.problem, self._floor.sample())
             self.ledger.test_for_noise(int(self._is_auto))
         self._strategy = self._new_strategy()
         self._strategy.solve()
@@ -106,59 +104,47 @@ class Maximization(Run[Result]):
         if problem.limits.has_minimums or problem.start is not None:
             problem.fallback = find_feasible(problem, self.control)
         if not self.is_brief():
-            self._floor = Floor(problem, self.control, self.values, self.seed)
+            self._floor = Floor(problem, self.control, self.values, self.incumbent, self.seed)
         if problem.start is not None:
             self.incumbent.partial = problem.fallback
             self.incumbent.offer(self.branch.valued(problem.fallback))
-        if self._floor is None or self._replays_a_journal(self._floor):
+        if self._floor is None or self._replays_a_journal():
             return
-        count = 1
-        if self.ledger is not None and problem.has_user_function:
-            if self.ledger.queries_left <= len(problem.items) + problem.r:  # No algorithm can finish.
-                count = numbers.floor_draws
-            elif self._is_auto:
-                count = numbers.probe_draws
-        self._floor.lay(count)
-
-    def _replays_a_journal(self, floor: Floor) -> bool:
-        """A journal without random selections may hold all that a named algorithm asks, and then spares every call."""
-        return (
-            not self._is_auto
-            and self.ledger is not None
-            and self.ledger.is_missing_from_a_journal(floor.first())
+        # The first queries do not depend on the cap, so that a journal serves a run with a higher one.
+        left = self.ledger.queries_left if self.ledger is not None else math.inf
+        cannot_finish = left <= len(problem.items) + problem.r
+        count = numbers.probe_draws if self._is_auto and problem.has_user_function else 1
+        self._floor.lay(
+            count, spare_queries=min(numbers.floor_draws, int(left) // 2 + 1) if cannot_finish else 1
         )
+
+    def _replays_a_journal(self) -> bool:
+        """A journal of an earlier release may hold all that a named algorithm asks, and then spares every call."""
+        return not self._is_auto and self.ledger is not None and self.ledger.has_journal_without_draws()
 
     def result(self) -> Result:
-        problem, control = self.problem, self.control
-        if not hasattr(self, "branch"):
-            raise NoAnswerError
-        rounds_and_queries = self.branch.oracle.spent
-        mean = self._baseline(rounds_and_queries()[1])
-        items, mean = self._answer(mean)
+        problem, control, strategy = self.problem, self.control, self._strategy
+        items, mean = self._answer()
         measure = self.values.measure(items)
-        seen = [*self._draws, *([self.ledger.best] if self.ledger and self.ledger.best else [])]
-        highest = max([measure.value, *(candidate.value for candidate in seen)])
-        verdict = self.review(
-            contradiction_of(problem, [items, *(draw.items for draw in self._draws)], measure, highest)
-        )
+        seen = [Candidate(items, measure.value), *(self._floor.valued if self._floor else ())]
+        seen += filter(None, [self.ledger and self.ledger.best])
+        verdict = self.review(contradiction_of(problem, seen, measure))
 
-        proven = standing_bound(problem, measure, highest) if verdict.is_sound else None
+        proven = standing_bound(problem, measure, best_of(seen).value) if verdict.is_sound else None
         bound = proven if self._certify else None
         gap = None if bound is None else relative_gap(measure.value, bound)
-        strategy, ratio = self._strategy, None
-        if (
-            verdict.is_sound
-            and strategy is not None
-            and strategy.has_guarantee
-            and not strategy.is_outdated()
-        ):
-            ratio = standing_guarantee(problem, self._algorithm.guarantee(problem), measure.value)
+        is_earned = verdict.is_sound and strategy and strategy.has_guarantee and not strategy.is_outdated()
+        ratio = (
+            standing_guarantee(problem, self._algorithm.guarantee(problem), measure.value)
+            if is_earned
+            else None
+        )
         status = "finished"
         if gap is not None and gap <= CLOSED_GAP:
             status = "optimal"
         elif self._is_auto and proven is not None and relative_gap(measure.value, proven) <= control.gap:
             status = "gap"
-        rounds, queries = rounds_and_queries()
+        rounds, queries = self.branch.oracle.spent()
         return Result(
             selected=items,
             value=measure.value,
@@ -178,36 +164,25 @@ class Maximization(Run[Result]):
             assumptions=() if bound is None and ratio is None else problem.assumptions(),
         )
 
-    def _baseline(self, queries: int) -> float | None:
-        if not self._certify or self.problem.has_user_function:
+    def _baseline(self) -> float | None:
+        """An estimate, unless the run has been stopped and the floor's draws will have to do."""
+        problem, is_late = self.problem, self.control.reason is not None
+        is_left_to_the_floor = is_late and (problem.limits.systems or not self.incumbent.is_complete)
+        if not self._certify or problem.has_user_function or is_left_to_the_floor:
             return None
-        if self.control.reason is not None and (
-            self.problem.limits.systems or not self.incumbent.is_complete
-        ):
-            return math.inf  # The floor's own draws will give it.
-        return baseline(self.problem, queries, is_late=self.control.reason is not None)
+        return baseline(problem, self.branch.oracle.spent()[1], is_late=is_late)
 
-    def _answer(self, mean: float | None) -> tuple[Items, float | None]:
-        """The items to return, and the baseline, which is that of the floor's draws where these had to be valued."""
-        problem, incumbent, floor = self.problem, self.incumbent, self._floor
-        is_cut_short = self.control.reason is not None
+    def _answer(self) -> tuple[Items, float | None]:
+        """The items to return, and the baseline."""
+        problem, incumbent, floor, mean = self.problem, self.incumbent, self._floor, self._baseline()
         seen = self.ledger.best if self.ledger is not None else None
-        if seen and seen.value > incumbent.value and (is_cut_short or problem.start is not None):
+        if seen and seen.value > incumbent.value and (self.control.reason or problem.start is not None):
             incumbent.offer(seen)
-        if floor is not None:
-            if is_cut_short and not incumbent.is_complete:
-                self._fill_up(floor)
-            is_poor = is_cut_short and (not incumbent.is_complete or incumbent.value < (mean or -math.inf))
-            count = tuning().probe_draws if self._is_auto and problem.limits.systems else 0
-            self._draws = floor.sample(tuning().floor_draws if is_poor else count)
-            if self._draws and is_poor and mean is not None:
-                values = [draw.value for draw in self._draws]
-                mean = min(float(np.mean(values)), max(values))
-            # A named algorithm that ran to its end returns its own answer, however poor.
-            if self._draws and (is_cut_short or self._is_auto):
-                drawn = floor.thinned(best_of(self._draws)) if is_poor else best_of(self._draws)
-                if drawn.value > incumbent.value and incumbent.offer(drawn):
-                    self._is_random = is_cut_short
+        # A named algorithm that ran to its end returns its own answer, however poor.
+        if floor is not None and self.control.reason is not None:
+            mean = self._raise_to(floor, mean)
+        elif floor is not None and self._is_auto:
+            floor.compete(tuning().probe_draws if problem.limits.systems else 0)
         if incumbent.is_empty and problem.has_user_function:
             raise NoAnswerError
         items = problem.fallback if incumbent.is_empty else incumbent.best.items
@@ -216,32 +191,32 @@ class Maximization(Run[Result]):
                 f"no set was found that meets the minimums and on which {problem.objective!r} is defined; "
                 "give the log-determinant a larger ridge"
             )
-        if self._strategy is not None and incumbent.is_complete and not self._is_random:
+        if self._strategy and incumbent.is_complete and not (floor and floor.is_the_answer):
             items = self._strategy.in_order(items)
-        return items, None if mean == math.inf else mean
+        return items, mean
 
-    def _fill_up(self, floor: Floor) -> None:
+    def _raise_to(self, floor: Floor, mean: float | None) -> float | None:
+        """For a run that was cut short. Where draws had to be valued, their mean replaces the estimated one."""
         problem, incumbent = self.problem, self.incumbent
-        partials = [incumbent.partial, self.ledger.promising if self.ledger is not None else None]
-        partial = max((items for items in partials if items is not None), key=len, default=None)
-        if problem.start is not None and incumbent.is_empty:
-            self._offer(self.values.late(problem.fallback))
-        if partial is None or len(problem.optional(partial)) == 0:
-            return
-        if problem.is_feasible(partial):
-            self._offer(self.values.late(partial) if problem.is_compiled else None)
-        if self._offer(floor.filled(partial)):  # Some algorithms fall back on the best single item.
-            is_padding = len(problem.optional(partial)) < min(2, len(problem.optional(incumbent.best.items)))
-            self._is_random = is_padding and problem.start is None
-
-    def _offer(self, found: Candidate | None) -> bool:
-        return found is not None and self.incumbent.offer(found)
+        if not incumbent.is_complete:
+            if problem.start is not None and (start := self.values.late(problem.fallback)):
+                incumbent.offer(start)
+            partials = [incumbent.partial, self.ledger.promising if self.ledger is not None else None]
+            floor.fill_up(
+                max((items for items in partials if items is not None), key=len, default=problem.include)
+            )
+        is_sure = self._is_auto and not problem.limits.systems if mean is None else incumbent.value >= mean
+        if incumbent.is_complete and is_sure:
+            floor.compete(0)
+            return mean
+        floor.compete(tuning().floor_draws, thins=True)
+        return floor.mean() if self._certify and not problem.has_user_function else None
 
     def _notes(self, items: Items) -> list[str]:
         problem, notes = self.problem, caveats_of(self.problem.objective, items)
         if len(problem.items) == 0 and problem.has_all_items:
             return [*notes, NOTHING_TO_CHOOSE] if len(items) == len(problem.include) > 0 else notes
-        if self._is_random:
+        if self._floor and self._floor.is_the_answer and self.control.reason:
             return [ONLY_RANDOM, *notes]
         return notes + (self._strategy.notes() if self._strategy is not None else [])
 
@@ -257,7 +232,7 @@ class Grading(Maximization):
         self.problem.fallback = np.concatenate((self.problem.include, self.problem.optional(self._items)))
         self.incumbent.complete()
 
-    def _answer(self, mean: float | None) -> tuple[Items, float | None]:
+    def _answer(self) -> tuple[Items, float | None]:
         if self.control.reason == "failed" or self.values.late(self._items) is None:
             raise NoAnswerError
-        return self._items, None if mean == math.inf else mean
+        return self._items, self._baseline()

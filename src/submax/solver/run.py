@@ -81,6 +81,10 @@ class Run(ABC, Generic[R]):
     def review(self, contradiction: str | None, *, needs_monotone: bool = False) -> Verdict:
         """The last check. It warns of every promise that the run has seen broken."""
         verdict = review(self.problem, contradiction, needs_monotone)
+        if self.ledger is not None and self.ledger.excused and self.control.reason != "failed":
+            warnings.warn(
+                f"the run went on without its random selection, since {self.ledger.excused}", stacklevel=6
+            )
         for warning in verdict.warnings:
             warnings.warn(warning, stacklevel=6)
         return verdict

@@ -93,6 +93,6 @@ def objective_of(
         settings = settings | {"to": rows[drawn], "weights": weights}
         sample = f" to a sample of {options.sample:,} {noun}s"
     objective = objective_of_rows(kind, rows, metric, decay, neighbors or None, **settings)
-    if ON_A_GRAPH in caveats_of(objective):
+    if ON_A_GRAPH in caveats_of(objective, np.arange(0)):
         return objective, f"a neighbour graph{sample}"
     return objective, f"a graph{sample}" if sample else None

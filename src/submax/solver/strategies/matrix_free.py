@@ -87,11 +87,12 @@ class MatrixFreeSearch(Strategy):
         share = (
             numbers.first_pass_share * self.control.seconds_left() / self._seconds(max(self._pass_work, 1.0))
         )
-        affordable = max(share * len(problem.items), 2 * size, 200)
+        each, fewest = numbers.first_candidates
+        affordable = max(share * len(problem.items), 2 * size, fewest)
         # Where a large share of the items is chosen, each column's few nearest of them all are enough.
-        is_large_share = len(problem.items) <= min(numbers.first_candidates * size, affordable)
+        is_large_share = len(problem.items) <= min(each * size, affordable)
         everything = self._all_if_they_fit(size) if is_large_share else None
-        count = int(min(self._room(size), max(numbers.first_candidates * size, 200), affordable))
+        count = int(min(self._room(size), max(each * size, fewest), affordable))
         self._starts_whole = everything is not None
         self._candidates = (
             first_candidates(problem, self._stored_scores(), count, rng) if everything is None else everything
