@@ -125,35 +125,6 @@ def test_an_upgrade_that_moves_a_record_works_and_leaves_no_old_files(install, t
     assert not old.exists()
 
 
-def test_the_files_of_numbas_own_cache_go_and_no_others(install, tmp_path):
-    install.environment["NUMBA_CACHE_DIR"] = str(tmp_path / "shared")
-    # As version 0.1.0 did it, in each of the three places that Numba chooses from.
-    install.write("execution/oracle.py", "def ask(): return 1\nask.__qualname__ = 'ask_122dc1a786'\n")
-    script = """
-        import numba
-        from numba.core import caching
-        from submax.execution.oracle import ask
-        owner = getattr(caching, "CacheImpl", None) or caching._CacheImpl
-        for locator in owner._locator_classes[:3]:
-            owner._locator_classes = [locator]
-            numba.njit(cache=True)(ask)()
-    """
-    assert install.run(script) == ""
-    (install.package / "execution" / "oracle.py").unlink()
-    old = sorted(tmp_path.rglob("*.nb[ic]"))
-    assert len(old) == 6
-    shared = next(path for path in old if path.is_relative_to(tmp_path / "shared"))
-    others = [shared.with_name("notes.txt"), tmp_path / "shared" / f"execution_{'0' * 40}" / shared.name]
-    for path in others:
-        path.parent.mkdir(exist_ok=True)
-        path.touch()
-
-    assert install.run(ADVANCE) == "2 compiled"
-    assert not any(path.exists() for path in old)
-    assert not (install.package / "execution").exists()
-    assert all(path.exists() for path in others)
-
-
 def test_two_versions_share_a_folder_until_one_is_abandoned(new_install, tmp_path):
     first, second = new_install("first"), new_install("second")
     second.edit("steps/__init__.py", "1", "5")

@@ -14,9 +14,9 @@ JIT, NATIVE = "submax.core.jit", "submax.core.jit.native"
     [
         "from submax.core.jit import kernel",
         "from submax.core import jit",
-        "from submax.core import native as n, jit as j",
-        "from submax.core import (\n    native,  # (a remark)\n    jit,\n)",
-        "from submax.core import native, \\\n    jit",
+        "from submax.core import checks as c, jit as j",
+        "from submax.core import (\n    checks,  # (a remark)\n    jit,\n)",
+        "from submax.core import checks, \\\n    jit",
         "from submax.core import *",
         "from submax import core",
         "from . import jit",

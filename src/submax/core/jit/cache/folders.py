@@ -14,11 +14,11 @@ IN_PACKAGE = ROOT / "__pycache__" / "kernels"
 
 def folders() -> list[Path]:
     """The folders to read, in order. A new entry goes to the first that takes it."""
-    chosen = [_of_this_install(root) for root in chosen_root()]
+    chosen = [_of_this_install(Path(numba.config.CACHE_DIR))] if numba.config.CACHE_DIR else []
     if chosen and _is_writable(chosen[0]):
         # The user's choice replaces the defaults, but a read-only install may have come with a warm cache.
         return chosen if os.access(ROOT, os.W_OK) else [*chosen, IN_PACKAGE]
-    return [*chosen, IN_PACKAGE, *map(_of_this_install, user_root())]
+    return [*chosen, IN_PACKAGE, *map(_of_this_install, _user_root())]
 
 
 def writable_folder() -> Path | None:
@@ -26,12 +26,7 @@ def writable_folder() -> Path | None:
     return next(filter(_is_writable, folders()), None)
 
 
-def chosen_root() -> list[Path]:
-    """`NUMBA_CACHE_DIR`, if it is set."""
-    return [Path(numba.config.CACHE_DIR)] if numba.config.CACHE_DIR else []
-
-
-def user_root() -> list[Path]:
+def _user_root() -> list[Path]:
     """Numba's folder in the user's cache, if the user has a home."""
     from numba.misc.appdirs import AppDirs
 

@@ -1,8 +1,6 @@
 """Removing the files that no install will load again."""
 
 import functools
-import hashlib
-import os
 import re
 import time
 from collections.abc import Iterator
@@ -15,10 +13,6 @@ _UNUSED_SECONDS = 30 * 24 * 3600
 # An entry, or the temporary file of a process that was killed while it wrote one.
 _ENTRY = re.compile(rf"(\w+-[0-9a-f]{{32}}|\.[0-9a-f]+){re.escape(entries.SUFFIX)}")
 
-# Version 0.1.0 used Numba's own cache, with a digest after each kernel's name, for kernels in these folders.
-_NUMBA_FILE = re.compile(r"\w+\.\w+_[0-9a-f]{10}-\d+\.py\d+[a-z]*\.(nbi|\d+\.nbc)(\.tmp\.[0-9a-f]+)?")
-_NUMBA_PACKAGES = ("algorithms", "algorithms/baselines", "core", "execution", "neighbors", "objectives")
-
 
 @functools.cache
 def sweep_once() -> None:
@@ -29,7 +23,6 @@ def sweep_once() -> None:
             for other in _listed(folder.parent):
                 if other != folder:
                     _remove_abandoned(other)
-    _remove_numba_files()
 
 
 def _remove_outdated(folder: Path) -> None:
@@ -67,25 +60,6 @@ def _remove_abandoned(folder: Path) -> None:
             for path in paths:
                 path.unlink()
             folder.rmdir()
-
-
-def _remove_numba_files() -> None:
-    shared_roots = folders.chosen_root() + folders.user_root()
-    for package in sorted(_NUMBA_PACKAGES, reverse=True):  # A folder comes after those within it.
-        home = sources.ROOT / package
-        # Numba names a shared folder after the path of the sources, so this one is surely this install's.
-        shared_name = f"{home.name}_{hashlib.sha1(os.fsencode(home), usedforsecurity=False).hexdigest()}"
-        for folder in (home / "__pycache__", *(root / shared_name for root in shared_roots)):
-            for path in _listed(folder, _NUMBA_FILE):
-                with suppress(OSError):
-                    path.unlink()
-            _remove_if_empty(folder)
-        _remove_if_empty(home)  # Python would import what is left of a package as an empty one.
-
-
-def _remove_if_empty(folder: Path) -> None:
-    with suppress(OSError):
-        folder.rmdir()
 
 
 def _listed(folder: Path, pattern: re.Pattern[str] | None = None) -> Iterator[Path]:
