@@ -159,6 +159,11 @@ def _result(future: Future[Reply | None], chunk: Chunk, control: Control) -> Rep
         return future.result()
     except Exception as error:
         what = f"lost the task that began with the set {chunk.sets[0].tolist()!s:.200}"
+        if type(error).__name__ == "KilledWorker":  # By name, since Dask may not be installed.
+            what += (
+                ", because its worker died more often than Dask's distributed.scheduler.allowed-failures permits; "
+                "the function may be crashing or running out of memory"
+            )
         raise _breakdown(error, what, control) from error
 
 
