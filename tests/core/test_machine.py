@@ -1,6 +1,7 @@
-"""A container's limits, on made-up cgroup folders of a machine with 16 cores and 100 GB free."""
+"""The limits of a process, and of a container on a made-up machine with 16 cores and 100 GB free."""
 
 import os
+import sys
 from types import SimpleNamespace
 
 import psutil
@@ -106,3 +107,29 @@ def test_memory_that_others_hold_is_used_but_file_cache_is_not(container, member
 def test_without_a_figure_for_usage_this_process_counts(container):
     container("0::/", {"memory.max": 50 * GB})
     assert 40 * GB < machine.available_memory() < 50 * GB
+
+
+UNDER_ULIMIT = """
+    import resource
+    import numpy as np, psutil
+    from submax.core.machine import TooLargeError, require_memory
+
+    held = np.empty(10**9, np.uint8)  # Reserved and never touched, which counts all the same.
+    limit = psutil.Process().memory_info().{counted} + 3 * 10**8
+    resource.setrlimit(resource.{kind}, (limit, limit))
+    for size in (2 * 10**8, 4 * 10**8):
+        try:
+            require_memory(size, "the matrix", "use fewer rows")
+            print(len(np.empty(size, np.uint8)))
+        except TooLargeError as error:
+            print(error)
+"""
+
+
+@pytest.mark.skipif(sys.platform != "linux", reason="only Linux's limits are read")
+@pytest.mark.parametrize(("kind", "counted"), [("RLIMIT_AS", "vms"), ("RLIMIT_DATA", "data")])
+def test_what_a_ulimit_forbids_is_refused_beforehand(install, kind, counted):
+    assert install.run(UNDER_ULIMIT.format(kind=kind, counted=counted)).splitlines() == [
+        "200000000",
+        "the matrix needs 0.4 GB of memory, but 0.3 GB is available; use fewer rows",
+    ]

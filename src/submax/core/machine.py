@@ -3,6 +3,7 @@
 import functools
 import math
 import os
+import sys
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
@@ -48,7 +49,7 @@ def available_threads() -> int:
 
 
 def available_memory() -> int:
-    """Bytes that this process can still take, within a container's limit if there is one."""
+    """Bytes that this process can still take, within a container's limit and its own, if there are any."""
     import psutil
 
     available = int(psutil.virtual_memory().available)
@@ -58,7 +59,7 @@ def available_memory() -> int:
                 usage = _numbers(group / usage_file)
                 used = usage[0] - _file_cache(group, prefix) if usage else psutil.Process().memory_info().rss
                 available = min(available, limit[0] - max(used, 0))
-    return max(available, 0)
+    return max(min([available, *_room_under_ulimit()]), 0)
 
 
 def require_memory(size: int, what: str, remedy: str) -> None:
@@ -67,6 +68,21 @@ def require_memory(size: int, what: str, remedy: str) -> None:
         raise TooLargeError(
             f"{what} needs {size / 1e9:,.1f} GB of memory, but {available / 1e9:,.1f} GB is available; {remedy}"
         )
+
+
+def _room_under_ulimit() -> Iterator[int]:
+    """The bytes left under `ulimit -v` and `ulimit -d`, which count what is reserved, used or not.
+
+    Other systems than Linux count in other ways, or do not enforce these limits.
+    """
+    if sys.platform == "linux":
+        import resource
+
+        import psutil
+
+        for kind, counted in ((resource.RLIMIT_AS, "vms"), (resource.RLIMIT_DATA, "data")):
+            if (limit := resource.getrlimit(kind)[0]) != resource.RLIM_INFINITY:
+                yield limit - getattr(psutil.Process().memory_info(), counted)
 
 
 @functools.lru_cache(maxsize=1)
