@@ -1,5 +1,8 @@
 import gc
+import os
 import pickle
+import subprocess
+import sys
 
 import numba
 import numba.core.ccallback
@@ -107,3 +110,30 @@ def test_a_kernel_takes_no_setting_from_the_one_that_first_calls_it():
 
 def test_a_kernel_is_pickled_by_name():
     assert pickle.loads(pickle.dumps(copy_into)) is copy_into
+
+
+IN_A_CHILD = """
+import os, sys
+{before}
+if os.fork() == 0:
+    from submax.core.jit import forks
+    {after}
+    print(forks.is_forked_child(), flush=True)
+    os._exit(0)
+os.wait()
+from submax.core.jit import forks
+print(forks.is_forked_child())
+"""
+
+
+@pytest.mark.skipif(not hasattr(os, "fork"), reason="this system has no fork")
+@pytest.mark.parametrize("imported_first", [True, False])
+def test_a_forked_child_knows_that_it_is_one(install, imported_first):
+    if imported_first:  # Then it needs no help from the system.
+        script = IN_A_CHILD.format(before="import submax.core.jit", after="forks._STATUS /= 'missing'")
+    elif sys.platform == "linux":
+        script = IN_A_CHILD.format(before="import numba", after="")
+    else:
+        pytest.skip("only Linux tells of a fork that came before the import")
+    done = subprocess.run([sys.executable, "-c", script], cwd=install.folder, capture_output=True, text=True)
+    assert done.stdout.split() == ["True", "False"], done.stderr

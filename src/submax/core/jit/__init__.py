@@ -11,7 +11,12 @@ from numba.core import event
 
 from submax.core.jit.cache.hook import attach, cached_cfunc
 from submax.core.jit.forks import guard_forks
-from submax.core.jit.pipeline import Kernel
+from submax.core.jit.ways import IS_SHORT
+
+if IS_SHORT:
+    from submax.core.jit import short as way
+else:
+    from submax.core.jit import plain as way  # type: ignore[no-redef]
 
 if numba.config.DISABLE_JIT:
     raise ImportError(
@@ -29,6 +34,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": False, "forceinline": False, "_nrt": True}
 # Sums vectorise only if they may be reordered. NaN and infinity keep their meaning.
 VECTORISED: dict[str, Any] = {**OPTIONS, "fastmath": {"reassoc", "nsz"}}
+LEAN: dict[str, Any] = {**OPTIONS, "_nrt": False}
+FOLDED: dict[str, Any] = {**VECTORISED, "forceinline": True}
 
 
 def kernel(function: F) -> F:
@@ -43,26 +50,26 @@ def vectorised(function: F) -> F:
 
 def lean(function: F) -> F:
     """A kernel that counts no references. It allocates nothing, and calls nothing that returns an array."""
-    return _on_first_call(function, {**OPTIONS, "_nrt": False})
+    return _on_first_call(function, LEAN)
 
 
 def folded(function: F) -> F:
     """A vectorised kernel that is never a call, so that its counting of references to borrowed arrays drops out."""
-    return _on_first_call(function, {**VECTORISED, "forceinline": True})
+    return _on_first_call(function, FOLDED)
 
 
 def inlined(function: F) -> F:
     """A vectorised kernel for innermost loops: it allocates nothing, counts no references, and is never a call."""
-    return _on_first_call(function, {**VECTORISED, "forceinline": True, "_nrt": False})
+    return _on_first_call(function, {**FOLDED, "_nrt": False})
 
 
 def c_function(function: Callable[..., Any], signature: Any) -> Any:
     """Compile `function` now, to be called through its `address`. Its sums may be reordered."""
-    return cached_cfunc(function, signature, VECTORISED)
+    return cached_cfunc(function, signature, way.accepted(VECTORISED))
 
 
 def _on_first_call(function: F, options: dict[str, Any]) -> F:
-    dispatcher = Kernel(function, options)
+    dispatcher = way.new_kernel(function, options)
     attach(dispatcher, function, options)
     return cast(F, dispatcher)
 
@@ -109,7 +116,9 @@ def _is_ours(dispatcher: Any) -> bool:
 
 
 def _say_why() -> None:
-    if sys.stderr.isatty():
+    """Only to a person who waits. A notebook's stream is no terminal, and is known by its class."""
+    in_notebook = any(cls.__module__.startswith("ipykernel.") for cls in type(sys.stderr).__mro__)
+    if in_notebook or sys.stderr.isatty():
         print(_NOTICE, file=sys.stderr, flush=True)
 
 

@@ -1,12 +1,35 @@
-"""A fork waits until no other thread is compiling. The child would inherit locks that nobody releases."""
+"""Compiling and `os.fork`.
+
+A fork waits until no other thread is compiling. The child would inherit locks that nobody releases.
+"""
 
 import os
 import threading
 from collections.abc import Callable
+from pathlib import Path
 from typing import Any, NoReturn
 
 # The other thread may be waiting for the one that forks, so the wait has to end.
 PATIENCE_SECONDS = 60.0
+
+_IMPORTED_BY = os.getpid()
+_STATUS = Path("/proc/self/stat")
+_FORKED_WITHOUT_EXEC = 0x40  # Linux calls this flag PF_FORKNOEXEC.
+
+
+def is_forked_child() -> bool:
+    """Whether this process is a fork of another, and has not started a program of its own since.
+
+    Only Linux tells of a fork that came before submax was imported.
+    """
+    if os.getpid() != _IMPORTED_BY:
+        return True
+    try:
+        # The flags are the seventh field after the program's name, which may itself hold brackets.
+        flags = int(_STATUS.read_bytes().rpartition(b")")[2].split()[6])
+    except (OSError, IndexError, ValueError):
+        return False
+    return bool(flags & _FORKED_WITHOUT_EXEC)
 
 
 class _LostLock:
@@ -53,6 +76,7 @@ def guard_forks(on_lost_compilation: Callable[[], None]) -> None:
         owners = (global_compiler_lock, lib._lock)
     except (ImportError, AttributeError):  # These are internals, and may move.
         return
-    if hasattr(os, "register_at_fork") and all(hasattr(owner, "_lock") for owner in owners):
+    are_known = all(type(getattr(owner, "_lock", None)) is type(threading.RLock()) for owner in owners)
+    if are_known and hasattr(os, "register_at_fork"):
         guard = _ForkGuard(*owners, on_lost_compilation)
         os.register_at_fork(before=guard.before, after_in_parent=guard.release, after_in_child=guard.in_child)

@@ -2,18 +2,39 @@
 
 import inspect
 from collections.abc import Callable
-from typing import Any, TypeVar
+from operator import attrgetter
+from typing import Any, NamedTuple, TypeVar
 
+import numba
 from llvmlite import ir
 from numba import types
-from numba.core.typing.templates import AbstractTemplate, AttributeTemplate
 from numba.experimental import structref
-from numba.extending import infer_getattr, intrinsic, lower_builtin
+from numba.extending import intrinsic
 
-from submax.core.jit import VECTORISED, F, kernel, lean
-from submax.core.jit.pipeline import draft
+from submax.core.jit import FOLDED, LEAN, OPTIONS, F, kernel, lean, way
+from submax.core.jit.ways import TESTED
 
 C = TypeVar("C", bound=type)
+
+
+class _Sample(NamedTuple):
+    field: int
+
+
+# Both ways need these, though Numba does not document them. Without them a kernel could write to the wrong field.
+try:
+    from numba.core.datamodel import default_manager
+
+    # Where an array keeps its reference count and its Python parent.
+    _OWNER_FIELDS = [
+        default_manager[types.float64[::1]].get_field_position(name) for name in ("meminfo", "parent")
+    ]
+    attrgetter("instance_class")(numba.typeof(_Sample(0)))  # A record's Python class.
+except (ImportError, AttributeError, KeyError) as error:
+    raise ImportError(
+        f"submax cannot run on Numba {numba.__version__}, which describes arrays or named tuples in a new way "
+        f"({error}); upgrade submax, or install numba=={TESTED[-1]}"
+    ) from error
 
 
 def _methods(cls: type) -> dict[str, Any]:
@@ -29,9 +50,14 @@ def record(cls: C) -> C:
 
     They are inlined, so that counting references to `borrow`ed arrays drops out. Each count would be a call.
     """
-    for name, method in _methods(cls).items():
-        _expose(cls, name, draft(method, VECTORISED | {"forceinline": True}))
+    for name in _methods(cls):
+        # Numba asks the class of named tuples before that of all tuples, so no method hides another tuple's field.
+        way.add_method(types.BaseTuple, _class_of_record, cls, name, FOLDED)
     return cls
+
+
+def _class_of_record(kind: Any) -> Any:
+    return kind.instance_class if isinstance(kind, types.BaseNamedTuple) else None
 
 
 _allocating: set[Any] = set()
@@ -50,51 +76,18 @@ def struct(numba_class: Any) -> Callable[[C], C]:
         structref.register(numba_class)
         structref.define_boxing(numba_class, cls)
         numba_class.python_class = cls  # Its methods are part of any kernel that takes the structure.
-        _teach_methods(numba_class, lambda kind: cls)
+        class_of = attrgetter("python_class")
         for name, method in _methods(cls).items():
+            way.add_method(numba_class, class_of, cls, name, OPTIONS if method in _allocating else LEAN)
             setattr(cls, name, (kernel if method in _allocating else lean)(method))
-            _expose(cls, name, vars(cls)[name].draft)
         return cls
 
     return decorate
 
 
-# `overload_method` would do this job, but compiles a method again for each kind of caller and never caches it.
-_templates: dict[tuple[type, str], type] = {}
-
-
-def _expose(cls: type, name: str, compiled: Any) -> None:
-    """Make `value.name(...)` in a kernel a plain call of `compiled`."""
-
-    def generic(template: Any, args: Any, keywords: Any) -> Any:
-        arguments = (template.this, *map(types.unliteral, args))
-        return types.Dispatcher(compiled).get_call_type(template.context, arguments, keywords).as_method()
-
-    @lower_builtin((cls, name), types.VarArg(types.Any))
-    def call_compiled(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        target = compiled.overloads[signature.args]
-        context.add_linking_libs([target.library])
-        return context.call_internal(builder, target.fndesc, signature, args)
-
-    _templates[cls, name] = type(name, (AbstractTemplate,), {"key": (cls, name), "generic": generic})
-
-
-def _teach_methods(numba_class: type, python_class: Callable[[Any], type]) -> None:
-    @infer_getattr
-    class Methods(AttributeTemplate):
-        key = numba_class
-
-        def generic_resolve(self, kind: Any, name: str) -> Any:
-            template = _templates.get((python_class(kind), name))
-            return template and types.BoundFunction(template, kind)
-
-
-_teach_methods(types.BaseNamedTuple, lambda kind: kind.instance_class)
-
-
 def _without_owner(builder: Any, kind: Any, value: Any) -> Any:
     if isinstance(kind, types.Array):
-        for field in (0, 1):  # The reference count and the Python parent.
+        for field in _OWNER_FIELDS:
             value = builder.insert_value(value, value.type.elements[field](None), field)
     elif isinstance(kind, types.BaseTuple):
         for field, member in enumerate(kind):

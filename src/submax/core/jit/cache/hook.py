@@ -1,4 +1,8 @@
-"""Puts this cache in the place of Numba's. It leans on Numba's internals, and steps aside if they change."""
+"""Puts this cache in the place of Numba's. It leans on Numba's internals, and steps aside if they change.
+
+It serves the plain way too. Numba's documented cache would be less safe: it misses an edit to a kernel's callee in
+another file, and processes that fill it at once share an index.
+"""
 
 import itertools
 import logging
@@ -14,9 +18,12 @@ import numba
 from submax.core.jit.cache import entries
 from submax.core.jit.cache.folders import folders
 from submax.core.jit.cache.keys import Key, key_for
+from submax.core.jit.cache.sources import UncacheableError
 from submax.core.jit.cache.sweep import sweep_once
+from submax.core.jit.ways import IS_SHORT
 
 _log = logging.getLogger(__name__)
+_LEAST_COUNT = 2**61
 
 
 @contextmanager
@@ -30,8 +37,7 @@ def _optional(what: str) -> Iterator[None]:
 def attach(compiled: Any, function: Any, options: dict[str, Any]) -> None:
     """Make one of Numba's dispatchers or C functions load and save its code here."""
     with _optional(f"cache {function.__qualname__}"):
-        if _symbols_are_unique:
-            compiled._cache = _KernelCache(function, options, compiled._cache)
+        compiled._cache = _KernelCache(function, options, compiled._cache)
 
 
 def cached_cfunc(function: Any, signature: Any, options: dict[str, Any]) -> Any:
@@ -69,7 +75,10 @@ class _KernelCache:
         from numba.core.compiler import CompileResult
         from numba.core.runtime import rtsys
 
-        rtsys.initialize(context)  # What the machine code calls. Only compiling needs the rest of Numba.
+        if IS_SHORT:
+            rtsys.initialize(context)  # In the tested releases, this is all that the machine code calls.
+        else:
+            context.refresh()
         key = self._key(signature, context)
         for folder in folders():
             if code := entries.read(folder, key):
@@ -81,6 +90,9 @@ class _KernelCache:
 
         if result.lifted or result.library.has_dynamic_globals:  # The code holds this process's addresses.
             return
+        count = result.fndesc.uid
+        if count < _LEAST_COUNT or str(count) not in result.fndesc.mangled_name:
+            raise UncacheableError("another process may give other code the same symbol")
         key, code = self._key(signature, result.target_context), dumps(result._reduce())
         with _optional("sweep the cache"):
             sweep_once()
@@ -94,22 +106,20 @@ class _KernelCache:
         return key_for(self._function, self._options, signature, context.codegen().magic_tuple())
 
 
-def _make_symbols_unique() -> bool:
+def _make_symbols_unique() -> None:
     """Start Numba's count of compiled functions at a random number.
 
     A symbol holds a function's name, its arguments' layout and that count, but neither a record's module
     nor what a closure captured. Were all processes to count from 1, two of them could save different code
-    under one symbol, and a third that loads both would run one in place of the other.
+    under one symbol, and a third that loads both would run one in place of the other. A kernel whose
+    symbol lacks such a count is not saved.
     """
     with _optional("make symbols unique"):
         from numba.core.bytecode import FunctionIdentity
 
-        next(FunctionIdentity._unique_ids)  # Fails if Numba no longer counts here.
-        FunctionIdentity._unique_ids = itertools.count(secrets.randbits(62))
-        return True
-    return False
+        FunctionIdentity._unique_ids = itertools.count(_LEAST_COUNT + secrets.randbits(61))
 
 
-_symbols_are_unique = _make_symbols_unique()
+_make_symbols_unique()
 if hasattr(os, "register_at_fork"):
     os.register_at_fork(after_in_child=_make_symbols_unique)

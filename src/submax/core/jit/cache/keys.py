@@ -10,6 +10,7 @@ import numpy as np
 from numba import types
 
 from submax.core.jit.cache import sources
+from submax.core.jit.ways import IS_SHORT
 
 # Numba's settings that change the machine code.
 _SETTINGS = ("OPT", "BOUNDSCHECK", "LOOP_VECTORIZE", "SLP_VECTORIZE", "DEBUGINFO_DEFAULT", "USING_SVML")
@@ -26,10 +27,10 @@ class Key(NamedTuple):
 
 
 def toolchain() -> str:
-    """A digest of the compiler and its settings."""
+    """A digest of the compiler, its settings and the way through it."""
     versions = (sys.implementation.cache_tag, getattr(sys, "abiflags", ""), sys.flags.optimize)
     libraries = (numba.__version__, llvmlite.__version__, np.__version__)
-    return _digest(versions, libraries, [getattr(numba.config, name, None) for name in _SETTINGS])
+    return _digest(versions, libraries, IS_SHORT, [getattr(numba.config, name, None) for name in _SETTINGS])
 
 
 def key_for(function: Any, options: dict[str, Any], signature: Any, processor: Any) -> Key:
