@@ -59,3 +59,4 @@ nav:
       - internals/reproduction.md
       - internals/baselines.md
       - internals/architecture.md
+      - internals/compilation.md
