@@ -10,12 +10,14 @@ from scipy.spatial.distance import cdist
 from threadpoolctl import threadpool_info
 
 from submax.core import machine
-from submax.geometry.measures import Exponential
+from submax.geometry.metrics import EUCLIDEAN, EXPONENTIAL
+from submax.geometry.nearest import Nearest
 from submax.geometry.neighbors import approximate, descent
 from submax.geometry.neighbors import graph as graph_module
-from submax.geometry.neighbors.nearest import Nearest
+from submax.geometry.service import Service
 from submax.geometry.similarity import similarity
 from submax.geometry.table import Features
+from submax.geometry.tiles import Tiles
 
 METRICS = ["cosine", "exponential"]
 each_metric = pytest.mark.parametrize("metric", METRICS)
@@ -333,7 +335,9 @@ def test_descent_alone_finds_neighbours_from_random_links():
     nearest = Nearest(np.float32(distances[rows[:, None], links]), np.int32(links))
     features = Features(points, "features")
     for _ in range(8):
-        descent.descend(Exponential(features, features, 1.0), nearest, rows, workers=1)
+        descent.descend(
+            Tiles(features, features, EUCLIDEAN, Service(EXPONENTIAL, 1.0)), nearest, rows, workers=1
+        )
     assert np.isclose(np.sort(nearest.keys), np.sort(distances)[:, :8]).mean() > 0.9
 
 

@@ -1,9 +1,12 @@
 """Rows that are exact copies of earlier ones."""
 
+import hashlib
+from collections import Counter
+
 import numpy as np
 
 from submax.core.checks import Items
-from submax.geometry.table import Features
+from submax.geometry.table import Array, Features
 
 
 def find_copies(features: Features) -> tuple[Items, Items]:
@@ -32,3 +35,14 @@ def find_copies(features: Features) -> tuple[Items, Items]:
 def _odd_multipliers(columns: Items) -> np.ndarray:
     bits = (columns.astype(np.uint64) + np.uint64(1)) * np.uint64(0x9E3779B97F4A7C15)
     return (bits ^ (bits >> np.uint64(31))) * np.uint64(0xBF58476D1CE4E5B9) | np.uint64(1)
+
+
+def surplus_copies(features: Features, rows: Items, most: int) -> Array:
+    """Which of these dense rows come after `most` equal ones. They are read one at a time, so they may be many."""
+    seen: Counter[bytes] = Counter()
+    is_surplus = np.empty(len(rows), np.bool_)
+    for place, row in enumerate(rows):
+        digest = hashlib.blake2s(features.table[row].tobytes(), digest_size=16).digest()
+        seen[digest] += 1
+        is_surplus[place] = seen[digest] > most
+    return is_surplus

@@ -1,125 +1,110 @@
-"""Euclidean distances from a tile of inner products, and the measures of single pairs.
-
-|a|² + |b|² − 2a·b runs at the speed of BLAS, but cancels when a and b are close. Those pairs are marked
-as doubtful and measured again from their differences.
-"""
+"""The distance between two prepared rows, from their differences. That is slower than a product, but never cancels."""
 
 import math
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
-from submax.core.arrays import frozen
-from submax.core.jit import kernel, vectorised
-from submax.core.threads import runs
-from submax.geometry.table import Array
+from submax.core.arrays import unsigned
+from submax.core.checks import Floats, Items
+from submax.core.jit import inlined, lean
+from submax.core.jit.native import record
+from submax.geometry.metrics import EUCLIDEAN, MANHATTAN
+from submax.geometry.space import WITH_SPAN, Prepared, from_sums
+from submax.geometry.table import Array, by_row
 
-_DOUBTFUL = -1.0
 _HUGE = float(np.finfo(np.float64).max)
-_SPARSE_ENTRIES = 2**20
+_TINY = 1e-280  # Below this, a sum of squares may have lost some of them to underflow.
 
 
-def dense_distances(
-    tile: Array, left_squares: Array, right_squares: Array, left: Any, right: Any, shrink: float, decay: float
-) -> None:
-    """Turn products of rows that were multiplied by `shrink` into decay · distance, in place."""
-    if _expand(tile, left_squares, right_squares, *_constants(tile, shrink, decay)):
-        _measure_doubtful(tile, frozen(left), frozen(right), decay)
+@record
+class DenseRows(NamedTuple):
+    """`Prepared` rows as kernels take them."""
+
+    values: Array
+    blanks: Items
+
+    def distance(self, kind: int, i: int, other: "DenseRows", j: int) -> float:
+        return dense_distance(kind, self, i, other, j)
 
 
-def sparse_distances(
-    tile: Array, left_squares: Array, right_squares: Array, left: Any, right: Any, shrink: float, decay: float
-) -> None:
-    """The same for CSR rows."""
-    if not _expand(tile, left_squares, right_squares, *_constants(tile, shrink, decay)):
-        return
-    rows, columns = np.nonzero(tile == _DOUBTFUL)
-    longest = max(np.diff(left.indptr).max(), np.diff(right.indptr).max(), 1)
-    for part in runs(len(rows), max(_SPARSE_ENTRIES // int(longest), 1)):
-        differences = left[rows[part]].astype(np.float64) - right[columns[part]]
-        lengths = np.zeros(differences.shape[0])
-        filled = np.diff(differences.indptr) > 0
-        with np.errstate(over="ignore"):
-            lengths[filled] = np.hypot.reduceat(abs(differences.data), differences.indptr[:-1][filled])
-            tile[rows[part], columns[part]] = decay * np.minimum(lengths, _HUGE)
+@record
+class SparseRows(NamedTuple):
+    """The same in compressed rows. Hashed features number billions, so their columns take 64 bits."""
+
+    starts: Items
+    columns: Items
+    values: Floats
+    sizes: Floats  # A row's gap from zero.
+    blanks: Items
+
+    def distance(self, kind: int, i: int, other: "SparseRows", j: int) -> float:
+        return sparse_distance(kind, self, i, other, j)
 
 
-def _constants(tile: Array, shrink: float, decay: float) -> tuple[Any, Any, Any]:
-    """The share of |a|² + |b|² and the floor below which a squared distance is doubtful; the keys' scale."""
-    limits, number = np.finfo(tile.dtype), tile.dtype.type
-    share = 2.0**-6 if tile.dtype == np.float32 else 2.0**-12
-    return number(share), limits.tiny / limits.eps, number(min(decay / shrink, float(limits.max)))
+def for_kernels(kind: int, rows: Prepared, is_dense: bool) -> DenseRows | SparseRows:
+    return DenseRows(*rows) if is_dense else sparse_rows(kind, rows)
 
 
-@kernel
-def _expand(tile: Array, left: Array, right: Array, share: float, floor: float, scale: float) -> int:
-    doubtful = 0
-    mark = tile.dtype.type(_DOUBTFUL)
-    for i in range(len(left)):
-        row, own = tile[i], left[i]
-        for j in range(len(right)):
-            total = own + right[j]
-            squared = total - (row[j] + row[j])
-            is_doubtful = squared <= share * total + floor
-            row[j] = mark if is_doubtful else scale * np.sqrt(squared)
-            doubtful += is_doubtful
-    return doubtful
+def sparse_rows(kind: int, rows: Prepared) -> SparseRows:
+    block = sparse.csr_array(rows.values)
+    values = block.data.astype(np.float64, copy=False)
+    with np.errstate(over="ignore", under="ignore"):
+        sizes = by_row(np.add, block, np.abs(values) if kind == MANHATTAN else values * values)
+    return SparseRows(
+        block.indptr.astype(np.int64), block.indices.astype(np.int64), values, sizes, rows.blanks
+    )
 
 
-@kernel
-def _measure_doubtful(tile: Array, left: Array, right: Array, decay: float) -> None:
-    for i in range(len(left)):
-        for j in range(len(right)):
-            if tile[i, j] == _DOUBTFUL:
-                tile[i, j] = decay * distance_between(left, i, right, j)
+@inlined
+def dense_distance(kind: int, left: DenseRows, i: int, right: DenseRows, j: int) -> float:
+    a, b, gap, span = left.values, right.values, 0.0, 0.0
+    if kind == MANHATTAN:
+        for k in range(unsigned(a.shape[1])):
+            gap += abs(np.float64(a[i, k]) - b[j, k])
+    else:
+        for k in range(unsigned(a.shape[1])):
+            gap += (np.float64(a[i, k]) - b[j, k]) ** 2
+    if kind == EUCLIDEAN and not _TINY < gap < math.inf:
+        return _without_squares(a, i, b, j)
+    if kind in WITH_SPAN:
+        for k in range(unsigned(a.shape[1])):
+            span += (np.float64(a[i, k]) + b[j, k]) ** 2
+    return from_sums(kind, gap, span, left.blanks[i], right.blanks[j])
 
 
-@kernel
-def pair_distances(table: Array, left: Array, right: Array, decay: float) -> Array:
-    """decay · distance between rows left[p] and right[p]."""
-    distances = np.empty(len(left), table.dtype)
-    for pair in range(len(left)):
-        distances[pair] = decay * distance_between(table, left[pair], table, right[pair])
-    return distances
-
-
-@vectorised
-def pair_cosines(table: Array, left: Array, right: Array, coarse: Array, fine: Array) -> Array:
-    """The cosine between rows left[p] and right[p]. Row i has length 1 / (coarse[i] · fine[i])."""
-    cosines = np.empty(len(left), table.dtype)
-    for pair in range(len(left)):
-        i, j, total = left[pair], right[pair], table.dtype.type(0)
-        for k in range(table.shape[1]):
-            total += _product(table[i, k], coarse[i]) * _product(table[j, k], coarse[j])
-        cosines[pair] = total * fine[i] * fine[j]
-    return cosines
-
-
-@kernel
-def _product(entry: float, factor: float) -> float:
-    """Apart from the sum, whose reordering would multiply two huge entries first."""
-    return entry * factor
-
-
-@kernel
-def distance_between(left: Array, i: int, right: Array, j: int) -> float:
-    squared = _squared_distance(left, i, right, j)
-    return math.sqrt(squared) if 1e-280 < squared < math.inf else _distance_without_squares(left, i, right, j)
-
-
-@vectorised
-def _squared_distance(left: Array, i: int, right: Array, j: int) -> float:
-    total = 0.0
-    for k in range(left.shape[1]):
-        difference = np.float64(left[i, k]) - np.float64(right[j, k])
-        total += difference * difference
-    return total
-
-
-@kernel
-def _distance_without_squares(left: Array, i: int, right: Array, j: int) -> float:
+@lean
+def _without_squares(left: Array, i: int, right: Array, j: int) -> float:
     total = 0.0
     for k in range(left.shape[1]):
         if left[i, k] != right[j, k]:
-            total = math.hypot(total, np.float64(left[i, k]) - np.float64(right[j, k]))
-    return min(total, _HUGE)
+            total = math.hypot(total, np.float64(left[i, k]) - right[j, k])
+    return total if total < _HUGE else _HUGE
+
+
+@lean
+def sparse_distance(kind: int, left: SparseRows, i: int, right: SparseRows, j: int) -> float:
+    gap = _sparse_gap(kind == MANHATTAN, left, i, right, j, 1.0)
+    if kind == EUCLIDEAN and not _TINY < gap < math.inf:
+        factor = 2.0**600 if gap < 1 else 2.0**-600
+        length = math.sqrt(_sparse_gap(kind == MANHATTAN, left, i, right, j, factor)) / factor
+        return length if length < _HUGE else _HUGE
+    return from_sums(kind, gap, 2 * (left.sizes[i] + right.sizes[j]) - gap, left.blanks[i], right.blanks[j])
+
+
+@lean
+def _sparse_gap(absolute: bool, left: SparseRows, i: int, right: SparseRows, j: int, factor: float) -> float:
+    one, total = unsigned(1), 0.0
+    p, p_end = unsigned(left.starts[i]), unsigned(left.starts[i + one])
+    q, q_end = unsigned(right.starts[j]), unsigned(right.starts[j + one])
+    while p < p_end or q < q_end:
+        if p < p_end and q < q_end:  # Which comes first cannot be predicted, so it is used without a branch.
+            in_left, in_right = left.columns[p] <= right.columns[q], right.columns[q] <= left.columns[p]
+            difference = in_left * left.values[p] - in_right * right.values[q]
+        else:
+            in_left, in_right = p < p_end, q < q_end
+            difference = left.values[p] if in_left else right.values[q]
+        total += abs(difference) if absolute else (factor * difference) ** 2
+        p, q = p + unsigned(in_left), q + unsigned(in_right)
+    return total

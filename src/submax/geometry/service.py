@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from submax.core.checks import Floats
+from submax.core.checks import Floats, as_number
 from submax.core.jit.native import record
 from submax.core.rounding import ROUNDOFF
 from submax.geometry.metrics import COMPLEMENT, COST, EXPONENTIAL, SIMILARITIES, metric_named
@@ -25,11 +25,11 @@ class Service(NamedTuple):
         return max(1 - distance, 0.0) if self.shape == COMPLEMENT else math.exp(-self.decay * distance)
 
 
-def similarity_service(metric: str, decay: float) -> tuple[int, Service]:
-    """The distance and the service that make up one of `similarity`'s metrics."""
-    found = metric_named(metric, SIMILARITIES)
-    assert found.shape is not None
-    return found.kind, Service(found.shape, decay)
+def similarity_service(metric: object, decay: object) -> tuple[int, Service]:
+    """The distance and the service that make up one of `similarity`'s metrics. Both arguments are checked."""
+    kind, _, shape, _ = metric_named(metric, SIMILARITIES)
+    assert shape is not None
+    return kind, Service(shape, as_number(decay, "decay"))
 
 
 def served(service: Service, distances: Floats) -> Floats:

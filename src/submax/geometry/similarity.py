@@ -6,11 +6,11 @@ from scipy import sparse
 
 from submax.core.checks import as_count, as_number
 from submax.core.machine import available_threads, require_memory
-from submax.geometry.dense import TILE, dense_matrix
-from submax.geometry.measures import Cosine, Exponential, Jaccard, Tiled
-from submax.geometry.metrics import SIMILARITIES, metric_named
+from submax.geometry.matrix import full_matrix
 from submax.geometry.neighbors.graph import neighbor_graph
-from submax.geometry.table import Array, Features, read_features
+from submax.geometry.service import similarity_service
+from submax.geometry.table import Array, read_features
+from submax.geometry.tiles import TILE, Tiles
 
 # Each worker holds two blocks of rows, as read and as scaled.
 _WORKING_ROWS, _WORKING_COPIES = 2 * TILE, 3
@@ -75,32 +75,20 @@ def similarity(
         >>> sm.similarity([[1, 0], [0, 2], [3, 0]]).tolist()[0]
         [1.0, 0.0, 1.0]
     """
-    decay = checked_decay(metric, decay)
+    kind, service = similarity_service(metric, decay)
     recall = as_number(recall, "recall", most=1.0)
     if neighbors is not None:
         neighbors = as_count(neighbors, "neighbors", least=1)
     workers = available_threads() if workers is None else as_count(workers, "workers", least=1)
-    return compare_features(*read_features(features, to), metric, decay, workers, neighbors, recall)
+    return compare_features(Tiles(*read_features(features, to), kind, service), workers, neighbors, recall)
 
 
-def checked_decay(metric: object, decay: object) -> float:
-    metric_named(metric, SIMILARITIES)
-    return as_number(decay, "decay")
-
-
-def compare_features(
-    items: Features,
-    targets: Features,
-    metric: str,
-    decay: float,
-    workers: int,
-    neighbors: int | None = None,
-    recall: float = 1.0,
-) -> Any:
+def compare_features(tiles: Tiles, workers: int, neighbors: int | None = None, recall: float = 1.0) -> Any:
     """`similarity`, of arguments that have been checked."""
+    items, targets = tiles.items, tiles.targets
     if neighbors is None:
         require_memory(
-            items.n * targets.n * max(items.dtype.itemsize, targets.dtype.itemsize),
+            items.n * targets.n * tiles.dtype.itemsize,
             f"A dense {items.n:,} × {targets.n:,} similarity matrix",
             "FacilityLocation.from_features needs none; other objectives can take a graph, from neighbors=20, say",
         )
@@ -108,11 +96,8 @@ def compare_features(
         rows = min(max(items.n, targets.n), workers * _WORKING_ROWS)
         size = _WORKING_COPIES * rows * items.width * items.dtype.itemsize
         require_memory(size, f"Comparing rows of {items.width:,} features", "use fewer features or workers")
-    measure: Tiled
-    if metric == "exponential":
-        measure = Exponential(items, targets, decay)
-    else:
-        measure = Cosine(items, targets) if metric == "cosine" else Jaccard(items, targets)
-    if neighbors is None:
-        return dense_matrix(measure, workers)
-    return neighbor_graph(measure, neighbors, recall, workers)
+    return (
+        full_matrix(tiles, workers)
+        if neighbors is None
+        else neighbor_graph(tiles, neighbors, recall, workers)
+    )

@@ -9,11 +9,14 @@ from scipy import sparse
 
 from submax.core.checks import as_real_array, bad_entry
 from submax.core.threads import runs
+from submax.geometry.metrics import Metric
 
 Array: TypeAlias = NDArray[Any]
-Rows: TypeAlias = slice | Array
+Places: TypeAlias = slice | Array  # Of some rows in a table.
 
 _SCAN_ENTRIES = 2**18
+_SAMPLE = 255
+_OTHER_TABLE = 2**40
 
 
 class Features:
@@ -45,7 +48,7 @@ class Features:
         self.table = table
         self.largest = self._largest_magnitudes(name)
 
-    def read(self, rows: Rows, dtype: np.dtype[Any]) -> Any:
+    def read(self, rows: Places, dtype: np.dtype[Any]) -> Any:
         """Some rows, as a contiguous array or a CSR array. They may share memory with the user's table."""
         if self.is_sparse:
             return self.table[rows].astype(dtype, copy=False)
@@ -56,12 +59,32 @@ class Features:
         width = self.table.nnz // max(self.n, 1) if self.is_sparse else self.width
         return iter(runs(self.n, max(_SCAN_ENTRIES // max(width, 1), 1)))
 
+    def sample(self) -> Array:
+        """Evenly spaced rows, enough for a rough centre."""
+        return np.arange(0, self.n, self.n // _SAMPLE + 1)
+
+    def numbers(self, table: "Features", positions: Array) -> Array:
+        """Numbers for some rows of `table`, which tell them apart from this table's rows unless it is the same."""
+        return positions if table is self else positions + _OTHER_TABLE
+
+    def require_places(self, name: str) -> None:
+        if self.n and self.width != 2:
+            raise ValueError(
+                f'{name} must have two columns for metric="haversine", latitude and longitude in degrees, '
+                f"but has {self.width}"
+            )
+        causes = "a latitude lies from -90 to 90, and comes first", "a longitude lies from -360 to 360"
+        for rows in self.scan():
+            block = self.table[rows].toarray() if self.is_sparse else self.read(rows, self.dtype)
+            for row, column in np.argwhere(np.abs(block) > (90, 360))[:1]:
+                entry = f"{name}[{rows.start + row}, {column}]"
+                raise ValueError(f"{entry} is {block[row, column]:g}, but {causes[column]}")
+
     def _largest_magnitudes(self, name: str) -> Array:
         largest = np.empty(self.n)
         for rows in self.scan():
             block = self.read(rows, self.dtype)
-            peaks = abs(block).max(axis=1)
-            largest[rows] = peaks.toarray().ravel() if self.is_sparse else peaks
+            largest[rows] = _row_peaks(block)
             for row in np.flatnonzero(~np.isfinite(largest[rows]))[:1]:
                 entries = block[[row]].toarray()[0] if self.is_sparse else block[row]
                 column = np.flatnonzero(~np.isfinite(entries))[0]
@@ -69,7 +92,7 @@ class Features:
         return largest
 
 
-def read_features(features: Any, to: Any) -> tuple[Features, Features]:
+def read_features(features: Any, to: Any, metric: Metric | None = None) -> tuple[Features, Features]:
     """The items and the targets, which are the very same object unless `to` is given."""
     items = Features(features, "features")
     targets = items if to is None else Features(to, "to")
@@ -77,6 +100,9 @@ def read_features(features: Any, to: Any) -> tuple[Features, Features]:
         raise ValueError(
             f"to has {targets.width} columns, but features has {items.width}; both need the same features"
         )
+    if metric is not None and metric.needs_places:
+        items.require_places("features")
+        targets.require_places("to")
     return items, targets
 
 
@@ -91,7 +117,34 @@ def scale_rows(block: Any, factors: Array) -> Any:
 def squared_lengths(block: Any) -> Array:
     if isinstance(block, np.ndarray):
         return np.einsum("ij,ij->i", block, block)
-    return block.multiply(block).sum(axis=1)
+    return by_row(np.add, block, block.data * block.data)
+
+
+def by_row(combine: np.ufunc, block: Any, entries: Array) -> Array:
+    """Combine what stands in `entries` for each row of a CSR array. An empty row gives 0."""
+    results, is_filled = np.zeros(block.shape[0], entries.dtype), block.indptr[1:] > block.indptr[:-1]
+    results[is_filled] = combine.reduceat(entries, block.indptr[:-1][is_filled])
+    return results
+
+
+def unit_rows(values: Any) -> tuple[Any, Array]:
+    """Rows of length 1, and which rows are all zeros instead."""
+    safe = np.finfo(values.dtype).max ** 0.5
+    with np.errstate(over="ignore", under="ignore"):
+        squares = squared_lengths(values)
+        if squares.min(initial=1) < 1 / safe or squares.max(initial=1) > safe:
+            values = scale_rows(values, shrinking_factors(_row_peaks(values), values.dtype))
+            squares = squared_lengths(values)
+    is_blank = squares == 0
+    return scale_rows(values, 1 / np.sqrt(squares + is_blank)), is_blank
+
+
+def _row_peaks(block: Any) -> Array:
+    return (
+        np.abs(block).max(axis=1)
+        if isinstance(block, np.ndarray)
+        else by_row(np.maximum, block, np.abs(block.data))
+    )
 
 
 def inner_products(left: Any, right: Any) -> Array:

@@ -13,7 +13,6 @@ from submax.core.checks import as_count, as_number
 from submax.core.machine import require_memory
 from submax.evaluation.resources import Resources, is_dask_client
 from submax.geometry.service import similarity_service
-from submax.geometry.similarity import checked_decay
 from submax.objectives.base import BuiltIn
 from submax.objectives.facility_location.implicit import ImplicitService
 from submax.result import Result, uninterrupted
@@ -76,7 +75,7 @@ def maximize_sharded(
         raise ValueError(f"objective must be {' or '.join(map(repr, _OBJECTIVES))}, not {objective!r:.80}")
     if constraint is None:
         raise TypeError("constraint must limit the selection, as Cardinality(100) does; it cannot be None")
-    decay, seed = checked_decay(metric, decay), as_count(seed, "seed")
+    (kind, service), seed = similarity_service(metric, decay), as_count(seed, "seed")
     n, is_cut = len(features), objective == "graph_cut"
     require_memory(300 * n, f"numbering {n:,} rows", "select from a part of them at a time")
     penalty = float(is_cut) if redundancy is None else as_number(redundancy, "redundancy")
@@ -87,13 +86,12 @@ def maximize_sharded(
             raise ValueError("time_limit is for facility location without redundancy; leave it out")
     merged = None
     if has_pairs or shards is not None or sample is not None or n == 0:
-        formula = Formula(n, is_cut, penalty, metric, decay, None if client is None else 1)
+        formula = Formula(n, is_cut, penalty, metric, service.decay, None if client is None else 1)
         merged = _merged(features, formula, constraint, shards, sample, seed, client)
     if merged is not None and (has_pairs or n == 0):
         note = "there is no bound: a penalty on pairs is solved in shards" if certify and has_pairs else None
         return replace(merged, seconds=time.perf_counter() - start, note=note)
 
-    kind, service = similarity_service(metric, decay)
     result = improve(
         BuiltIn((1.0, ImplicitService(DaskPairs(features, kind, client), service, None))),
         constraint,

@@ -9,7 +9,7 @@ import numpy as np
 from submax.constraints.base import Constraint, restricted
 from submax.constraints.limits import Limits
 from submax.core.checks import Floats, Items
-from submax.sharded.shard import DENSE_ENTRIES, Formula, Picks, Rows, solve
+from submax.sharded.shard import DENSE_ENTRIES, Formula, NumberedRows, Picks, solve
 
 _LEAST_SAMPLE, _SAMPLE_FOR_EACH_PICK = 2000, 40
 
@@ -87,7 +87,9 @@ class Merge:
             wanted = max(wanted, DENSE_ENTRIES // len(shard))
         count = min(self._sample or min(wanted, max(self._shard_rows, _LEAST_SAMPLE)), self._n)
         sample = np.sort(self._rng.choice(self._n, count, replace=False))
-        rows, sampled = (delayed(Rows)(positions, self._features[positions]) for positions in (shard, sample))
+        rows, sampled = (
+            delayed(NumberedRows)(positions, self._features[positions]) for positions in (shard, sample)
+        )
         limits = delayed(restricted(self._constraint, shard), traverse=False)
         return delayed(solve)(self._formula, rows, sampled, limits, size, self._seed, is_last)
 

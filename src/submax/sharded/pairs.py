@@ -1,5 +1,6 @@
 """The passes over all pairs, shared out over the chunks of a Dask array."""
 
+import functools
 from collections.abc import Callable, Iterator
 from typing import Any, TypeVar
 
@@ -8,11 +9,11 @@ import numpy as np
 from submax.core.checks import Floats, Items, bad_entry
 from submax.core.threads import runs
 from submax.geometry.passes.dense import Frame
-from submax.geometry.passes.pairs import Pairs, Places
+from submax.geometry.passes.pairs import Pairs
 from submax.geometry.passes.scanner import Scanner, Side
 from submax.geometry.passes.watch import Watch
 from submax.geometry.space import Space
-from submax.geometry.table import Array
+from submax.geometry.table import Array, Places
 
 T = TypeVar("T")
 
@@ -34,7 +35,7 @@ class DaskPairs(Pairs):
         self.space = Space(kind, features.shape[1], False)
         tasks = [(_largest, chunk, number * self._rows) for number, chunk in enumerate(self._chunks)]
         largest, sample = max(self._in_waves(tasks, Watch())), np.arange(0, self.n, self.n // 255 + 1)
-        self.frame = Frame.around(kind, self.space.rows(self._gather(sample), sample), largest)
+        self.frame = Frame.around(kind, self.space.rows(self._gather(sample, Watch()), sample), largest)
 
     def among_items(self) -> Pairs:
         return self
@@ -45,19 +46,20 @@ class DaskPairs(Pairs):
         order = np.argsort(columns // self._rows, kind="stable")
         numbers, firsts = np.unique(columns[order] // self._rows, return_index=True)
         parts, by_position = np.split(order, firsts[1:])[: len(numbers)], np.argsort(items)
-        slabs, threads = runs(len(items), self._rows), watch.workers if self._client is None else 1
+        slabs = runs(len(items), self._rows)
         for slab_number, slab in enumerate(slabs):
-            own = by_position[slab]
-            rows = self._gather(items[own])
+            own, part = by_position[slab], watch.part(slab_number, len(slabs))
+            rows = self._gather(items[own], part.part(0, len(self._chunks)))
             rows = rows if self._client is None else self._client.scatter([rows], hash=False)[0]
-            tasks = []
+            tasks: list[tuple[Any, ...]] = []
             for number, places in zip(numbers, parts, strict=True):
+                # A task on this machine is watched from within. One on a worker is out of reach, and has one thread.
+                inner = part.part(len(tasks), len(parts)) if self._client is None else Watch(1)
+                scanner = functools.partial(Scanner, self.space, self.frame, gaps=None, watch=inner)
                 sides = items[own], columns[places], number * self._rows
-                step = _Step(self.space, self.frame, job, sides, [array[places] for array in data], threads)
-                tasks.append((step, rows, self._chunks[number]))
-            for places, found in zip(
-                parts, self._in_waves(tasks, watch.part(slab_number, len(slabs))), strict=True
-            ):
+                task = functools.partial(_on_chunk, scanner, job, sides, [array[places] for array in data])
+                tasks.append((task, rows, self._chunks[number]))
+            for places, found in zip(parts, self._in_waves(tasks, part), strict=True):
                 yield own, places, found
 
     def over_points(
@@ -74,12 +76,12 @@ class DaskPairs(Pairs):
             [(work, chunk, *(array[rows] for array in data)) for chunk, rows in pairs], watch
         )
 
-    def _gather(self, positions: Items) -> Array:
+    def _gather(self, positions: Items, watch: Watch) -> Array:
         """The rows at rising `positions`."""
         numbers, firsts = np.unique(positions // self._rows, return_index=True)
         parts = zip(numbers, np.split(positions % self._rows, firsts[1:]), strict=True)
         return np.vstack(
-            list(self._in_waves([(np.take, self._chunks[number], own, 0) for number, own in parts], Watch()))
+            list(self._in_waves([(np.take, self._chunks[number], own, 0) for number, own in parts], watch))
         )
 
     def _in_waves(self, tasks: list[tuple[Any, ...]], watch: Watch) -> Iterator[Any]:
@@ -92,31 +94,19 @@ class DaskPairs(Pairs):
             yield from dask.compute(*calls, scheduler=self._client or "synchronous")
 
 
-class _Step:
-    """A job for some items and the columns of one chunk."""
-
-    def __init__(
-        self,
-        space: Space,
-        frame: Frame | None,
-        job: Callable[..., Any],
-        sides: tuple[Items, Items, int],
-        data: list[Floats],
-        threads: int,
-    ) -> None:
-        self._space, self._frame, self._job, self._sides, self._data, self._threads = (
-            space,
-            frame,
-            job,
-            sides,
-            data,
-            threads,
-        )
-
-    def __call__(self, rows: Array, chunk: Array) -> Any:
-        items, columns, start = self._sides
-        sides = Side(rows, np.arange(len(items)), items), Side(chunk, columns - start, columns)
-        return self._job(Scanner(self._space, self._frame, *sides, None, Watch(self._threads)), *self._data)
+def _on_chunk(
+    scanner: Callable[..., Scanner],
+    job: Callable[..., T],
+    sides: tuple[Items, Items, int],
+    data: list[Floats],
+    rows: Array,
+    chunk: Array,
+) -> T:
+    """A job for the items whose features are `rows`, and for some columns of the chunk that begins at `start`."""
+    items, columns, start = sides
+    return job(
+        scanner(Side(rows, np.arange(len(items)), items), Side(chunk, columns - start, columns)), *data
+    )
 
 
 def _largest(chunk: Array, start: int) -> float:

@@ -19,7 +19,7 @@ DENSE_ENTRIES = 10**8  # Of the similarities that one task holds.
 _TILE_ENTRIES = 2**23
 
 
-class Rows(NamedTuple):
+class NumberedRows(NamedTuple):
     positions: Items  # In the whole input.
     features: NDArray[Any]
 
@@ -94,7 +94,13 @@ class Formula:
 
 
 def solve(
-    formula: Formula, rows: Rows, sample: Rows, constraint: Constraint, size: int, seed: int, is_last: bool
+    formula: Formula,
+    rows: NumberedRows,
+    sample: NumberedRows,
+    constraint: Constraint,
+    size: int,
+    seed: int,
+    is_last: bool,
 ) -> Picks:
     """Greedy, and for an objective that can fall, greedy again on the other rows. The last merge uses "auto"."""
     for positions, features in (rows, sample):

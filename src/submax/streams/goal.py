@@ -14,7 +14,7 @@ from submax.constraints.quotas import QuotasOnAPart
 from submax.core.checks import Floats, Items
 from submax.core.matrices import as_matrix
 from submax.geometry.similarity import similarity
-from submax.geometry.space import unit_rows
+from submax.geometry.table import unit_rows
 from submax.objectives import FacilityLocation, LogDeterminant, Medoids, Modular, Objective, Redundancy
 from submax.objectives.named import ON_FEATURES, objective_of_rows
 from submax.streams.rows import Rows

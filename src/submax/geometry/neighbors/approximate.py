@@ -7,15 +7,14 @@ Where it takes many, descent from a rough graph is tried first, for as long as i
 import numpy as np
 
 from submax.core.blas import spread_products
-from submax.core.machine import require_memory
 from submax.core.threads import runs
-from submax.geometry.dense import TILE
-from submax.geometry.measures import Searchable
-from submax.geometry.neighbors.cells import Cells, group, sample, training_memory
+from submax.geometry.cells import group, sample
+from submax.geometry.nearest import Nearest, nothing_found, offer_rows
 from submax.geometry.neighbors.descent import descend, round_cost
 from submax.geometry.neighbors.exact import exact_neighbors
-from submax.geometry.neighbors.nearest import Nearest, nothing_found, offer_rows
+from submax.geometry.neighbors.index import InvertedFile
 from submax.geometry.table import Array
+from submax.geometry.tiles import TILE, Tiles
 
 _SAMPLE = 512
 _FEWEST_PROBES = 4
@@ -27,26 +26,25 @@ _PROBES_PER_TASK = 2**22
 _WORTHWHILE_SHARE = 0.35
 
 
-def approximate_neighbors(metric: Searchable, neighbors: int, recall: float, workers: int) -> Nearest:
-    items, targets = metric.items, metric.targets
-    require_memory(training_memory(items), "The neighbour index", "use fewer features, or pass recall=1")
-    cells = Cells(metric, neighbors, workers)
-    nearest = nothing_found(targets.n, neighbors, items.n, metric.dtype)
-    gauge = _Gauge(metric, cells, nearest, recall, workers)
+def approximate_neighbors(tiles: Tiles, neighbors: int, recall: float, workers: int) -> Nearest:
+    items, targets = tiles.items, tiles.targets
+    cells = InvertedFile(tiles, neighbors, workers)
+    nearest = nothing_found(targets.n, neighbors, items.n, tiles.dtype)
+    gauge = _Gauge(tiles, cells, nearest, recall, workers)
     # Targets of one cell probe much the same cells, so taking them together makes the tiles large.
-    order = np.argsort(cells.home if targets is items else cells.assign(targets, workers), kind="stable")
+    order = np.argsort(cells.home if tiles.is_square else cells.assign(targets, workers), kind="stable")
     probed = 0
-    if targets is items and gauge.cost() > _ROUNDS_TO_RISK * round_cost(neighbors):
+    if tiles.is_square and gauge.cost() > _ROUNDS_TO_RISK * round_cost(neighbors):
         probed = min(_PROBES_BEFORE_DESCENT, cells.count)
-        _probe(metric, cells, nearest, order, range(probed), workers)
+        _probe(tiles, cells, nearest, order, range(probed), workers)
         saved = np.inf
         while saved > round_cost(neighbors) and gauge.probes() > probed:
             before = gauge.cost()
-            descend(metric, nearest, order, workers)
+            descend(tiles, nearest, order, workers)
             saved = before - gauge.cost()
     if gauge.cost() > _WORTHWHILE_SHARE * items.n:
-        return exact_neighbors(metric, neighbors, workers)
-    _probe(metric, cells, nearest, order, range(probed, gauge.probes()), workers)
+        return exact_neighbors(tiles, neighbors, workers)
+    _probe(tiles, cells, nearest, order, range(probed, gauge.probes()), workers)
     return nearest
 
 
@@ -54,17 +52,17 @@ class _Gauge:
     """What is left to do before `nearest` reaches `recall`, judged by a sample of the targets."""
 
     def __init__(
-        self, metric: Searchable, cells: Cells, nearest: Nearest, recall: float, workers: int
+        self, tiles: Tiles, cells: InvertedFile, nearest: Nearest, recall: float, workers: int
     ) -> None:
-        items, targets = metric.items, metric.targets
+        items, targets = tiles.items, tiles.targets
         rows = sample(targets.n, _SAMPLE)
-        truth = nothing_found(targets.n, nearest.keys.shape[1], items.n, metric.dtype)
+        truth = nothing_found(targets.n, nearest.keys.shape[1], items.n, tiles.dtype)
         everything = np.arange(items.n)
         spread_products(
-            lambda part: _compare(metric, truth, rows[part], everything), runs(len(rows), TILE // 2), workers
+            lambda part: _compare(tiles, truth, rows[part], everything), runs(len(rows), TILE // 2), workers
         )
         self._rows, self._nearest, self._recall, self._truth = rows, nearest, recall, truth.items[rows]
-        self._wanted = metric.similarities(truth.keys[rows]) > 0  # The graph has no use for the others.
+        self._wanted = tiles.entries(truth.keys[rows]) > 0  # The graph has no use for the others.
         by_distance = cells.near(targets, rows, cells.count)
         self._ranks = np.take_along_axis(np.argsort(by_distance, axis=1), cells.home[self._truth], axis=1)
         sizes = np.array([len(members) for members in cells.members])
@@ -84,16 +82,16 @@ class _Gauge:
 
 
 def _probe(
-    metric: Searchable, cells: Cells, nearest: Nearest, order: Array, ranks: range, workers: int
+    tiles: Tiles, cells: InvertedFile, nearest: Nearest, order: Array, ranks: range, workers: int
 ) -> None:
     """Compare each target with the cells at these ranks of distance from it."""
 
     def search(part: slice) -> None:
         rows = np.sort(order[part])
-        visited = cells.near(metric.targets, rows, ranks.stop)[:, ranks.start :]
+        visited = cells.near(tiles.targets, rows, ranks.stop)[:, ranks.start :]
         for members, visits in zip(cells.members, group(visited.ravel(), cells.count), strict=True):
             if len(members) and len(visits):
-                _compare(metric.around(members[0]), nearest, rows[visits // len(ranks)], members)
+                _compare(tiles.around(members[0]), nearest, rows[visits // len(ranks)], members)
 
     if ranks:
         spread_products(
@@ -101,10 +99,10 @@ def _probe(
         )
 
 
-def _compare(metric: Searchable, nearest: Nearest, targets: Array, items: Array) -> None:
+def _compare(tiles: Tiles, nearest: Nearest, targets: Array, items: Array) -> None:
     """Offer each of `items` to each of `targets`."""
     for columns in runs(len(items), 4 * TILE):
-        right = metric.block(metric.items, items[columns])
+        right = tiles.operand(tiles.items, items[columns])
         for rows in runs(len(targets), TILE // 2):
-            tile = metric.keys(metric.block(metric.targets, targets[rows]), right)
-            offer_rows(nearest, tile, targets[rows], items[columns], metric.targets is metric.items, True)
+            tile = tiles.keys(tiles.operand(tiles.targets, targets[rows]), right)
+            offer_rows(nearest, tile, targets[rows], items[columns], tiles.is_square, True)

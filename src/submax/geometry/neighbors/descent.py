@@ -3,17 +3,23 @@
 It finds small groups that k-means has scattered over many cells. The idea is Dong, Charikar and Li's.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
 from submax.core.arrays import frozen
 from submax.core.blas import spread_products
-from submax.core.jit import kernel
+from submax.core.jit import kernel, vectorised
 from submax.core.machine import require_memory
 from submax.core.threads import runs
-from submax.geometry.measures import Searchable
-from submax.geometry.neighbors.nearest import Nearest, offer_pairs
-from submax.geometry.table import Array
+from submax.geometry.distances import DenseRows, dense_distance
+from submax.geometry.metrics import COSINE, EUCLIDEAN
+from submax.geometry.nearest import Nearest, offer_pairs
+from submax.geometry.space import NOT_BLANK
+from submax.geometry.table import Array, scale_rows, shrinking_factors, squared_lengths
+from submax.geometry.tiles import Tiles
 
+APPROXIMATED = EUCLIDEAN, COSINE  # Their pairs can be measured in the user's table, with no prepared copy.
 _TARGETS_PER_TASK = 2**14
 _PAIRS_PER_BATCH = 2**19
 _SCATTERED_READ = 15  # A pair read from anywhere in memory costs about this many pairs of a tile.
@@ -24,24 +30,63 @@ def round_cost(neighbors: int) -> int:
     return _SCATTERED_READ * (2 * neighbors) ** 2
 
 
-def descend(metric: Searchable, nearest: Nearest, order: Array, workers: int) -> None:
+def descend(tiles: Tiles, nearest: Nearest, order: Array, workers: int) -> None:
     """Improve `nearest` in place. Targets that are close in `order` should be close in space."""
-    items = metric.items
-    if not (items.table.flags.c_contiguous and items.table.dtype == metric.dtype):
-        size = items.n * items.width * metric.dtype.itemsize
-        require_memory(size, "A working copy of features", "pass a C-ordered float32 array, or recall=1")
-    table = frozen(items.read(slice(None), metric.dtype))
+    n, pair_keys = tiles.items.n, _pair_keys(tiles)
     # Tasks read this snapshot and write only their own rows, so their timing does not matter.
     links = _both_ways(nearest.items)
     batch = max(_PAIRS_PER_BATCH // links.shape[1] ** 2, 1)
 
     def improve(part: slice) -> None:
-        rows, seen_by = order[part], np.full(items.n + 1, -1, links.dtype)
+        rows, seen_by = order[part], np.full(n + 1, -1, links.dtype)
         for some in runs(len(rows), batch):
             targets, candidates = _two_steps_away(links, rows[some], seen_by)
-            offer_pairs(nearest, metric.pair_keys(table, targets, candidates), targets, candidates)
+            offer_pairs(nearest, pair_keys(targets, candidates), targets, candidates)
 
-    spread_products(improve, runs(items.n, _TARGETS_PER_TASK), workers)
+    spread_products(improve, runs(n, _TARGETS_PER_TASK), workers)
+
+
+def _pair_keys(tiles: Tiles) -> Callable[[Array, Array], Array]:
+    """A function that gives the keys of the items left[p] and right[p]."""
+    items, dtype = tiles.items, tiles.dtype
+    if not (items.table.flags.c_contiguous and items.table.dtype == dtype):
+        size = items.n * items.width * dtype.itemsize
+        require_memory(size, "A working copy of features", "pass a C-ordered float32 array, or recall=1")
+    table = frozen(items.read(slice(None), dtype))
+    if tiles.kind == EUCLIDEAN:
+        rows = DenseRows(table, np.full(items.n, NOT_BLANK))
+        return lambda left, right: _pair_distances(rows, left, right, tiles.scale)
+    coarse = shrinking_factors(
+        items.largest, dtype
+    )  # 1 / length takes two factors, or it might be out of range.
+    squares = np.concatenate([squared_lengths(scale_rows(table[run], coarse[run])) for run in items.scan()])
+    fine = 1 / np.sqrt(squares + (squares == 0))
+    return lambda left, right: -_pair_cosines(table, left, right, coarse, fine)
+
+
+@kernel
+def _pair_distances(rows: DenseRows, left: Array, right: Array, scale: float) -> Array:
+    keys = np.empty(len(left), rows.values.dtype)
+    for pair in range(len(left)):
+        keys[pair] = scale * dense_distance(EUCLIDEAN, rows, left[pair], rows, right[pair])
+    return keys
+
+
+@vectorised
+def _pair_cosines(table: Array, left: Array, right: Array, coarse: Array, fine: Array) -> Array:
+    cosines = np.empty(len(left), table.dtype)
+    for pair in range(len(left)):
+        i, j, total = left[pair], right[pair], table.dtype.type(0)
+        for k in range(table.shape[1]):
+            total += _product(table[i, k], coarse[i]) * _product(table[j, k], coarse[j])
+        cosines[pair] = total * fine[i] * fine[j]
+    return cosines
+
+
+@kernel
+def _product(entry: float, factor: float) -> float:
+    """Apart from the sum, whose reordering would multiply two huge entries first."""
+    return entry * factor
 
 
 @kernel

@@ -1,21 +1,25 @@
 """Near pairs among dense rows: a filter in single precision that misses none, then the exact distance."""
 
 import math
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from typing import NamedTuple
 
 import numpy as np
 
-from submax.core.arrays import unsigned
+from submax.core.arrays import frozen, unsigned
 from submax.core.checks import Floats, Items
-from submax.core.groups import replace_farthest
 from submax.core.jit import inlined, kernel
-from submax.geometry.passes.finds import Finds
-from submax.geometry.passes.tiles import GROUP, PANEL, as_panels, compare, in_groups, lowest_bit
-from submax.geometry.space import COSINE, JACCARD, MANHATTAN, Rows, chord_within, dense_distance, unit_rows
+from submax.core.threads import runs
+from submax.geometry.distances import DenseRows, dense_distance
+from submax.geometry.metrics import MANHATTAN
+from submax.geometry.passes.finds import Finds, take
+from submax.geometry.passes.panels import GROUP, PANEL, as_panels, compare, in_groups, lowest_bit
+from submax.geometry.space import UNBOUNDED, Prepared, as_points, chord_within
 from submax.geometry.table import Array, shrinking_factors
 
 SINGLE_ROUNDOFF = 2.0**-23
+_READ_ENTRIES = 2**18
+_STEP_ENTRIES = 2**28  # Differences in one call of the kernel, which cannot be stopped.
 
 
 class Frame(NamedTuple):
@@ -26,15 +30,13 @@ class Frame(NamedTuple):
     centre: Floats
 
     @classmethod
-    def around(cls, kind: int, sample: Rows, largest: float) -> "Frame":
+    def around(cls, kind: int, sample: Prepared, largest: float) -> "Frame":
         """`largest` is the greatest magnitude in any row."""
-        scale = 1.0 if kind >= COSINE else float(shrinking_factors(largest, np.dtype(np.float64)))
-        values = unit_rows(sample.values)[0] if kind == JACCARD else sample.values
-        return cls(kind, scale, np.median(values * scale, axis=0))
+        scale = float(shrinking_factors(largest, np.dtype(np.float64))) if kind in UNBOUNDED else 1.0
+        return cls(kind, scale, np.median(as_points(kind, sample) * scale, axis=0))
 
-    def points(self, rows: Rows) -> Array:
-        values = unit_rows(rows.values)[0] if self.kind == JACCARD else rows.values
-        return _moved(values, self.scale, self.centre)
+    def points(self, rows: Prepared) -> Array:
+        return _moved(frozen(as_points(self.kind, rows)), self.scale, self.centre)
 
     def radii(self, points: Array, limits: Floats) -> Floats:
         """How far from each point the points of the rows within its limit can lie."""
@@ -48,23 +50,26 @@ class Frame(NamedTuple):
 class DenseItems:
     """Items made ready to be compared with blocks of columns."""
 
-    def __init__(self, frame: Frame, rows: Rows) -> None:
-        self._frame, self._rows, self._panels = frame, rows, as_panels(frame.points(rows))
+    def __init__(self, frame: Frame, read: Callable[[slice], Prepared], n: int) -> None:
+        """The `n` items are read a few at a time, so that `read` can stop the pass."""
+        shape = n, len(frame.centre)
+        values, blanks, points = np.empty(shape), np.empty(n, np.int64), np.empty(shape, np.float32)
+        for run in runs(n, max(_READ_ENTRIES // shape[1], 1)):
+            values[run], blanks[run] = rows = read(run)
+            points[run] = frame.points(rows)
+        self._frame, self._rows, self._panels = frame, DenseRows(frozen(values), blanks), as_panels(points)
 
     def room_for(self, columns: int) -> int:
         return 4 * PANEL * columns
 
-    def search(self, columns: Rows, finds: Finds, gaps: Floats | None) -> Iterator[None]:
-        """Pauses whenever `finds` is short of room. No column is nearer a panel than its entry of `gaps`."""
-        frame, count = self._frame, len(self._panels)
-        points = frame.points(columns)
-        slacks = _slacks(frame.kind, points)
+    def search(self, columns: Prepared, finds: Finds, gaps: Floats | None) -> Iterator[None]:
+        """Pauses when `finds` is short of room, and every so often. No column is nearer a panel than `gaps` says."""
+        (kind, scale, _), count, points = self._frame, len(self._panels), self._frame.points(columns)
+        slacks, width = _slacks(kind, points), points.shape[1]
         if gaps is None:
             order, gaps = np.arange(count), np.zeros(count)
         else:
-            order = np.flatnonzero(
-                gaps <= _radii(frame.kind, frame.scale, slacks, points.shape[1], finds.limits).max()
-            )
+            order = np.flatnonzero(gaps <= _radii(kind, scale, slacks, width, finds.limits).max())
             order = order[np.argsort(gaps[order], kind="stable")]
         points = in_groups(points)
         scratch = (
@@ -72,22 +77,22 @@ class DenseItems:
             np.empty(len(points), np.float32),
             np.empty((GROUP, PANEL), np.float32),
         )
+        block = _Columns(DenseRows(*columns), points, slacks, *scratch)
+        step = max(_STEP_ENTRIES // (PANEL * len(points) * (width + 16)), 1)
         while len(order):
-            done = _search(
-                frame.kind,
-                frame.scale,
-                self._rows,
-                self._panels,
-                order,
-                gaps,
-                columns,
-                points,
-                slacks,
-                finds,
-                scratch,
-            )
-            order = order[done:]
+            order = order[_search(kind, scale, self._rows, self._panels, order[:step], gaps, block, finds) :]
             yield
+
+
+class _Columns(NamedTuple):
+    """A block of columns, with room for the kernel to work in."""
+
+    rows: DenseRows
+    points: Array
+    slacks: Floats
+    radii: Floats
+    cutoffs: Array  # The radii, as the filter compares them with its sums.
+    sums: Array
 
 
 @kernel
@@ -107,9 +112,8 @@ def _slacks(kind: int, points: Array) -> Floats:
     lengths = (
         np.abs(points).sum(axis=1) if kind == MANHATTAN else np.sqrt(np.einsum("ij,ij->i", points, points))
     )
-    return 2 * SINGLE_ROUNDOFF * lengths.astype(np.float64) + points.shape[1] * (
-        1e-15 if kind >= COSINE else 1e-18
-    )
+    floor = points.shape[1] * (1e-18 if kind in UNBOUNDED else 1e-15)
+    return 2 * SINGLE_ROUNDOFF * lengths.astype(np.float64) + floor
 
 
 @inlined
@@ -131,26 +135,22 @@ def _radii(kind: int, scale: float, slacks: Floats, width: int, limits: Floats) 
 def _search(
     kind: int,
     scale: float,
-    items: Rows,
+    items: DenseRows,
     panels: Array,
     order: Items,
     gaps: Floats,
-    columns: Rows,
-    points: Array,
-    slacks: Floats,
+    block: _Columns,
     finds: Finds,
-    scratch: tuple[Floats, Array, Array],
 ) -> int:
     """Compare the columns with the panels in `order`, for as long as there is room. Returns how many it did."""
+    columns, points, slacks, radii, cutoffs, sums = block
     limits, width, absolute = finds.limits, points.shape[1], kind == MANHATTAN
-    radii, cutoffs, sums = scratch
     for j in range(len(points)):
         radii[j] = radius = _radius(kind, scale, slacks[j], width, limits[j]) if j < len(limits) else -1.0
         cutoffs[j] = radius if absolute else math.copysign(radius * radius, radius)
-    count, room = 0, len(finds.slots)
+    room = len(finds.slots)
     for done, panel in enumerate(order):
-        if room and count + PANEL * len(limits) > room:
-            finds.filled[0] = count
+        if room and finds.filled[0] + PANEL * len(limits) > room:
             return done
         for first in range(0, len(points), GROUP):
             if gaps[panel] > max(radii[first], radii[first + 1], radii[first + 2], radii[first + 3]):
@@ -159,22 +159,18 @@ def _search(
             if not masks[0] | masks[1] | masks[2] | masks[3]:
                 continue
             for row in range(GROUP):
-                mask, j = masks[row], unsigned(first + row)
+                mask, j = masks[row], first + row
                 while mask:
                     lane = lowest_bit(mask)
                     mask &= mask - np.uint64(1)
-                    if sums[row, lane] > cutoffs[j]:
+                    if sums[row, lane] > cutoffs[unsigned(j)]:
                         continue
-                    slot = unsigned(panel * PANEL + lane)
-                    distance = dense_distance(kind, items, slot, columns, j)
+                    slot = panel * PANEL + lane
+                    distance = dense_distance(kind, items, unsigned(slot), columns, unsigned(j))
                     if distance >= limits[j]:
                         continue
-                    if room:
-                        finds.columns[count], finds.slots[count], finds.distances[count] = j, slot, distance
-                        count += 1
-                    if finds.nearest.shape[1]:
-                        limits[j] = replace_farthest(finds.nearest, finds.nearest_slots, j, distance, slot)
+                    take(finds, j, slot, distance)
+                    if finds.nearest.keys.shape[1]:
                         radii[j] = radius = _radius(kind, scale, slacks[j], width, limits[j])
                         cutoffs[j] = radius if absolute else math.copysign(radius * radius, radius)
-    finds.filled[0] = count
     return len(order)

@@ -4,25 +4,23 @@ import functools
 import math
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Iterator
-from typing import Any, TypeAlias, TypeVar
+from typing import TypeVar
 
 import numpy as np
 
 from submax.core.checks import Floats, Items
 from submax.core.machine import require_memory
 from submax.core.threads import runs
-from submax.geometry.passes.cells import POINTS_A_CELL, Cells, fit_centres, make_cells
 from submax.geometry.passes.dense import Frame
+from submax.geometry.passes.gaps import Cells, Points, make_cells
 from submax.geometry.passes.scanner import Entries, Scanner, Side
 from submax.geometry.passes.watch import Watch
 from submax.geometry.service import Service
-from submax.geometry.space import HAVERSINE, Rows, Space
-from submax.geometry.table import Array, Features
+from submax.geometry.space import Prepared, Space
+from submax.geometry.table import Array, Features, Places
 
 T = TypeVar("T")
-Places: TypeAlias = Items | slice
 
-OTHER_TABLE = 2**40  # Added to the numbers of columns that are not the items.
 _SLAB_BYTES = 2**27  # Of the items that are made ready at a time, which cannot be interrupted.
 _MOST_CELLS, _CELL_SIZE = 2048, 256
 _WORTH_CELLS = 4096  # Items. Fewer fill so few panels that each spans many cells.
@@ -108,17 +106,17 @@ class LocalPairs(Pairs):
     def __init__(self, items: Features, targets: Features, kind: int) -> None:
         self.items, self.targets = items, targets
         self.n, self.width, self.is_square = items.n, targets.n, targets is items
-        self.space, self.frame = space_of(items, targets, kind), None
+        self.space, self.frame = Space.of(items, targets, kind), None
         if not self.space.is_sparse:
-            sample = self.item_rows(np.arange(0, self.n, self.n // 255 + 1))
+            sample = self.item_rows(items.sample())
             self.frame = Frame.around(kind, sample, max(items.largest.max(), targets.largest.max()))
         self._cells: Cells | None = None
 
-    def item_rows(self, positions: Items) -> Rows:
+    def item_rows(self, positions: Items) -> Prepared:
         return self.space.rows(self.items.table[positions], positions)
 
-    def column_rows(self, positions: Items) -> Rows:
-        return self.space.rows(self.targets.table[positions], self._numbers(positions))
+    def column_rows(self, positions: Items) -> Prepared:
+        return self.space.rows(self.targets.table[positions], self.items.numbers(self.targets, positions))
 
     def among_items(self) -> Pairs:
         return self if self.is_square else self._square
@@ -155,7 +153,7 @@ class LocalPairs(Pairs):
         everything = np.arange(self.width)
         sides = (
             Side(self.items.table, order, order),
-            Side(self.targets.table, everything, self._numbers(everything)),
+            Side(self.targets.table, everything, self.items.numbers(self.targets, everything)),
         )
         return Scanner(self.space, self.frame, *sides, None, Watch()).gains_in_turn(
             limits, weights, service=service
@@ -167,14 +165,16 @@ class LocalPairs(Pairs):
         cells = self._cells_for(len(items), watch)
         order = np.arange(len(items)) if cells is None else np.argsort(cells.item_homes[items], kind="stable")
         column_side = Side(
-            self.targets.table, columns, self._numbers(columns), cells and cells.column_homes[columns]
+            self.targets.table,
+            columns,
+            self.items.numbers(self.targets, columns),
+            cells and cells.column_homes[columns],
         )
         slabs = runs(len(items), max(_SLAB_BYTES // (8 * self.space.width + 64), 1))
         for number, slab in enumerate(slabs):
             positions = items[order[slab]]
             item_side = Side(self.items.table, positions, positions, cells and cells.item_homes[positions])
             part = watch.part(number, len(slabs))
-            part.advance("", 0)
             scanner = Scanner(self.space, self.frame, item_side, column_side, cells and cells.gaps, part)
             yield order[slab], slice(None), job(scanner, *data)
 
@@ -189,14 +189,11 @@ class LocalPairs(Pairs):
 
         return watch.in_turn(work, runs(n, max(2**21 // self.space.width, 1)))
 
-    def _numbers(self, columns: Items) -> Items:
-        return columns if self.is_square else columns + OTHER_TABLE
-
-    def _points(self, of_items: bool) -> tuple[Callable[[Any], Array], int]:
+    def _points(self, of_items: bool) -> Points:
         table, frame = (self.items if of_items else self.targets).table, self.frame
         assert frame is not None
 
-        def read(rows: Any) -> Array:
+        def read(rows: Places) -> Array:
             block = table[rows]
             return frame.points(self.space.rows(block, np.zeros(block.shape[0], np.int64)))
 
@@ -210,30 +207,8 @@ class LocalPairs(Pairs):
         ):
             return None
         if self._cells is None:  # Threads that race make the same ones.
-            count = max(
-                min(
-                    2 * math.isqrt(min(self.n, self.width)),
-                    min(self.n, self.width) // _CELL_SIZE,
-                    _MOST_CELLS,
-                ),
-                1,
-            )
-            read, n = self._points(of_items=False)
-            sample = np.sort(np.random.default_rng(0).choice(n, min(n, POINTS_A_CELL * count), replace=False))
-            centres = fit_centres(
-                np.vstack([read(sample[run]) for run in runs(len(sample), 4096)]), count, watch
-            )
-            self._cells = make_cells(
-                centres, self._points(of_items=True), None if self.is_square else (read, n), watch
-            )
+            fewer = min(self.n, self.width)
+            count = max(min(2 * math.isqrt(fewer), fewer // _CELL_SIZE, _MOST_CELLS), 1)
+            columns = None if self.is_square else self._points(of_items=False)
+            self._cells = make_cells(count, self._points(of_items=True), columns, watch)
         return self._cells
-
-
-def space_of(items: Features, targets: Features, kind: int) -> Space:
-    if kind == HAVERSINE or not (items.is_sparse or targets.is_sparse):
-        return Space(kind, 3 if kind == HAVERSINE else items.width, False)
-    longest = (
-        np.diff(side.table.indptr).max(initial=1) if side.is_sparse else side.width
-        for side in (items, targets)
-    )
-    return Space(kind, int(sum(longest)), True)

@@ -9,14 +9,16 @@ import numpy as np
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
 from submax.core.threads import runs
+from submax.geometry.cells import group
+from submax.geometry.nearest import in_order
 from submax.geometry.passes.dense import DenseItems, Frame
 from submax.geometry.passes.finds import Finds, new_finds
+from submax.geometry.passes.panels import PANEL
 from submax.geometry.passes.sparse import SparseItems
-from submax.geometry.passes.tiles import PANEL
 from submax.geometry.passes.watch import Watch
 from submax.geometry.service import Service, served, served_at_most
-from submax.geometry.space import Rows, Space
-from submax.geometry.table import Array
+from submax.geometry.space import Prepared, Space
+from submax.geometry.table import Array, Places
 
 T = TypeVar("T")
 
@@ -29,10 +31,10 @@ class Side(NamedTuple):
 
     table: Any
     positions: Items
-    numbers: Items  # As in `Space.rows`.
+    numbers: Items  # As in `prepare`.
     homes: Array | None = None  # Their cells.
 
-    def read(self, space: Space, places: Items | slice) -> Rows:
+    def read(self, space: Space, places: Places) -> Prepared:
         return space.rows(self.table[self.positions[places]], self.numbers[places])
 
 
@@ -49,8 +51,15 @@ class Scanner:
         self, space: Space, frame: Frame | None, items: Side, columns: Side, gaps: Array | None, watch: Watch
     ) -> None:
         self._space, self._items, self._columns, self._gaps, self._watch = space, items, columns, gaps, watch
-        self._frame, rows = frame, items.read(space, slice(None))
-        self._searched = SparseItems(space.kind, rows) if frame is None else DenseItems(frame, rows)
+        self._frame, self._share_begun, n = frame, 0.0, len(items.positions)
+
+        def read(places: slice) -> Prepared:
+            watch.advance("", 0)
+            return items.read(space, places)
+
+        self._searched = (
+            SparseItems(space.kind, read(slice(n))) if frame is None else DenseItems(frame, read, n)
+        )
         if items.homes is not None:
             is_first = np.diff(items.homes, prepend=-1) != 0
             is_first[::PANEL] = True
@@ -66,11 +75,7 @@ class Scanner:
                 finds = new_finds(limits[places], count, 0)
                 for _ in self._search(places, finds):
                     pass
-                order = (
-                    np.lexsort((finds.nearest_slots, finds.nearest)) if count > 1 else np.zeros((1, 1), int)
-                )
-                distances[places] = np.take_along_axis(finds.nearest, order, axis=1)
-                items[places] = np.take_along_axis(finds.nearest_slots, order, axis=1)
+                distances[places], items[places] = in_order(finds.nearest)
 
         for _ in self._in_lanes(work, limits):
             pass
@@ -129,6 +134,7 @@ class Scanner:
         for _ in self._search(places, finds):
             if count := int(finds.filled[0]):
                 yield Entries(finds.slots[:count], finds.columns[:count], finds.distances[:count])
+                finds.filled[0] = 0
 
     def _search(self, places: Items, finds: Finds) -> Iterator[None]:
         gaps = None
@@ -137,15 +143,18 @@ class Scanner:
                 self._gaps[self._columns.homes[places[0]], self._cells], self._panel_starts
             )
             if self._frame is not None and gaps.min() > self._frame.widest_radius(finds.limits.max()):
-                return iter(())  # Without reading the columns.
-        return self._searched.search(self._columns.read(self._space, places), finds, gaps)
+                return  # Without reading the columns.
+        for _ in self._searched.search(self._columns.read(self._space, places), finds, gaps):
+            self._watch.advance("", self._share_begun)
+            yield
 
     def _in_lanes(self, work: Callable[[Iterator[Items]], T], limits: Floats) -> Iterator[T]:
         blocks, begun = self._blocks(limits), itertools.count()
 
         def watched(lane: slice) -> Iterator[Items]:
             for block in blocks[lane]:
-                self._watch.advance("", next(begun) / len(blocks))
+                self._share_begun = next(begun) / len(blocks)
+                self._watch.advance("", self._share_begun)
                 yield block
 
         lanes = runs(len(blocks), max(-(-len(blocks) // _LANES), 1))
@@ -161,10 +170,8 @@ class Scanner:
                 order[run]
                 for run in runs(len(order), max(min(size, longest), 32 if self._space.is_sparse else _BLOCK))
             ]
-        order = np.argsort(homes, kind="stable")
-        cells = np.split(order, np.flatnonzero(np.diff(homes[order])) + 1) if len(order) else []
         # Columns with like limits skip the same panels.
-        by_limit = (cell[np.argsort(limits[cell], kind="stable")] for cell in cells)
+        by_limit = (cell[np.argsort(limits[cell], kind="stable")] for cell in group(homes, 0) if len(cell))
         return [block for cell in by_limit for block in np.array_split(cell, -(-len(cell) // (2 * _BLOCK)))]
 
 

@@ -9,12 +9,12 @@ from scipy import sparse
 from submax.core.arrays import frozen
 from submax.core.machine import default_threads
 from submax.core.matrices import as_matrix
-from submax.geometry.distance_matrix import distance_matrix
+from submax.geometry.matrix import full_matrix
 from submax.geometry.metrics import DISTANCES, metric_named
-from submax.geometry.passes.pairs import LocalPairs, space_of
+from submax.geometry.passes.pairs import LocalPairs
 from submax.geometry.service import COST, Service
-from submax.geometry.space import require_places
 from submax.geometry.table import read_features
+from submax.geometry.tiles import Tiles
 from submax.objectives.base import BuiltIn
 from submax.objectives.facility_location.columns import Columns, as_weights
 from submax.objectives.facility_location.implicit import ImplicitService, is_worth_storing
@@ -73,20 +73,17 @@ class Medoids(BuiltIn):
             >>> sorted(sm.maximize(f, sm.Cardinality(2)).selected.tolist())
             [1, 4]
         """
-        kind, _, _, needs_places = metric_named(metric, DISTANCES)
-        items, targets = read_features(features, to)
-        if needs_places:
-            require_places(items, "features")
-            require_places(targets, "to")
+        found, cost = metric_named(metric, DISTANCES), Service(COST, 0.0)
+        items, targets = read_features(features, to, found)
         checked = as_weights(weights, targets.n, 1.0)
         if not (items.n and targets.n):
             return cls(np.empty((items.n, targets.n)), weights=checked)
         if is_worth_storing(items.n * targets.n, 8):
-            distances = distance_matrix(items, targets, space_of(items, targets, kind), default_threads())
+            distances = full_matrix(Tiles(items, targets, found.kind, cost), default_threads())
             if not np.isfinite(distances.max()):
                 raise ValueError("the distances are more than a float can hold; scale them down")
             return cls(distances, weights=checked)
         objective = cls.__new__(cls)
-        term = ImplicitService(LocalPairs(items, targets, kind), Service(COST, 0.0), checked)
+        term = ImplicitService(LocalPairs(items, targets, found.kind), cost, checked)
         BuiltIn.__init__(objective, (1.0, term))
         return objective

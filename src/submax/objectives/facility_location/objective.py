@@ -9,8 +9,9 @@ from submax.core.machine import default_threads
 from submax.core.matrices import as_matrix
 from submax.geometry.passes.pairs import LocalPairs
 from submax.geometry.service import similarity_service
-from submax.geometry.similarity import checked_decay, compare_features
+from submax.geometry.similarity import compare_features
 from submax.geometry.table import read_features
+from submax.geometry.tiles import Tiles
 from submax.objectives.base import BuiltIn
 from submax.objectives.caveats import caveat_for
 from submax.objectives.facility_location.columns import Columns, as_weights
@@ -80,12 +81,13 @@ class FacilityLocation(BuiltIn):
             >>> sm.maximize(f, sm.Cardinality(1)).selected.tolist()
             [1]
         """
-        decay = checked_decay(metric, decay)
+        kind, service = similarity_service(metric, decay)
         items, targets = read_features(features, to)
         checked = as_weights(weights, targets.n, 1.0)
         if is_worth_storing(items.n * targets.n, max(items.dtype.itemsize, targets.dtype.itemsize)):
-            return cls(compare_features(items, targets, metric, decay, default_threads()), weights=checked)
-        kind, service = similarity_service(metric, decay)
+            return cls(
+                compare_features(Tiles(items, targets, kind, service), default_threads()), weights=checked
+            )
         objective = cls.__new__(cls)
         BuiltIn.__init__(
             objective, (1.0, ImplicitService(LocalPairs(items, targets, kind), service, checked))

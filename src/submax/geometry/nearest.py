@@ -7,7 +7,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from submax.core.jit import kernel
+from submax.core.jit import inlined, kernel
 from submax.geometry.table import Array
 
 _STRIDE = 64
@@ -15,12 +15,20 @@ _STRIDE = 64
 
 class Nearest(NamedTuple):
     keys: Array  # (targets, neighbors)
-    items: Array  # The same shape. A place not yet filled holds the number of items.
+    items: Array  # The same shape. A place not yet filled holds a number that is no item.
 
 
 def nothing_found(targets: int, neighbors: int, items: int, dtype: np.dtype[Any]) -> Nearest:
     index = np.int32 if items < 2**31 else np.int64
     return Nearest(np.full((targets, neighbors), np.inf, dtype), np.full((targets, neighbors), items, index))
+
+
+def in_order(nearest: Nearest) -> Nearest:
+    """With the nearest first in each row."""
+    if nearest.keys.shape[1] == 1:
+        return nearest
+    order = np.lexsort((nearest.items, nearest.keys))
+    return Nearest(*(np.take_along_axis(array, order, axis=1) for array in nearest))
 
 
 @kernel
@@ -41,8 +49,7 @@ def offer_rows(
                     if stride[j] <= worst and not (skip_self and items[start + j] == target):
                         if skip_known and _holds(found, target, items[start + j]):
                             continue
-                        _push(keys, found, target, stride[j], items[start + j])
-                        worst = keys[target, 0]
+                        worst = replace_farthest(keys, found, target, stride[j], items[start + j])
 
 
 @kernel
@@ -61,8 +68,7 @@ def offer_columns(nearest: Nearest, tile: Array, items: Array, targets: Array) -
             if hits:
                 for j in range(len(stride)):
                     if stride[j] <= limits[j]:
-                        _push(keys, found, targets[start + j], stride[j], item)
-                        limits[j] = keys[targets[start + j], 0]
+                        limits[j] = replace_farthest(keys, found, targets[start + j], stride[j], item)
 
 
 @kernel
@@ -71,7 +77,7 @@ def offer_pairs(nearest: Nearest, offered: Array, targets: Array, items: Array) 
     keys, found = nearest
     for pair in range(len(offered)):
         if offered[pair] <= keys[targets[pair], 0]:
-            _push(keys, found, targets[pair], offered[pair], items[pair])
+            replace_farthest(keys, found, targets[pair], offered[pair], items[pair])
 
 
 @kernel
@@ -82,26 +88,20 @@ def _holds(found: Array, row: int, item: int) -> bool:
     return held
 
 
-@kernel
-def _push(keys: Array, found: Array, row: int, key: float, item: int) -> None:
-    """Replace the row's worst entry, if the new one is better."""
-    if not _precedes(key, item, keys[row, 0], found[row, 0]):
-        return
+@inlined
+def replace_farthest(keys: Array, found: Array, row: int, key: float, item: int) -> float:
+    """Replace the row's worst entry if the new one is better, and return the key that is then the worst."""
+    if (key > keys[row, 0]) | ((key == keys[row, 0]) & (item >= found[row, 0])):
+        return keys[row, 0]
     place, size = 0, keys.shape[1]
     while 2 * place + 1 < size:
-        left, right = 2 * place + 1, min(2 * place + 2, size - 1)
-        child = (
-            right
-            if _precedes(keys[row, left], found[row, left], keys[row, right], found[row, right])
-            else left
-        )
-        if not _precedes(key, item, keys[row, child], found[row, child]):
+        child = 2 * place + 1
+        if child + 1 < size:
+            left, right = keys[row, child], keys[row, child + 1]
+            child += (left < right) | ((left == right) & (found[row, child] < found[row, child + 1]))
+        if (key > keys[row, child]) | ((key == keys[row, child]) & (item >= found[row, child])):
             break
         keys[row, place], found[row, place] = keys[row, child], found[row, child]
         place = child
     keys[row, place], found[row, place] = key, item
-
-
-@kernel
-def _precedes(key: float, item: int, other_key: float, other_item: int) -> bool:
-    return (key < other_key) | ((key == other_key) & (item < other_item))
+    return keys[row, 0]
