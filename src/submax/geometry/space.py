@@ -39,19 +39,18 @@ def prepare(kind: int, values: Any, numbers: Items, dtype: Any) -> Prepared:
 
     `numbers` tell the rows apart, also from those of another table. The result may share memory with `values`.
     """
-    values = (values != 0 if kind == JACCARD else values).astype(dtype, copy=False)
+    values = values != 0 if kind == JACCARD else values
+    is_dense = isinstance(values, np.ndarray)
+    values = np.ascontiguousarray(values, dtype) if is_dense else values.astype(dtype, copy=False)
     blanks = np.full(len(numbers), NOT_BLANK)
     if kind == COSINE:
         values, is_blank = unit_rows(values)
         blanks[is_blank] = numbers[is_blank]
     elif kind == HAVERSINE:
-        degrees = values.toarray() if sparse.issparse(values) else values
-        latitude, longitude = np.radians(degrees).reshape(-1, 2).T
+        latitude, longitude = np.radians(values if is_dense else values.toarray()).reshape(-1, 2).T
         ring = np.cos(latitude)
         values = np.column_stack((ring * np.cos(longitude), ring * np.sin(longitude), np.sin(latitude)))
-    return Prepared(
-        frozen(np.ascontiguousarray(values)) if isinstance(values, np.ndarray) else values, blanks
-    )
+    return Prepared(frozen(values) if isinstance(values, np.ndarray) else values, blanks)
 
 
 @inlined

@@ -15,6 +15,7 @@ Array: TypeAlias = NDArray[Any]
 Places: TypeAlias = slice | Array  # Of some rows in a table.
 
 _SCAN_ENTRIES = 2**18
+_WIDE = 2**18  # Sparse rows with more columns are multiplied without those that they leave empty.
 _SAMPLE = 255
 _OTHER_TABLE = 2**40
 
@@ -149,7 +150,7 @@ def _row_peaks(block: Any) -> Array:
 
 def inner_products(left: Any, right: Any) -> Array:
     """Every row of `left` with every row of `right`, as a new contiguous array."""
-    if sparse.issparse(left) and sparse.issparse(right) and left.shape[1] > _SCAN_ENTRIES:
+    if sparse.issparse(left) and sparse.issparse(right) and left.shape[1] > _WIDE:
         left, right = _without_empty_columns(left, right)
     products = left @ right.T
     return np.ascontiguousarray(products.toarray() if sparse.issparse(products) else products)

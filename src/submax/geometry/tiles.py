@@ -37,9 +37,7 @@ class Operand(NamedTuple):
     """Some rows, ready to be one side of a tile."""
 
     rows: Prepared
-    points: (
-        Any  # The rows as they are multiplied: of moderate size, and near the origin if they can be moved.
-    )
+    points: Any  # What is multiplied: the rows, at a moderate size and near the origin.
     squares: Any = None  # The squared lengths of the points.
 
 
@@ -53,7 +51,7 @@ class Tiles:
     def __init__(self, items: Features, targets: Features, kind: int, service: Service) -> None:
         self.items, self.targets, self.is_square = items, targets, targets is items
         self.kind, self.shape = kind, service.shape
-        self.dtype = np.result_type(items.dtype, targets.dtype, *[np.float64] * (self.shape == COST))
+        self.dtype = np.result_type(np.float64 if self.shape == COST else items.dtype, targets.dtype)
         self.scale = service.decay if self.shape == EXPONENTIAL else 1.0  # A key is this times the distance.
         self._counts = np.float32 if items.width < 2**24 else np.float64  # Of shared features, exactly.
         self._shrink, self._centre = 1.0, None
@@ -95,7 +93,7 @@ class Tiles:
             tile = inner_products(left.points, right.points).astype(self.dtype, copy=False)
             doubtful = _from_products(tile, left.squares, right.squares, *self._constants)
             if left is right:  # Often no other pair is doubtful, and a first run then has less to compile.
-                doubtful -= np.count_nonzero(tile.diagonal() == _MARK)
+                doubtful -= int(np.count_nonzero(tile.diagonal() == _MARK))
                 np.fill_diagonal(tile, 0)
             if self.kind == EUCLIDEAN and not doubtful:
                 return tile
@@ -117,7 +115,9 @@ class Tiles:
 
         def walk_across(rows: slice) -> None:
             left = self.operand(down, rows)
-            for columns in runs(across.n, TILE)[rows.start // TILE * self.is_square :]:
+            for columns in runs(across.n, TILE):
+                if self.is_square and columns.start < rows.start:
+                    continue
                 is_diagonal = self.is_square and columns == rows
                 keys = self.keys(left, left if is_diagonal else self.operand(across, columns))
                 visit(rows, columns, keys)

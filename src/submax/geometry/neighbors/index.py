@@ -22,9 +22,8 @@ class InvertedFile:
 
     def __init__(self, tiles: Tiles, neighbors: int, workers: int) -> None:
         items, self._tiles, self.count = tiles.items, tiles, math.isqrt(tiles.items.n)
-        size = (
-            3 * _POINTS_A_CELL * self.count * items.width * items.dtype.itemsize
-        )  # As read, scaled and rounded.
+        # The sample is held as read, as scaled, and in single precision.
+        size = 3 * _POINTS_A_CELL * self.count * items.width * items.dtype.itemsize
         require_memory(size, "The neighbour index", "use fewer features, or pass recall=1")
         points = np.asarray(
             tiles.operand(items, sample(items.n, _POINTS_A_CELL * self.count)).points, np.float32

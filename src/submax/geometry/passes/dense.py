@@ -72,12 +72,8 @@ class DenseItems:
             order = np.flatnonzero(gaps <= _radii(kind, scale, slacks, width, finds.limits).max())
             order = order[np.argsort(gaps[order], kind="stable")]
         points = in_groups(points)
-        scratch = (
-            np.empty(len(points)),
-            np.empty(len(points), np.float32),
-            np.empty((GROUP, PANEL), np.float32),
-        )
-        block = _Columns(DenseRows(*columns), points, slacks, *scratch)
+        radii, sums = np.empty(len(points)), np.empty((GROUP, PANEL), np.float32)
+        block = _Columns(DenseRows(*columns), points, slacks, radii, np.empty(len(points), np.float32), sums)
         step = max(_STEP_ENTRIES // (PANEL * len(points) * (width + 16)), 1)
         while len(order):
             order = order[_search(kind, scale, self._rows, self._panels, order[:step], gaps, block, finds) :]

@@ -21,7 +21,8 @@ from submax.geometry.table import Array, Features, Places
 
 T = TypeVar("T")
 
-_SLAB_BYTES = 2**27  # Of the items that are made ready at a time, which cannot be interrupted.
+_SLAB_BYTES = 2**27  # Of the items that are made ready at a time.
+_POINT_ENTRIES = 2**21  # In one block of `over_points`.
 _MOST_CELLS, _CELL_SIZE = 2048, 256
 _WORTH_CELLS = 4096  # Items. Fewer fill so few panels that each spans many cells.
 _WORK_FOR_CELLS = 3e8  # Of a whole pass, in nanoseconds.
@@ -150,26 +151,16 @@ class LocalPairs(Pairs):
         require_memory(
             20 * len(order) * self.space.width, f"comparing {len(order):,} items at once", "use fewer"
         )
-        everything = np.arange(self.width)
-        sides = (
-            Side(self.items.table, order, order),
-            Side(self.targets.table, everything, self.items.numbers(self.targets, everything)),
-        )
-        return Scanner(self.space, self.frame, *sides, None, Watch()).gains_in_turn(
-            limits, weights, service=service
-        )
+        sides = Side(self.items.table, order, order), self._column_side(np.arange(self.width), None)
+        scanner = Scanner(self.space, self.frame, *sides, None, Watch())
+        return scanner.gains_in_turn(limits, weights, service=service)
 
     def scan(
         self, items: Items, columns: Items, job: Callable[..., T], data: tuple[Floats, ...], watch: Watch
     ) -> Iterator[tuple[Items, Places, T]]:
         cells = self._cells_for(len(items), watch)
         order = np.arange(len(items)) if cells is None else np.argsort(cells.item_homes[items], kind="stable")
-        column_side = Side(
-            self.targets.table,
-            columns,
-            self.items.numbers(self.targets, columns),
-            cells and cells.column_homes[columns],
-        )
+        column_side = self._column_side(columns, cells)
         slabs = runs(len(items), max(_SLAB_BYTES // (8 * self.space.width + 64), 1))
         for number, slab in enumerate(slabs):
             positions = items[order[slab]]
@@ -187,7 +178,11 @@ class LocalPairs(Pairs):
             watch.advance("", rows.start / n)
             return job(read(rows), *(array[rows] for array in data))
 
-        return watch.in_turn(work, runs(n, max(2**21 // self.space.width, 1)))
+        return watch.in_turn(work, runs(n, max(_POINT_ENTRIES // self.space.width, 1)))
+
+    def _column_side(self, columns: Items, cells: Cells | None) -> Side:
+        numbers = self.items.numbers(self.targets, columns)
+        return Side(self.targets.table, columns, numbers, cells and cells.column_homes[columns])
 
     def _points(self, of_items: bool) -> Points:
         table, frame = (self.items if of_items else self.targets).table, self.frame
@@ -200,11 +195,8 @@ class LocalPairs(Pairs):
         return read, table.shape[0]
 
     def _cells_for(self, items: int, watch: Watch) -> Cells | None:
-        if (
-            self.frame is None
-            or items < _WORTH_CELLS
-            or self.n * self.width * self.pair_work() < _WORK_FOR_CELLS
-        ):
+        work = self.n * self.width * self.pair_work() if self.frame else 0
+        if self.frame is None or items < _WORTH_CELLS or work < _WORK_FOR_CELLS:
             return None
         if self._cells is None:  # Threads that race make the same ones.
             fewer = min(self.n, self.width)

@@ -23,6 +23,7 @@ from submax.geometry.table import Array, Places
 T = TypeVar("T")
 
 _BLOCK = 256  # Columns that stay in cache while the items go by.
+_LONGEST_BLOCK = 2048
 _LANES = 64  # Runs of blocks, each for one thread. Sums over them do not depend on the number of threads.
 
 
@@ -165,7 +166,7 @@ class Scanner:
         homes, order = self._columns.homes, np.arange(len(limits))
         if homes is None:
             size = 2**25 // max(len(self._items.positions) * (self._space.width + 16), 1)
-            longest = min(2048, 2**17 // max(self._space.width, 1))
+            longest = min(_LONGEST_BLOCK, 2**17 // max(self._space.width, 1))
             return [
                 order[run]
                 for run in runs(len(order), max(min(size, longest), 32 if self._space.is_sparse else _BLOCK))

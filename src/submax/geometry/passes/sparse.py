@@ -17,6 +17,8 @@ from submax.geometry.metrics import MANHATTAN
 from submax.geometry.passes.finds import Finds, take
 from submax.geometry.space import DOUBTFUL, Prepared, from_sums
 
+_LEAST_ROOM = 2**16  # For pairs, between two pauses.
+
 
 class SparseItems:
     """Items made ready to be compared with blocks of columns."""
@@ -29,7 +31,7 @@ class SparseItems:
         self._holders = from_scipy(sparse.csr_array((values.data, numbers, values.indptr), shape).T)
 
     def room_for(self, columns: int) -> int:
-        return max(2 * len(self._rows.sizes), 2**16)
+        return max(2 * len(self._rows.sizes), _LEAST_ROOM)
 
     def search(self, columns: Prepared, finds: Finds, gaps: Any) -> Iterator[None]:
         """Pauses whenever `finds` is short of room."""

@@ -11,15 +11,11 @@ A = TypeVar("A")
 T = TypeVar("T")
 
 
-def _go_on(what: str, share: float) -> None:
-    """Not a lambda, so that a plain `Watch` can be sent to another process."""
-
-
 @dataclass(frozen=True)
 class Watch:
     workers: int = field(default_factory=default_threads)
     # Called often, from any thread, with what is being done and the share that is done. It raises to end the pass.
-    advance: Callable[[str, float], None] = _go_on
+    advance: Callable[[str, float], None] = lambda what, share: None
 
     def part(self, number: int, count: int) -> "Watch":
         return Watch(self.workers, lambda what, share: self.advance(what, (number + share) / count))

@@ -6,9 +6,10 @@ import numpy as np
 
 from submax.core.checks import Floats, Items
 from submax.core.rounding import ROUNDOFF, Measure
+from submax.geometry.metrics import COST, EXPONENTIAL
 from submax.geometry.passes.pairs import Pairs
 from submax.geometry.passes.watch import Watch
-from submax.geometry.service import COST, EXPONENTIAL, Service, served
+from submax.geometry.service import Service, served
 from submax.geometry.table import Array
 
 

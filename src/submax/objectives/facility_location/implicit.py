@@ -9,9 +9,10 @@ from submax.core.arrays import frozen, mask_of
 from submax.core.checks import Floats, Items
 from submax.core.machine import available_memory
 from submax.core.rounding import Measure
+from submax.geometry.metrics import COMPLEMENT, COST
 from submax.geometry.passes.pairs import LocalPairs, Pairs
 from submax.geometry.passes.watch import Watch
-from submax.geometry.service import COMPLEMENT, COST, Service, served
+from submax.geometry.service import Service, served
 from submax.objectives.facility_location.columns import Columns
 from submax.objectives.facility_location.computed import computed_rows
 from submax.objectives.facility_location.demand import Demand, sample_columns

@@ -10,9 +10,9 @@ from submax.core.arrays import frozen
 from submax.core.machine import default_threads
 from submax.core.matrices import as_matrix
 from submax.geometry.matrix import full_matrix
-from submax.geometry.metrics import DISTANCES, metric_named
+from submax.geometry.metrics import COST, DISTANCES, metric_named
 from submax.geometry.passes.pairs import LocalPairs
-from submax.geometry.service import COST, Service
+from submax.geometry.service import Service
 from submax.geometry.table import read_features
 from submax.geometry.tiles import Tiles
 from submax.objectives.base import BuiltIn
