@@ -82,9 +82,9 @@ def value_by(services, objective):
 
 
 @pytest.fixture
-def large(monkeypatch):
+def large(monkeypatch, tune):
     """Takes the paths of large inputs: no matrix, cells, and several slabs of items."""
-    monkeypatch.setattr(implicit, "STORED_ENTRIES", 0)
+    tune(stored_entries=0)
     for name, value in (
         ("_WORTH_CELLS", 8),
         ("_WORK_FOR_CELLS", 0),
@@ -200,7 +200,7 @@ def clusters(n, width=4):
 def test_the_large_path_is_about_as_good_as_the_stored_one(size, monkeypatch, tune):
     points, limit = clusters(1500), sm.Cardinality(size)
     stored = sm.maximize(sm.Medoids.from_features(points), limit)
-    monkeypatch.setattr(implicit, "STORED_ENTRIES", 0)
+    tune(stored_entries=0)
     tune(stand_in_entries=1)
     result = sm.maximize(sm.Medoids.from_features(points), limit, workers=2)
     assert 1.01 * stored.value <= result.value <= stored.upper_bound
@@ -214,11 +214,11 @@ def test_the_large_path_is_about_as_good_as_the_stored_one(size, monkeypatch, tu
 
 @pytest.mark.parametrize("algorithm", ["greedy", "parskp", "parssp", "fantom", "twin-greedy"])
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
-def test_every_algorithm_selects_what_it_does_on_the_matrix(algorithm, form, monkeypatch):
+def test_every_algorithm_selects_what_it_does_on_the_matrix(algorithm, form, tune):
     points, limit = form(clusters(150)), sm.Cardinality(6)
     build = lambda: sm.FacilityLocation.from_features(points, metric="exponential")  # noqa: E731
     stored = sm.maximize(build(), limit, algorithm=algorithm, include=[4])
-    monkeypatch.setattr(implicit, "STORED_ENTRIES", 0)
+    tune(stored_entries=0)
     result = sm.maximize(build(), limit, algorithm=algorithm, include=[4])
     assert result.selected.tolist() == stored.selected.tolist()
     assert (result.value, result.guarantee) == (pytest.approx(stored.value), stored.guarantee)

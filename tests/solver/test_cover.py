@@ -68,12 +68,12 @@ def test_set_cover_is_near_the_optimum_of_highs(seed):
 
 @pytest.mark.parametrize("kind", [sm.FacilityLocation, sm.Medoids])
 @pytest.mark.parametrize("has_costs", [False, True])
-def test_an_objective_without_its_matrix_is_covered_like_one_with_it(kind, has_costs, monkeypatch):
+def test_an_objective_without_its_matrix_is_covered_like_one_with_it(kind, has_costs, tune):
     rng = np.random.default_rng(0)
     points, costs = rng.normal(size=(200, 4)), rng.uniform(1, 2, 200) if has_costs else None
     stored = kind.from_features(points)
     target = stored.value(range(40))
-    monkeypatch.setattr(implicit, "STORED_ENTRIES", 0)
+    tune(stored_entries=0)
     results = [
         sm.cover(objective, costs, target=target) for objective in (stored, kind.from_features(points))
     ]

@@ -137,8 +137,8 @@ def test_a_panel_is_as_good_as_that_of_highs(shift):
 
 
 @pytest.mark.parametrize("stored", [10**8, 0])
-def test_a_panel_that_represents_its_pool(stored, monkeypatch):
-    monkeypatch.setattr(implicit, "STORED_ENTRIES", stored)
+def test_a_panel_that_represents_its_pool(stored, tune):
+    tune(stored_entries=stored)
     rng = np.random.default_rng(0)
     constraint, objective = (
         panel(rng, 400, 31)[0],

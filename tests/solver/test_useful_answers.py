@@ -16,8 +16,8 @@ LINE = np.array([0.0, 1, 2, 10, 11, 12])
 @pytest.mark.parametrize("dtype", [np.float32, np.float64])
 @pytest.mark.parametrize("stored", [10**8, 0])
 @pytest.mark.parametrize("metric", ["cosine", "exponential", "euclidean"])
-def test_copies_of_a_chosen_row_are_not_chosen(metric, stored, dtype, monkeypatch):
-    monkeypatch.setattr(implicit, "STORED_ENTRIES", stored)
+def test_copies_of_a_chosen_row_are_not_chosen(metric, stored, dtype, tune):
+    tune(stored_entries=stored)
     kind = sm.Medoids if metric == "euclidean" else sm.FacilityLocation
     for seed, copies in enumerate((10, 10, 300)):
         rng = np.random.default_rng(seed)

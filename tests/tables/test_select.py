@@ -99,8 +99,8 @@ def test_an_embedding_is_compared_by_centred_cosine_however_it_is_stored(select)
     assert select("v.npy --size 3").out.split()[0] == "position"
 
 
-def test_a_large_input_is_solved_on_all_pairs_unless_the_objective_needs_a_graph(select, monkeypatch):
-    monkeypatch.setattr(implicit, "STORED_ENTRIES", 0)
+def test_a_large_input_is_solved_on_all_pairs_unless_the_objective_needs_a_graph(select, monkeypatch, tune):
+    tune(stored_entries=0)
     for name, value in (("MOST_COMPARED_IN_FULL", 100), ("_LINKS", 12_000)):
         monkeypatch.setattr(comparison, name, value)
     noise = np.random.default_rng(0).normal(size=(600, 2)).astype(np.float32)

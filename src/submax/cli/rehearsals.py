@@ -29,7 +29,7 @@ from submax.objectives import (
     Redundancy,
     Revenue,
 )
-from submax.objectives.facility_location.implicit import STORED_ENTRIES
+from submax.core.tuning import tuning
 from submax.selector import SubsetSelector
 from submax.solver import cover, maximize
 from submax.solver.names import ALGORITHMS
@@ -131,7 +131,7 @@ def _distances() -> list[str]:
 
 
 def _unstored(build: Callable[..., Objective], metrics: list[str]) -> None:
-    n = math.isqrt(STORED_ENTRIES) + 1
+    n = math.isqrt(int(tuning().stored_entries)) + 1
     for features, metric, weights in itertools.product(_features(n, 4), metrics, (None, np.ones(n))):
         maximize(build(features, metric=metric, weights=weights), Cardinality(3), gap=0.2)
 

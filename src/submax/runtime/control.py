@@ -159,11 +159,11 @@ class Control:
     def _start_monitor(self, stack: ExitStack) -> None:
         finished = threading.Event()
         line = None
-        if self._progress and sys.stderr is not None and not sys.stderr.closed:
-            from submax.core.progress import Progress
+        if self._progress:
+            from submax.core.progress import Progress, stderr_is_terminal
 
             # A log gets a line now and then, a terminal a line that updates.
-            pause = _TICK if sys.stderr.isatty() else 5.0
+            pause = _TICK if stderr_is_terminal() else 5.0
             line = stack.enter_context(
                 Progress(
                     bar_format="[{elapsed}] {desc}", desc=self._describe(), mininterval=pause, miniters=1

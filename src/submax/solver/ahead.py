@@ -18,6 +18,7 @@ from submax.constraints.cardinality import Cardinality
 from submax.core.jit import before_compiling
 from submax.core.jit.cache.folders import writable_folder
 from submax.core.jit.cache.sweep import is_cached
+from submax.core.jit.forks import is_forked_child
 from submax.core.machine import default_threads
 from submax.objectives.modular import Modular
 from submax.runtime.control import Control
@@ -32,7 +33,7 @@ def _start_helper() -> None:
 
     # An embedded or frozen interpreter names its host as the executable, and a pool has its cores in use.
     is_python = Path(sys.executable).name.lower().startswith("python") and not hasattr(sys, "frozen")
-    has_a_core = default_threads() > 1 and multiprocessing.parent_process() is None
+    has_a_core = default_threads() > 1 and multiprocessing.parent_process() is None and not is_forked_child()
     if not (is_python and has_a_core) or is_cached("swap_search") or writable_folder() is None:
         return
     paths = {"PYTHONPATH": os.pathsep.join(filter(None, sys.path)), "NUMBA_CACHE_DIR": numba.config.CACHE_DIR}

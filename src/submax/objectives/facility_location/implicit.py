@@ -8,10 +8,12 @@ import numpy as np
 from submax.core.arrays import frozen, mask_of
 from submax.core.checks import Floats, Items
 from submax.core.machine import available_memory
+from submax.core.tuning import tuning
 from submax.core.rounding import Measure
+from submax.geometry.metrics import COMPLEMENT, COST
 from submax.geometry.passes.pairs import LocalPairs, Pairs
 from submax.geometry.passes.watch import Watch
-from submax.geometry.service import COMPLEMENT, COST, Service, served
+from submax.geometry.service import Service, served
 from submax.objectives.facility_location.columns import Columns
 from submax.objectives.facility_location.computed import computed_rows
 from submax.objectives.facility_location.demand import Demand, sample_columns
@@ -21,7 +23,6 @@ from submax.objectives.facility_location.term import BestService
 from submax.objectives.terms.majorant import Focus, Majorant
 from submax.objectives.terms.term import Survey
 
-STORED_ENTRIES = 10**8
 _REMEMBERED = 64  # Values, each of which took a pass.
 _ESTIMATE_WORK, _LEAST_SAMPLE = 2e7, 2000
 
@@ -29,7 +30,7 @@ _ESTIMATE_WORK, _LEAST_SAMPLE = 2e7, 2000
 def is_worth_storing(entries: int, itemsize: int) -> bool:
     """A stored matrix is the quickest for most algorithms, if it is small."""
     size = entries * itemsize
-    return entries <= STORED_ENTRIES and (size < 2**26 or 2 * size < available_memory())
+    return entries <= tuning().stored_entries and (size < 2**26 or 2 * size < available_memory())
 
 
 class ImplicitService(BestService):
