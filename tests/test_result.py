@@ -17,6 +17,7 @@ def test_version_1_opens_whole():
         "baseline": None,
         "is_cost": False,
         "note": None,
+        "assumptions": [],
     }
 
 

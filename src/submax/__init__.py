@@ -1,7 +1,12 @@
 """Pick the best subset under real constraints, and prove how good it is."""
 
 import importlib
+from contextlib import suppress
 from typing import TYPE_CHECKING, Any
+
+# SciPy imports this on first use, which Python refuses to a thread that has outlived the main one.
+with suppress(RuntimeError):
+    import concurrent.futures.thread  # noqa: F401
 
 __version__ = "0.3.0"
 

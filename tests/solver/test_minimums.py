@@ -10,7 +10,6 @@ from scipy.optimize import Bounds, LinearConstraint, milp
 import submax as sm
 from formulas import BUILT_IN, OBJECTIVES
 from instances import CONSTRAINTS, subsets
-from submax.objectives.facility_location import implicit
 from submax.runtime.control import Control
 
 

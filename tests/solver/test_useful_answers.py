@@ -8,7 +8,6 @@ import pytest
 import submax as sm
 from formulas import BUILT_IN, OBJECTIVES
 from instances import CONSTRAINTS
-from submax.objectives.facility_location import implicit
 
 LINE = np.array([0.0, 1, 2, 10, 11, 12])
 

@@ -12,7 +12,6 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import submax as sm
-from submax.objectives.facility_location import implicit
 from submax.tables import comparison
 
 LIMITS = "--cost price --budget 6000 --group kind --per-group 2"

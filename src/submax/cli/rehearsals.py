@@ -15,6 +15,7 @@ from submax.constraints import Cardinality, Knapsack, Quotas
 from submax.constraints.base import Constraint
 from submax.constraints.limits import Limits
 from submax.core.jit import before_compiling
+from submax.core.tuning import tuning
 from submax.geometry.metrics import DISTANCES
 from submax.geometry.similarity import similarity
 from submax.objectives import (
@@ -29,7 +30,6 @@ from submax.objectives import (
     Redundancy,
     Revenue,
 )
-from submax.core.tuning import tuning
 from submax.selector import SubsetSelector
 from submax.solver import cover, maximize
 from submax.solver.names import ALGORITHMS

@@ -6,6 +6,7 @@ import sys
 from typing import Any
 
 from submax.cli import INTERRUPTED
+from submax.core.progress import stderr_is_terminal
 from submax.files.notes import listening, note
 from submax.files.spelling import option
 from submax.files.writing import write_delimited
@@ -25,7 +26,7 @@ def select(args: argparse.Namespace) -> int:
         if not args.quiet:
             print(text, file=sys.stderr)
 
-    delivery = choose(Options.of(args.input, given), tell, progress=not args.quiet and sys.stderr.isatty())
+    delivery = choose(Options.of(args.input, given), tell, progress=not args.quiet and stderr_is_terminal())
     result = delivery.choice.result
     has_file = args.output not in (None, *delivery.unwritten) and not delivery.failure
     with listening(tell):

@@ -99,6 +99,10 @@ class Tuning:
 
     # Matrix-free objectives. Their work is in nanoseconds of one core.
     stored_entries: float = 1e8  # `from_features` builds a matrix of up to this many entries.
+    cell_items: int = 4096  # From this many items, and
+    cell_pass_work: float = 3e8  # this much work, a pass sorts them into cells and skips distant ones.
+    cell_size: int = 256
+    slab_bytes: int = 2**27  # Of the items that a pass makes ready at a time.
     cheap_pass_work: float = 6e9  # Up to this, every cycle makes the pass over all pairs that proves a bound.
     default_pass_work: float = 9e10  # Up to this, the last cycle makes it even without a time limit.
     quick_value_work: float = 1.5e9  # Valuing a selection is worth waiting for after a stop.

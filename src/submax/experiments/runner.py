@@ -1,7 +1,6 @@
 """Running the panels on every core, with what an earlier attempt finished taken from its journal."""
 
 import itertools
-import sys
 import time
 from collections.abc import Iterator, Sequence
 from concurrent.futures import BrokenExecutor
@@ -16,7 +15,7 @@ from joblib import Parallel, delayed
 from submax.algorithms import Algorithm, ParSSP
 from submax.constraints.limits import Limits
 from submax.core.machine import available_memory
-from submax.core.progress import Progress
+from submax.core.progress import Progress, stderr_is_terminal
 from submax.experiments import own, plan
 from submax.experiments.applications import Applications
 from submax.experiments.comparison import measure
@@ -122,7 +121,7 @@ class Runner:
 
     def run(self) -> None:
         waiting = [job for job, key in self._keys.items() if key not in self._journal.runs]
-        pause = 0.1 if sys.stderr.isatty() else 10.0  # A log gets a line now and then.
+        pause = 0.1 if stderr_is_terminal() else 10.0  # A log gets a line now and then.
         total = len(self._keys)
         with Progress(
             total=total, initial=total - len(waiting), unit="run", mininterval=pause, miniters=1, smoothing=0

@@ -1,7 +1,6 @@
 """Stopping a run from outside, by the clock or by Ctrl-C, and showing how it is going."""
 
 import math
-import sys
 import threading
 import time
 from collections.abc import Callable, Iterator

@@ -8,8 +8,8 @@ import numpy as np
 from submax.core.arrays import frozen, mask_of
 from submax.core.checks import Floats, Items
 from submax.core.machine import available_memory
-from submax.core.tuning import tuning
 from submax.core.rounding import Measure
+from submax.core.tuning import tuning
 from submax.geometry.metrics import COMPLEMENT, COST
 from submax.geometry.passes.pairs import LocalPairs, Pairs
 from submax.geometry.passes.watch import Watch
