@@ -40,10 +40,11 @@ def test_on_whole_sets(problem: Problem, sets: list[Candidate]) -> None:
 def contradiction_of(problem: Problem, seen: list[Candidate], measure: Measure) -> str | None:
     """Whether a feasible set that was `seen` is one that the bound rules out. `measure` is of the answer."""
     claims, highest = problem.claims, best_of(seen).value
-    for items in (problem.optional(found.items) for found in seen if problem.limits.systems):
-        claims.has_stated_k &= len(items) <= claims.most_items
-        if problem.has_all_items and len(refused := np.setdiff1d(items, problem.items)):
-            claims.refused_item = int(refused[0])
+    if problem.limits.systems and problem.has_all_items:
+        for items in (problem.optional(found.items) for found in seen):
+            claims.has_stated_k &= len(items) <= claims.most_items
+            if len(refused := np.setdiff1d(items, problem.items)):
+                claims.refused_item = int(refused[0])
     if highest - measure.error <= (bound := claims.bound):
         return None
     if not problem.is_compiled:

@@ -45,6 +45,8 @@ class Plan:
 
     def anneals(self, number: int) -> bool:
         """Whether the try of this number does. A method that keeps winning gets all tries, for a while."""
+        if "annealing" in tuning().skipped:
+            return False
         return self._lead > 0 if abs(self._lead) >= 1 else number % 2 == 1
 
     def end(self, length: float, before: float, values: list[float]) -> None:
