@@ -15,7 +15,7 @@ from submax.core.blas import spread_products
 from submax.core.jit import kernel, lean
 from submax.core.threads import runs
 from submax.geometry.distances import for_kernels
-from submax.geometry.metrics import COMPLEMENT, COST, EUCLIDEAN, EXPONENTIAL, JACCARD
+from submax.geometry.metrics import COMPLEMENT, COST, EUCLIDEAN, EXPONENTIAL, JACCARD, SQUARED
 from submax.geometry.service import Service
 from submax.geometry.space import (
     BEYOND_PRODUCTS,
@@ -30,6 +30,7 @@ from submax.geometry.table import Array, Features, Places, inner_products, shrin
 
 TILE = 512
 _DOUBTFUL_IN_SINGLE = 2.0**-6
+_AT_ONCE = EUCLIDEAN, SQUARED  # These are the gap or its root, so the first step finishes them.
 _MARK = -1.0  # In place of a doubtful entry.
 
 
@@ -95,7 +96,7 @@ class Tiles:
             if left is right:  # Often no other pair is doubtful, and a first run then has less to compile.
                 doubtful -= int(np.count_nonzero(tile.diagonal() == _MARK))
                 np.fill_diagonal(tile, 0)
-            if self.kind == EUCLIDEAN and not doubtful:
+            if self.kind in _AT_ONCE and not doubtful:
                 return tile
         is_dense = isinstance(left.points, np.ndarray) and isinstance(right.points, np.ndarray)
         a, b = (for_kernels(self.kind, side.rows, is_dense) for side in (left, right))
@@ -155,12 +156,18 @@ def _from_products(
 def _finish(
     kind: int, tile: Array, left: Any, right: Any, left_sizes: Array, right_sizes: Array, scale: float
 ) -> None:
-    """Measure the doubtful pairs, and turn the gaps of the others into distances."""
+    """Turn gaps into distances, and measure the doubtful pairs."""
+    is_gap, width = kind not in _AT_ONCE and kind not in BEYOND_PRODUCTS, unsigned(tile.shape[1])
     for i in range(unsigned(tile.shape[0])):
-        for j in range(unsigned(tile.shape[1])):
-            if tile[i, j] == _MARK:
-                tile[i, j] = scale * left.distance(kind, i, right, j)
-            elif kind != EUCLIDEAN:
-                gap = np.float64(tile[i, j])
-                span = 2 * (left_sizes[i] + right_sizes[j]) - gap
-                tile[i, j] = from_sums(kind, gap, span, left.blanks[i], right.blanks[j])
+        row, size, blank, doubtful = tile[i], left_sizes[i], left.blanks[i], False
+        if is_gap:
+            for j in range(width):
+                gap = np.float64(row[j])
+                distance = from_sums(kind, gap, 2 * (size + right_sizes[j]) - gap, blank, right.blanks[j])
+                row[j] = gap if gap == _MARK else distance
+        for j in range(width):  # This vectorises, and spares most rows the slow loop.
+            doubtful |= row[j] == _MARK
+        if doubtful:
+            for j in range(width):
+                if row[j] == _MARK:
+                    row[j] = scale * left.distance(kind, i, right, j)
