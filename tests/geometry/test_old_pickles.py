@@ -9,7 +9,6 @@ import pytest
 from scipy.spatial.distance import cdist
 
 import submax as sm
-from submax.geometry.passes import pairs
 
 STORED = lzma.decompress((Path(__file__).parent / "a2d3be9" / "used.pickle.xz").read_bytes())
 
@@ -20,9 +19,9 @@ def test_the_file_holds_what_a_run_leaves():
 
 
 @pytest.mark.parametrize("name", ["square", "to", "sparse"])
-def test_an_objective_is_solved_with_its_old_cells(name, monkeypatch):
-    monkeypatch.setattr(pairs, "_WORTH_CELLS", 8)
-    monkeypatch.setattr(pairs, "_WORK_FOR_CELLS", 0)
+def test_an_objective_is_solved_with_its_old_cells(name, tune):
+    tune(cell_items=8)
+    tune(cell_pass_work=0)
     stored = pickle.loads(STORED)
     points, objective = stored["points"], stored[name]
     distances = cdist(points[:70], points[70:]) if name == "to" else cdist(points, points)

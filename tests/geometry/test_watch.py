@@ -18,7 +18,7 @@ POINTS = np.random.default_rng(0).normal(size=(N, WIDTH))
 
 
 @pytest.fixture
-def stretches(monkeypatch):
+def stretches(monkeypatch, tune):
     """The rows that were prepared, the points placed and the panels searched, from each look to the next."""
     done = [{"rows": 0, "points": 0, "panels": 0}]
 
@@ -39,8 +39,8 @@ def stretches(monkeypatch):
     monkeypatch.setattr(dense, "_STEP_ENTRIES", 1)
     monkeypatch.setattr(cells, "_BATCH", 100)
     monkeypatch.setattr("submax.geometry.passes.gaps._BLOCK_ENTRIES", 100 * WIDTH)
-    monkeypatch.setattr(pairs, "_WORTH_CELLS", 0)
-    monkeypatch.setattr(pairs, "_WORK_FOR_CELLS", 0)
+    tune(cell_items=0)
+    tune(cell_pass_work=0)
     return done
 
 

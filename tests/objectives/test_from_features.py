@@ -82,16 +82,9 @@ def value_by(services, objective):
 
 
 @pytest.fixture
-def large(monkeypatch, tune):
+def large(tune):
     """Takes the paths of large inputs: no matrix, cells, and several slabs of items."""
-    tune(stored_entries=0)
-    for name, value in (
-        ("_WORTH_CELLS", 8),
-        ("_WORK_FOR_CELLS", 0),
-        ("_CELL_SIZE", 8),
-        ("_SLAB_BYTES", 20_000),
-    ):
-        monkeypatch.setattr(pairs, name, value)
+    tune(stored_entries=0, cell_items=8, cell_pass_work=0, cell_size=8, slab_bytes=20_000)
 
 
 @pytest.fixture

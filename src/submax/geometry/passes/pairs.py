@@ -11,6 +11,7 @@ import numpy as np
 from submax.core.checks import Floats, Items
 from submax.core.machine import require_memory
 from submax.core.threads import runs
+from submax.core.tuning import tuning
 from submax.geometry.passes.dense import Frame
 from submax.geometry.passes.gaps import Cells, Points, make_cells
 from submax.geometry.passes.scanner import Entries, Scanner, Side
@@ -21,11 +22,8 @@ from submax.geometry.table import Array, Features, Places
 
 T = TypeVar("T")
 
-_SLAB_BYTES = 2**27  # Of the items that are made ready at a time.
 _POINT_ENTRIES = 2**21  # In one block of `over_points`.
-_MOST_CELLS, _CELL_SIZE = 2048, 256
-_WORTH_CELLS = 4096  # Items. Fewer fill so few panels that each spans many cells.
-_WORK_FOR_CELLS = 3e8  # Of a whole pass, in nanoseconds.
+_MOST_CELLS = 2048
 
 
 class Pairs(ABC):
@@ -161,7 +159,7 @@ class LocalPairs(Pairs):
         cells = self._cells_for(len(items), watch)
         order = np.arange(len(items)) if cells is None else np.argsort(cells.item_homes[items], kind="stable")
         column_side = self._column_side(columns, cells)
-        slabs = runs(len(items), max(_SLAB_BYTES // (8 * self.space.width + 64), 1))
+        slabs = runs(len(items), max(tuning().slab_bytes // (8 * self.space.width + 64), 1))
         for number, slab in enumerate(slabs):
             positions = items[order[slab]]
             item_side = Side(self.items.table, positions, positions, cells and cells.item_homes[positions])
@@ -196,11 +194,11 @@ class LocalPairs(Pairs):
 
     def _cells_for(self, items: int, watch: Watch) -> Cells | None:
         work = self.n * self.width * self.pair_work() if self.frame else 0
-        if self.frame is None or items < _WORTH_CELLS or work < _WORK_FOR_CELLS:
+        if self.frame is None or items < tuning().cell_items or work < tuning().cell_pass_work:
             return None
         if self._cells is None:  # Threads that race make the same ones.
             fewer = min(self.n, self.width)
-            count = max(min(2 * math.isqrt(fewer), fewer // _CELL_SIZE, _MOST_CELLS), 1)
+            count = max(min(2 * math.isqrt(fewer), fewer // tuning().cell_size, _MOST_CELLS), 1)
             columns = None if self.is_square else self._points(of_items=False)
             self._cells = make_cells(count, self._points(of_items=True), columns, watch)
         return self._cells

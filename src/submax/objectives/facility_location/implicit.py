@@ -56,6 +56,8 @@ class ImplicitService(BestService):
     def measure(self, items: Items) -> Measure:
         if (known := self._measures.get(_key(items))) is not None:
             return known
+        if len(items) == self.n and self.demand.pairs.is_square:  # Each serves itself, which spares a pass.
+            return self.demand.measure(np.zeros(self.n))
         return self._remember(items, self.demand.measure(self.demand.assign(items, Watch()).distances))
 
     def _remember(self, items: Items, measure: Measure) -> Measure:

@@ -9,9 +9,10 @@ from submax.core.checks import Floats, Items
 from submax.core.machine import require_memory
 from submax.core.rounding import ROUNDOFF, Measure
 from submax.core.tuning import tuning
+from submax.geometry.metrics import COST
 from submax.geometry.passes.scanner import Entries
 from submax.geometry.passes.watch import Watch
-from submax.geometry.service import COST, distances_at, served_at_most
+from submax.geometry.service import distances_at, served_at_most
 from submax.objectives.facility_location.centres import advantages
 from submax.objectives.facility_location.demand import Assignment, Demand, sample_columns
 from submax.objectives.facility_location.stand_in import Floors, stand_in_term
