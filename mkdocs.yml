@@ -45,6 +45,7 @@ nav:
       - reference/choosing.md
       - reference/objectives.md
       - reference/minimums.md
+      - reference/stopping.md
       - reference/large-data.md
       - reference/streams.md
       - reference/similarity.md

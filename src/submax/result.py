@@ -110,7 +110,7 @@ class Result(_Stored):
     Attributes:
         selected: Distinct items, always feasible: the included ones, then the rest in the order that they were
             taken, or by falling gain where "auto" improved on greedy. "auto" returns no item whose removal
-            loses nothing, unless it is required.
+            loses nothing, unless it is required or was drawn at random after a stop.
         value: f(`selected`), in double precision.
         upper_bound: Proven: no feasible set is worth more. None without a bound.
         gap: 1 − `value` / `upper_bound`. If the bound is not positive, as for a cost, it is relative to the
@@ -120,17 +120,17 @@ class Result(_Stored):
             it.
         rounds: Batches of evaluations that had to follow one another.
         queries: For a `Function`, the sets that it received, the certificate's included. For a built-in
-            objective, the gains and values computed; its certificate reads the data directly, and does not
-            count.
+            objective, the gains and values computed; its certificate and random selections read the data
+            directly, and do not count.
         algorithm: What ran.
         status: "optimal" (the gap is at most 1e-9), "gap", "finished", "time_limit", "max_queries" or
             "interrupted". The result in an `EvaluationError` has "failed".
         seconds: How long it took.
         baseline: The mean value of random selections that fill the same limits, or without limits take each
-            item by a coin. It is an estimate, from draws that do not depend on `seed`. None with
+            item by a coin. It is an estimate, from few draws if the run was cut short. None with
             `certify=False`, and for a `Function`.
         is_cost: Whether the value, the bound and the baseline are minus a cost, as for `Medoids`.
-        note: What else a reader must know: why there is no bound, or that the figures refer to a neighbour
+        note: What else a reader must know: why there is no bound, that the selection is random, or that the figures refer to a neighbour
             graph.
         assumptions: The promises of yours that the bound, the guarantee and the status "optimal" rest on: some of
             "submodular", "monotone" and "independence system". Built-in objectives and limits need none.

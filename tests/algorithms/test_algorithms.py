@@ -59,7 +59,7 @@ def test_a_batched_function_receives_the_reported_rounds_and_queries(algorithm, 
         recorder = Recorder(formula)
         result = sm.maximize(sm.Function(recorder, 14, batched=True), constraint, algorithm=algorithm)
         assert (recorder.calls, len(recorder.sets)) == (result.rounds, result.queries)
-        assert len(set(recorder.sets)) == len(recorder.sets)
+        assert len(set(recorder.sets)) == len(recorder.sets) - (algorithm == "auto")  # It tests for noise.
 
 
 @pytest.mark.parametrize("name", sorted(ALGORITHMS.keys() - {"auto"}))

@@ -16,4 +16,5 @@ def test_a_task_that_dask_gives_up_on_names_the_setting_and_keeps_the_best_resul
         pytest.raises(sm.EvaluationError, match=r"worker died .*allowed-failures") as caught,
     ):
         sm.maximize(function, sm.Cardinality(3), algorithm="greedy", executor=client)
-    assert caught.value.result.value == max(cut([item]) for item in range(40))
+    result = caught.value.result
+    assert len(result.selected) == 3 and result.value == cut(result.selected)

@@ -34,7 +34,7 @@ def test_own_algorithms_get_true_counts_or_none():
 
     table = compare(CUT, SIZE, [best_pair, wrapped, unseen, "greedy"], seeds=2)
     assert table.loc["best_pair", ["rounds", "queries"]].tolist() == [4, 23]
-    assert table.loc["wrapped", ["rounds", "queries"]].tolist() == [4, 1 + 20 + 19 + 18 + 17]
+    assert table.loc["wrapped", ["rounds", "queries"]].tolist() == [4, 2 + 20 + 19 + 18 + 17]
     assert table.loc["wrapped", "value"] == pytest.approx(table.loc["greedy", "value"])
     assert table.loc["unseen", ["rounds", "queries"]].isna().all()
 

@@ -308,9 +308,13 @@ def test_a_stop_at_any_point_leaves_a_true_result(cramped, monkeypatch):
     best = sm.maximize(objective, size).value
     for checks in (1, 3, 10, 30, 60, 100, 200, 300, 500, 900):
         countdown = iter(range(checks, -(10**9), -1))
-        monkeypatch.setattr(Control, "seconds_left", lambda self, left=countdown: 1e3 * next(left))
-        result = sm.maximize(objective, size)
-        assert len(result.selected) <= 5 and result.value == objective.value(result.selected)
+        monkeypatch.setattr(
+            Control,
+            "seconds_left",
+            lambda self, left=countdown: 1e3 * next(left) if self.has_time_limit else 1e9,
+        )
+        result = sm.maximize(objective, size, time_limit=1e3)
+        assert len(result.selected) == 5 and result.value == objective.value(result.selected)
         assert result.upper_bound is None or result.upper_bound >= best
 
 

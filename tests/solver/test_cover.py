@@ -130,7 +130,7 @@ def test_a_run_that_is_cut_short_still_reaches_the_target(monkeypatch):
     assert all(
         cap - 12 <= result.queries <= cap for cap, result in zip((1, 2, 70, 150, 400), results, strict=True)
     )
-    assert results[2].cost < costs.sum() / 2
+    assert len(results[2].selected) < 40
     for objective in (tags, function):
         for checks in (0, 1, 2, 3, 5, 8, 13, 30, 90, 300):
             countdown = iter(range(checks, -(10**9), -1))

@@ -4,7 +4,7 @@ import math
 import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import AbstractContextManager, ExitStack, contextmanager
 from typing import NamedTuple
 
 import numpy as np
@@ -112,10 +112,14 @@ class Control:
         finally:
             self._in_user_code = False
 
+    def catching_interrupts(self) -> AbstractContextManager[None]:
+        """A first Ctrl-C then only stops the run."""
+        return catching_interrupts(self._on_interrupt)
+
     def supervise(self, task: Callable[[], None], *, calls_user_code: bool) -> None:
         """Run `task` while watching the clock and Ctrl-C."""
         with ExitStack() as stack:
-            stack.enter_context(catching_interrupts(self._on_interrupt))
+            stack.enter_context(self.catching_interrupts())
             if self.is_watched:
                 self._start_monitor(stack)
             # A user's code may be tied to its thread. Kernels are not, and would hold up the signal handler.

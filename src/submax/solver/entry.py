@@ -62,9 +62,9 @@ def maximize(
         certify: Whether to report `upper_bound` and `gap`. "auto" needs its bound, and takes as long without.
         gap: "auto" stops once it has proven a gap this small: 0.01 asks for 99% of the optimum.
         time_limit: Seconds. A ceiling for every algorithm, which "auto" uses up unless the gap closes. It cannot
-            cut short a first compilation, one call of your function, or the passes that prepare the data. Under any
-            limit but 0, "auto" may take 20 ms for a first answer.
-        max_queries: The run ends after this many evaluations, with the best feasible set among them.
+            cut short a first compilation, one call of your function, or the passes that prepare the data. However short
+            it is, the answer fills the limits, if need be with random items.
+        max_queries: The run ends after this many evaluations, with a full selection.
         progress: Whether to show the value, the bound and the gap on standard error.
 
     Raises:
@@ -146,7 +146,7 @@ def cover(
 ) -> CoverResult:
     """Choose a cheap set of items whose value reaches a target, and bound the least possible cost.
 
-    A run that is cut short still reaches the target, if need be with all the items.
+    A run that is cut short still reaches the target, if need be with random items.
 
     Args:
         objective: It must be known to be monotone.

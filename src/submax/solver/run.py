@@ -102,6 +102,7 @@ class Run(ABC, Generic[R]):
     def _finish(self) -> R:
         publish(self.control.trace)
         self.control.raise_any_error()
-        result = self.result()
+        with nullcontext() if self.is_brief() else self.control.catching_interrupts():
+            result = self.result()
         self.control.raise_any_error()
         return result

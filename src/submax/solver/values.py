@@ -1,6 +1,5 @@
 """How a run values selections outside its search: random ones before it, and the last ones after a stop."""
 
-from contextlib import suppress
 from typing import Protocol
 
 from submax.core.checks import Items
@@ -11,6 +10,8 @@ from submax.objectives.custom.function import EvaluationError
 from submax.runtime.candidate import Candidate
 from submax.runtime.control import Control, Reserve, Stopped
 from submax.runtime.problem import Problem
+
+_UNWANTED = ("interrupted", "failed")  # After these, nobody wants to wait for further calls.
 
 
 class Values(Protocol):
@@ -66,18 +67,20 @@ class FunctionValues:
         return None if value is None else Candidate(items, value)
 
     def late(self, items: Items) -> Candidate | None:
-        ledger, patience = self._ledger, tuning().quick_call_seconds
+        ledger, reason, numbers = self._ledger, self._control.reason, tuning()
         if (known := self.known(items)) is not None or self._has_failed or not ledger.queries_left:
             return known
-        is_unwanted = self._control.reason in ("interrupted", "failed")
-        if is_unwanted and (ledger.seconds_a_call > patience or not ledger.has_values):
+        if not ledger.has_values:  # A result needs one, however long that takes.
+            return None if reason in _UNWANTED else Candidate(items, ledger.measure(items).value)
+        if reason in _UNWANTED and ledger.seconds_a_call > numbers.quick_call_seconds:
             return None
-        self._has_failed = True
-        with suppress(Stopped, *([EvaluationError] if ledger.has_values else [])):
-            found = Candidate(items, ledger.value_now(items, 2 * patience if is_unwanted else None))
-            self._has_failed = False
-            return found
-        return None
+        # The workers may be busy with abandoned calls, or stuck for good.
+        seconds = None if reason == "max_queries" else numbers.overtime_seconds + 3 * ledger.seconds_a_call
+        try:
+            return Candidate(items, ledger.value_now(items, seconds))
+        except (Stopped, EvaluationError):
+            self._has_failed = True
+            return None
 
     def measure(self, items: Items) -> Measure:
         return self._ledger.measure(items)

@@ -26,7 +26,7 @@ class EvaluationError(ValueError):
 
     Examples:
         >>> try:
-        ...     sm.maximize(sm.Function(lambda items: 1 / len(items), 9), sm.Cardinality(4))
+        ...     sm.maximize(sm.Function(lambda items: items.max(), 9), sm.Cardinality(4))
         ... except sm.EvaluationError as error:
         ...     len(error.items), len(error.result.selected)
         (0, 4)

@@ -83,9 +83,15 @@ def _least_change(problem: Problem, rows: IntegerRows, seconds: float) -> str:
         if not limit.is_minimum and len(uses := rows.matrix[[row]].data):
             steps[row], reach[row] = np.median(uses), reach[row] + np.sort(uses)[::-1][:needed].sum()
     # The variables are the items, how far each limit moves, and whether it does.
-    eye, one_more_limit = sparse.eye_array(count), float((reach / steps).sum()) + 1
+    eye, one_more_limit = sparse.eye_array(count), 2 * float((reach / steps).sum()) + 1
+    # Among equal changes, lowering a minimum comes before raising a limit, and an earlier one before a later.
+    ties = (
+        1
+        + 0.01 * np.array([not limit.is_minimum for limit in rows.limits])
+        + 0.005 * np.arange(count) / count
+    )
     status, x = minimize(
-        np.concatenate((np.zeros(items), 1 / steps, np.full(count, one_more_limit))),
+        np.concatenate((np.zeros(items), ties / steps, np.full(count, one_more_limit))),
         sparse.block_array(
             [[rows.matrix, -eye, None], [None, eye, sparse.diags_array(-reach)]], format="csr"
         ),
