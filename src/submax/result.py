@@ -130,8 +130,8 @@ class Result(_Stored):
             item by a coin. It is an estimate, from few draws if the run was cut short. None with
             `certify=False`, and for a `Function`.
         is_cost: Whether the value, the bound and the baseline are minus a cost, as for `Medoids`.
-        note: What else a reader must know: why there is no bound, that the selection is random, or that the figures refer to a neighbour
-            graph.
+        note: What else a reader must know: why there is no bound, that the selection is random, or that the
+            figures refer to a neighbour graph.
         assumptions: The promises of yours that the bound, the guarantee and the status "optimal" rest on: some of
             "submodular", "monotone" and "independence system". Built-in objectives and limits need none.
 

@@ -50,7 +50,7 @@ def test_ctrl_c_ends_the_comparison():
 
     with pytest.raises(KeyboardInterrupt):
         compare(sm.Function(fn, 20), SIZE, [sm.Greedy(None)])
-    assert len(calls) == 30
+    assert 30 <= len(calls) < 50  # The run fills up its answer, and no other run begins.
 
 
 @pytest.mark.parametrize(

@@ -53,11 +53,15 @@ def assert_is_a_full_answer(result, limits):
     assert result.baseline is None or result.value >= result.baseline
 
 
-def stop_after(checks, monkeypatch):
+def stop_after(checks, monkeypatch, real=Control.seconds_left):
+    """A run with this time limit then ends after so many looks at the clock."""
     countdown = itertools.count(checks, -1)
-    monkeypatch.setattr(
-        Control, "seconds_left", lambda self: 1e3 * next(countdown) if self.has_time_limit else 1e9
-    )
+
+    def seconds_left(control):
+        return 1e3 * next(countdown) if 1e5 < (left := real(control)) < 1e7 else left
+
+    monkeypatch.setattr(Control, "seconds_left", seconds_left)
+    return 1e6
 
 
 @pytest.mark.parametrize("objective", ["stored", "matrix-free", "function"], indirect=True)
@@ -76,9 +80,9 @@ def test_a_run_without_time_returns_a_good_random_selection_and_says_so(objectiv
 def test_a_stop_at_any_point_leaves_a_full_answer(objective, algorithm, name, monkeypatch, tune):
     tune(first_answer_seconds=0)
     for checks in (1, 2, 3, 5, 8, 13, 21, 34, 55):
-        stop_after(checks, monkeypatch)
+        limit = stop_after(checks, monkeypatch)
         assert_is_a_full_answer(
-            sm.maximize(objective, LIMITS[name], algorithm=algorithm, time_limit=1), LIMITS[name]
+            sm.maximize(objective, LIMITS[name], algorithm=algorithm, time_limit=limit), LIMITS[name]
         )
 
 

@@ -114,10 +114,10 @@ class Covering(Run[CoverResult]):
     def _fill_up(self) -> list[str]:
         """Reach the level with random items, and return a note if the search added nothing to them."""
         problem, incumbent, strategy = self.problem, self.incumbent, self._strategy
-        everything, partial, searched = incumbent.best, incumbent.partial, None
+        everything, partial = incumbent.best, incumbent.partial
         if partial is not None and len(problem.optional(partial)):
-            searched = strategy.offer_filled(self._floor.filled(partial))
-        is_random = strategy.offer_filled(self._floor.filled(problem.include))
-        if incumbent.best is everything and len(everything.items) == len(problem.allowed):
-            return [ALL_ITEMS]
-        return [ONLY_RANDOM] if is_random and not searched else []
+            found = self._floor.filled(partial)
+            if found is not None and strategy.offer_filled(found):
+                return []
+        strategy.offer_filled(self._floor.filled(problem.include))
+        return [ALL_ITEMS if incumbent.best is everything else ONLY_RANDOM]

@@ -92,6 +92,7 @@ class CoverFloor:
 
     def __init__(self, problem: Problem, control: Control, values: Values, level: float, seed: int) -> None:
         self._problem, self._control, self._values, self._level = problem, control, values, level
+        self._has_time = overtime(control)
         self._order = np.random.default_rng([1, seed]).permutation(problem.items)
         self._sizes = [1 << power for power in range((len(self._order) - 1).bit_length())]
 
@@ -101,12 +102,12 @@ class CoverFloor:
 
     def filled(self, partial: Items) -> Candidate | None:
         """`partial` and the fewest further items that are found to reach the level, with their value."""
-        order, has_time = self._order[~np.isin(self._order, partial)], overtime(self._control)
+        order = self._order[~np.isin(self._order, partial)]
         short, enough, found = 0, len(order), None
         while short + 1 < enough:  # Sizes double until one is enough, and then the range is halved.
             size = max(2 * short, 1) if 2 * short < enough else (short + enough) // 2
             items = np.concatenate((partial, order[:size]))
-            valued = self._values.known(items) or (self._values.late(items) if has_time() else None)
+            valued = self._values.known(items) or (self._values.late(items) if self._has_time() else None)
             if valued is None:
                 break
             if valued.value >= self._level:

@@ -5,6 +5,7 @@ import math
 import numpy as np
 
 from submax.core.checks import Items
+from submax.core.tuning import tuning
 from submax.runtime.candidate import Candidate
 from submax.runtime.control import Control, Reserve
 from submax.runtime.problem import Problem
@@ -49,8 +50,9 @@ class Incumbent:
         self._best = lean
 
     def complete(self) -> None:
-        """There is nothing left to fill up, so no time or query need be kept for that."""
-        self.is_complete, self.partial, self._control.reserve = True, None, Reserve()
+        """There is nothing left to fill up, so the run need keep back only the time to put its answer in order."""
+        self.is_complete, self.partial = True, None
+        self._control.reserve = Reserve(seconds=min(self._control.reserve.seconds, tuning().overtime_seconds))
 
     def _rank(self, items: Items, reached: float) -> tuple[bool, int, float]:
         """Among equal values: adding nothing to the user's start, then fewer items, then more to spare."""

@@ -38,7 +38,9 @@ class BuiltInValues:
         if self._problem.is_implicit and self._control.has_time_limit:  # It takes a pass, and is remembered.
             began = self._control.elapsed()
             self._problem.settle(sets[0])
-            self._control.reserve = Reserve(seconds=self._control.elapsed() - began)
+            # The end takes a few more such passes. But this one may have included their compilation.
+            seconds = min(3 * (self._control.elapsed() - began), max(self._control.seconds_left(), 0.0) / 5)
+            self._control.reserve = Reserve(seconds=seconds)
 
     def known(self, items: Items) -> None:
         return None
