@@ -138,7 +138,7 @@ def double_greedy(f: Oracle, items: Items, rng: np.random.Generator) -> Selectio
     return lower
 
 
-class Step(NamedTuple):
+class UsmStep(NamedTuple):
     """A way for ParSKP to solve its unconstrained problems. Both take its ε first."""
 
     run: Callable[[float, Items, Branch], Candidate]
@@ -150,10 +150,10 @@ def _on_one_branch(step: Callable[..., Selection], epsilon: float, items: Items,
 
 
 STEPS = {
-    "random": Step(partial(_on_one_branch, random_set), lambda epsilon: 1 / 4),
-    "double-greedy": Step(partial(_on_one_branch, double_greedy), lambda epsilon: 1 / 2),
+    "random": UsmStep(partial(_on_one_branch, random_set), lambda epsilon: 1 / 4),
+    "double-greedy": UsmStep(partial(_on_one_branch, double_greedy), lambda epsilon: 1 / 2),
     # Its last start is the random set.
-    "constant-round": Step(
+    "constant-round": UsmStep(
         lambda epsilon, items, branch: USM(epsilon).among(items, branch),
         lambda epsilon: max(1 / 2 - epsilon, 1 / 4),
     ),

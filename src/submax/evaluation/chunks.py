@@ -83,7 +83,7 @@ def _goes_set_by_set(part: Objective) -> bool:
     return values_sets_singly(part) if settings is None else not settings.batched
 
 
-class Pace:
+class ChunkSizer:
     """Sizes chunks so that cheap evaluations travel in bulk, and dear ones alone."""
 
     def __init__(self, parts: Sequence[Objective], width: int, *, journalled: bool) -> None:

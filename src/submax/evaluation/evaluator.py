@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from submax.core.batches import SetBatch
 from submax.core.checks import Floats, Items
 from submax.core.rounding import ROUNDOFF, Measure, has_cancelled
-from submax.evaluation.chunks import Chunk, Pace, Reply
+from submax.evaluation.chunks import Chunk, ChunkSizer, Reply
 from submax.evaluation.journal import Journal
 from submax.evaluation.resources import Resources, is_dask_client
 from submax.evaluation.set_by_set import SetBySet
@@ -82,10 +82,10 @@ class Evaluator:
         """Started by the first evaluation, which a complete journal makes needless."""
         parts, executor = self._parts, self._executor
         width = 1 if self.takes_whole_rounds else self.width
-        pace = Pace(parts, width, journalled=bool(self._journals))
+        sizer = ChunkSizer(parts, width, journalled=bool(self._journals))
         transport: Transport
         if executor is None and width == 1:
-            return CallingThread(parts, pace)
+            return CallingThread(parts, sizer)
         if executor is None:
             transport = ThreadTransport(parts, width)
         elif is_dask_client(executor):
@@ -94,7 +94,7 @@ class Evaluator:
             transport = DaskTransport(executor, parts)
         else:
             transport = ExecutorTransport(executor, parts)
-        return Pool(transport, width, pace, self._record if self._journals else None)
+        return Pool(transport, width, sizer, self._record if self._journals else None)
 
     def fill(self, sets: SetBatch, out: Floats, control: Control, *, is_repeat: bool = False) -> None:
         """Write each set's value. After a stop or an error, those that were not finished are left as they are.

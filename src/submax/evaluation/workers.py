@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import Future
 from typing import Protocol
 
-from submax.evaluation.chunks import Chunk, Pace, PackedError, Reply, evaluate
+from submax.evaluation.chunks import Chunk, ChunkSizer, PackedError, Reply, evaluate
 from submax.objectives.base import Objective
 from submax.objectives.custom.function import EvaluationError
 from submax.runtime.control import Control, Stopped
@@ -30,14 +30,14 @@ class Transport(Protocol):
 class _Backlog:
     """What is left of a round to hand out."""
 
-    def __init__(self, whole: Chunk, pace: Pace) -> None:
-        self._pace, self._total = pace, len(whole.sets)
+    def __init__(self, whole: Chunk, sizer: ChunkSizer) -> None:
+        self._sizer, self._total = sizer, len(whole.sets)
         self._whole, self._spans, self.left = whole, [(0, self._total)], self._total
         self.is_quick = False  # Whether this round's latest chunk was.
 
     def take(self) -> Chunk:
         start, stop = self._spans.pop()
-        end = min(start + self._pace.size(self._total, self.left), stop)
+        end = min(start + self._sizer.size(self._total, self.left), stop)
         if end < stop:
             self._spans.append((end, stop))
         self.left -= end - start
@@ -47,7 +47,7 @@ class _Backlog:
         """Take back what the worker did not get to."""
         done = 0
         if reply is not None:
-            self._pace.learn(reply)
+            self._sizer.learn(reply)
             self.is_quick = reply.seconds < _GRACE / 2
             chunk.values[:], done = reply.values, reply.done
         if done < len(chunk.sets):
@@ -56,18 +56,18 @@ class _Backlog:
 
 
 class CallingThread:
-    def __init__(self, parts: Sequence[Objective], pace: Pace) -> None:
-        self._parts, self._pace = parts, pace
+    def __init__(self, parts: Sequence[Objective], sizer: ChunkSizer) -> None:
+        self._parts, self._sizer = parts, sizer
 
     def run(self, whole: Chunk, control: Control, receive: Receiver) -> None:
         """Fill in `whole`, passing each reply to `receive`."""
-        backlog = _Backlog(whole, self._pace)
+        backlog = _Backlog(whole, self._sizer)
         while backlog.left:
             if control.stopped():
                 raise Stopped
             chunk = backlog.take()
             with control.interruptible():
-                reply = evaluate(self._parts, chunk, min(self._pace.seconds, control.seconds_left()))
+                reply = evaluate(self._parts, chunk, min(self._sizer.seconds, control.seconds_left()))
             receive(chunk, reply)
             backlog.settle(chunk, reply)
             _raise_failure(reply, control)
@@ -79,15 +79,15 @@ class CallingThread:
 class Pool:
     """`late` gets the replies that arrive after the run has given up on them. Without it they are cancelled."""
 
-    def __init__(self, transport: Transport, width: int, pace: Pace, late: Receiver | None) -> None:
-        self._transport, self._width, self._pace, self._late = transport, width, pace, late
+    def __init__(self, transport: Transport, width: int, sizer: ChunkSizer, late: Receiver | None) -> None:
+        self._transport, self._width, self._sizer, self._late = transport, width, sizer, late
         self._running: dict[Future[Reply | None], Chunk] = {}
         self._finished: queue.SimpleQueue[Future[Reply | None]] = queue.SimpleQueue()
         self._has_value = False
 
     def run(self, whole: Chunk, control: Control, receive: Receiver) -> None:
         """Fill in `whole`, passing each reply to `receive`."""
-        backlog = _Backlog(whole, self._pace)
+        backlog = _Backlog(whole, self._sizer)
         try:
             while backlog.left or self._running:
                 # A result needs one value, so the clock does not abandon the very first evaluations.
@@ -117,7 +117,7 @@ class Pool:
         while backlog.left and len(self._running) < most and not control.stopped():
             chunk = backlog.take()
             try:
-                future = self._transport.submit(chunk, self._pace.seconds)
+                future = self._transport.submit(chunk, self._sizer.seconds)
             except (RuntimeError, OSError) as error:
                 raise _breakdown(error, "takes no more work", control) from error
             self._running[future] = chunk

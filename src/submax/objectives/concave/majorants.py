@@ -35,7 +35,7 @@ Mask: TypeAlias = NDArray[np.bool_]
 _LEAST_KNEE = 1e-280
 
 
-class _Tangents(Majorant):
+class _CurveTangents(Majorant):
     """Subgradient steps on each column's c, in proportion to the column's own scale."""
 
     _knees: Floats
@@ -76,7 +76,7 @@ class _Tangents(Majorant):
         return float((scales * self._direction * pull).sum())
 
 
-class CappedTangents(_Tangents):
+class CappedTangents(_CurveTangents):
     """For min(t, cap) the knee is the cap, and λ runs from 0 to 1. This is the linear program's dual."""
 
     def __init__(self, matrix: Matrix, weights: Floats, caps: Floats, totals: Floats, focus: Focus) -> None:
@@ -107,7 +107,7 @@ class CappedTangents(_Tangents):
         self._slopes = np.minimum(np.maximum(self._slopes - step * self._direction, 0), self._most)
 
 
-class SmoothTangents(_Tangents):
+class SmoothTangents(_CurveTangents):
     """The knees move, starting from the incumbent's totals."""
 
     def __init__(self, matrix: Matrix, weights: Floats, curve: int, totals: Floats, focus: Focus) -> None:

@@ -25,7 +25,7 @@ def pair_majorants(matrix: Matrix, diagonal: Floats, focus: Focus) -> list[Major
         affordable = tuning().pair_core
     # Pairs add to the penalty, so leaving out those of unlikely items keeps a bound valid.
     core = np.sort(focus.promise[: int(min(affordable, max(focus.rivals, 200)))])
-    tangents = _Tangents(matrix, diagonal, core, focus)
+    tangents = _PairTangents(matrix, diagonal, core, focus)
     if isinstance(matrix, Dense):
         few = (
             len(core) <= tuning().dense_pair_items
@@ -63,12 +63,12 @@ class _OfPairs(Majorant):
         block = _off_diagonal(self._matrix, core)
         if (fit := fitted_shifts(block, (pull - self._diagonal)[core], work, focus.stopped)) is None:
             return None
-        tangents = _Tangents(self._matrix, self._diagonal, core, focus)
+        tangents = _PairTangents(self._matrix, self._diagonal, core, focus)
         tangents.start(block, *fit)
         return tangents
 
 
-class _Tangents(_OfPairs):
+class _PairTangents(_OfPairs):
     """If Q = S + diag(δ) is positive semidefinite, −xᵀQx ≤ yᵀQy − 2yᵀQx for any y. And Σ δ·x² is linear in x."""
 
     def __init__(self, matrix: Matrix, diagonal: Floats, core: Items, focus: Focus) -> None:
