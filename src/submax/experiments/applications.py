@@ -41,36 +41,6 @@ class Application:
         return Cardinality(size)
 
 
-def movie_recommendation(movies: Movies, count: int | None = None) -> Application:
-    """All the movies, or `count` random ones."""
-    kept = _sample(len(movies.ratings), count)
-    vectors, ratings, genres = movies.vectors[kept], movies.ratings[kept], [movies.genres[i] for i in kept]
-    return Application(
-        "movies",
-        movies.source,
-        GraphCut(similarity(vectors, metric="exponential", decay=2)),
-        _with_mean_one(10 - ratings),
-        lambda size: Quotas(genres, MOVIES_PER_GENRE) & Cardinality(size),
-        # Rounded, since a factorisation does not repeat to the last bit.
-        _digest(vectors.round(3) + 0.0, ratings, np.array(["|".join(own) for own in genres])),
-    )
-
-
-def image_summarization(pictures: Pictures, count: int | None = None, classes: int = 10) -> Application:
-    """All the images of the first `classes` classes, or `count` random ones."""
-    kept = np.flatnonzero(np.isin(pictures.classes, CLASSES[:classes]))
-    kept = kept[_sample(len(kept), count)]
-    pixels, labels = pictures.pixels[kept], pictures.classes[kept]
-    return Application(
-        "images",
-        pictures.source,
-        FacilityLocation(similarity(pixels, metric="cosine"), redundancy=1 / max(len(kept), 1)),
-        _with_mean_one(pixels.std(axis=1)),
-        lambda size: Quotas(labels, IMAGES_PER_CLASS) & Cardinality(size),
-        _digest(pixels, labels),
-    )
-
-
 def revenue_maximization(network: Network, products: int = 1) -> Application:
     weights = network.weights
     product, node = np.divmod(np.arange(products * weights.shape[0]), weights.shape[0])
@@ -95,10 +65,35 @@ class Applications:
             )
 
     def movies(self, count: int | None = None) -> Application:
-        return movie_recommendation(self._movies, count)
+        """Movie recommendation, on all the movies or on `count` random ones."""
+        movies = self._movies
+        kept = _sample(len(movies.ratings), count)
+        vectors, ratings = movies.vectors[kept], movies.ratings[kept]
+        genres = [movies.genres[i] for i in kept]
+        return Application(
+            "movies",
+            movies.source,
+            GraphCut(similarity(vectors, metric="exponential", decay=2)),
+            _with_mean_one(10 - ratings),
+            lambda size: Quotas(genres, MOVIES_PER_GENRE) & Cardinality(size),
+            # Rounded, since a factorisation does not repeat to the last bit.
+            _digest(vectors.round(3) + 0.0, ratings, np.array(["|".join(own) for own in genres])),
+        )
 
     def images(self, count: int | None = 1000, classes: int = 10) -> Application:
-        return image_summarization(self._pictures, count, classes)
+        """Image summarization, on all the images of the first `classes` classes or on `count` random ones."""
+        pictures = self._pictures
+        kept = np.flatnonzero(np.isin(pictures.classes, CLASSES[:classes]))
+        kept = kept[_sample(len(kept), count)]
+        pixels, labels = pictures.pixels[kept], pictures.classes[kept]
+        return Application(
+            "images",
+            pictures.source,
+            FacilityLocation(similarity(pixels, metric="cosine"), redundancy=1 / max(len(kept), 1)),
+            _with_mean_one(pixels.std(axis=1)),
+            lambda size: Quotas(labels, IMAGES_PER_CLASS) & Cardinality(size),
+            _digest(pixels, labels),
+        )
 
     def revenue(self, *, small: bool = False, products: int = 1) -> Application:
         """On the paper's network for budgets, or on its `small` one for k-systems."""

@@ -16,7 +16,9 @@ _NO_RECORD = re.compile(r"\s*(```\w*\s*)?")
 
 
 def read_json_lines(text: Text, *, decimal: str | None = None) -> Table:
-    _refuse_too_many_lines(text)
+    # Too many rows are refused before any is parsed. An object that starts a line, without indentation, is a row.
+    unindented = text.data.count(b"\n{") + text.data.startswith(b"{")
+    sizes.require_at_most(unindented, sizes.MOST_ITEMS, "rows", text.name)
     numbers: list[int] = []
     spellings: dict[str, list[str]] = {}  # The keys that differ only in letter case.
     records = []
@@ -39,13 +41,6 @@ def read_json_lines(text: Text, *, decimal: str | None = None) -> Table:
         raise ValueError(f"{text.name} has no rows of data")
     columns = {name: object_column([record.get(name) for record in records]) for name in names.values()}
     return Table(text.name, columns, np.array(numbers), Style(decimal=decimal))
-
-
-def _refuse_too_many_lines(text: Text) -> None:
-    """Before any is parsed. An object that starts a line, without indentation, is a row."""
-    sizes.require_at_most(
-        text.data.count(b"\n{") + text.data.startswith(b"{"), sizes.MOST_ITEMS, "rows", text.name
-    )
 
 
 def _records(text: Text) -> Iterator[tuple[int, Any]]:

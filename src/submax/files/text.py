@@ -113,8 +113,9 @@ def _detect_encoding(data: bytes, name: str) -> str:
         note_default(f"{place}: not UTF-8, so read as Windows-1252, giving {quoted(western)}", "encoding")
         return "cp1252"
     # By chance, many pairs of bytes in the code pages of East Asia are UTF-8 too.
-    faulty = _undecodable(data)
-    sound = len(data) - faulty - len(data.decode("utf-8", "ignore").encode("ascii", "ignore"))
+    readable = data.decode("utf-8", "ignore")
+    faulty = len(data) - len(readable.encode())
+    sound = len(data) - faulty - len(readable.encode("ascii", "ignore"))
     if sound > faulty * (10 if any(_decodes(data, page) for page in _DOUBLE_BYTE_PAGES) else 1):
         raise ValueError(
             f"{place}: a byte here is not UTF-8, unlike the rest; retype it and save as UTF-8, "
@@ -142,10 +143,6 @@ def _decodes(data: bytes, encoding: str) -> bool:
     except UnicodeDecodeError:
         return False
     return True
-
-
-def _undecodable(data: bytes) -> int:
-    return len(data) - len(data.decode("utf-8", "ignore").encode())
 
 
 def _word_at(data: bytes, position: int) -> bytes:

@@ -39,12 +39,8 @@ class ScoreSum(Term):
         self.n, self._scores = len(scores), frozen(scores)
 
     @functools.cached_property
-    def _is_monotone(self) -> bool:
-        return bool(self._scores.min(initial=0) >= 0)
-
-    @property
     def monotone(self) -> bool:
-        return self._is_monotone
+        return bool(self._scores.min(initial=0) >= 0)
 
     def value(self, items: Items) -> float:
         return math.fsum(self._scores[items].tolist())

@@ -22,8 +22,6 @@ from submax.sharded.shard import Formula
 from submax.solver.entry import improve
 
 _OBJECTIVES = ("facility_location", "graph_cut")
-# By default. A penalty for redundancy needs the similarities of all pairs in a shard.
-_SHARD_ROWS, _SHARD_ROWS_WITH_PAIRS = 25_000, 10_000
 
 
 def maximize_sharded(
@@ -87,7 +85,7 @@ def maximize_sharded(
     merged = None
     if has_pairs or shards is not None or sample is not None or n == 0:
         formula = Formula(n, is_cut, penalty, metric, service.decay, None if client is None else 1)
-        merged = _merged(features, formula, constraint, shards, sample, seed, client)
+        merged = Merge(features, formula, constraint, shards, sample, seed, client).result()
     if merged is not None and (has_pairs or n == 0):
         note = "there is no bound: a penalty on pairs is solved in shards" if certify and has_pairs else None
         return replace(merged, seconds=time.perf_counter() - start, note=note)
@@ -107,30 +105,6 @@ def maximize_sharded(
         queries=result.queries + (merged.queries if merged else 0),
         algorithm="sharded",
         seconds=time.perf_counter() - start,
-    )
-
-
-def _merged(
-    features: Any,
-    formula: Formula,
-    constraint: Constraint,
-    shards: int | None,
-    sample: int | None,
-    seed: int,
-    client: Any,
-) -> Result:
-    if shards is None:
-        shards = max(
-            1, math.ceil(formula.n / (_SHARD_ROWS_WITH_PAIRS if formula.redundancy else _SHARD_ROWS))
-        )
-    shards = min(as_count(shards, "shards", least=1), max(formula.n, 1))
-    sample = None if sample is None else as_count(sample, "sample", least=1)
-    merge = Merge(features, formula, constraint, shards, sample, seed, client)
-    finalists = merge.finalists()
-    values = merge.values(finalists)
-    best = finalists[int(values.argmax())]
-    return Result(
-        best, float(values.max()), None, None, None, merge.rounds, merge.queries, "sharded", "finished", 0.0
     )
 
 

@@ -8,10 +8,13 @@ import numpy as np
 
 from submax.constraints.base import Constraint, restricted
 from submax.constraints.limits import Limits
-from submax.core.checks import Floats, Items
+from submax.core.checks import Floats, Items, as_count
+from submax.result import Result
 from submax.sharded.shard import DENSE_ENTRIES, Formula, NumberedRows, Picks, solve
 
 _LEAST_SAMPLE, _SAMPLE_FOR_EACH_PICK = 2000, 40
+# By default. A penalty for redundancy needs the similarities of all pairs in a shard.
+_SHARD_ROWS, _SHARD_ROWS_WITH_PAIRS = 25_000, 10_000
 
 
 class Merge:
@@ -22,17 +25,27 @@ class Merge:
         features: Any,
         formula: Formula,
         constraint: Constraint,
-        shards: int,
+        shards: int | None,
         sample: int | None,
         seed: int,
         client: Any,
     ) -> None:
         self._features, self._formula, self._constraint = features, formula, constraint
-        self._shards, self._sample, self._seed, self._client = shards, sample, seed, client
-        self._n, self._rng = formula.n, np.random.default_rng(seed)
-        self._shard_rows = math.ceil(self._n / shards)
+        self._n, self._seed, self._rng, self._client = formula.n, seed, np.random.default_rng(seed), client
+        if shards is None:
+            rows = _SHARD_ROWS_WITH_PAIRS if formula.redundancy else _SHARD_ROWS
+            shards = max(1, math.ceil(self._n / rows))
+        self._shards = min(as_count(shards, "shards", least=1), max(self._n, 1))
+        self._sample = None if sample is None else as_count(sample, "sample", least=1)
+        self._shard_rows = math.ceil(self._n / self._shards)
         self._limits = Limits(constraint, self._n)
         self.rounds = self.queries = 0
+
+    def result(self) -> Result:
+        finalists = self.finalists()
+        values = self.values(finalists)
+        best, value = finalists[int(values.argmax())], float(values.max())
+        return Result(best, value, None, None, None, self.rounds, self.queries, "sharded", "finished", 0.0)
 
     def finalists(self) -> list[Items]:
         """The last merge's set, and the sets that went into it."""

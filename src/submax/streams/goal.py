@@ -14,6 +14,7 @@ from submax.constraints import Cardinality, Constraint, Knapsack
 from submax.constraints.quotas import QuotasOnAPart
 from submax.core.checks import Floats, Items
 from submax.core.matrices import as_matrix
+from submax.core.threads import runs
 from submax.geometry.similarity import similarity
 from submax.geometry.table import unit_rows
 from submax.objectives import LogDeterminant, Modular, Objective, Redundancy
@@ -94,10 +95,8 @@ class Goal:
         if self.compares_candidates and self.metric != "precomputed" and not callable(self.objective):
             batch = batch.first(2)  # Any finite rows have similarities, so only the settings can be wrong.
         step = _BLOCK if self.compares_candidates else len(batch)
-        for start in range(0, len(batch), step):
-            block = (
-                batch if step >= len(batch) else batch.take(np.arange(start, min(start + step, len(batch))))
-            )
+        for span in runs(len(batch), step):
+            block = batch if step >= len(batch) else batch.take(np.arange(span.start, span.stop))
             self.among(block, batch.first(1), 1)
 
     def mean_similarities(self, rows: Rows, sample: Rows) -> Floats:
@@ -136,11 +135,10 @@ class Goal:
             return
         if places is None:
             places = np.arange(0, len(rows := rows.first(_BLOCK)), 2)[-10:]
-        part = rows.take(places)
-        alone = self.among(part, part, 1).value(range(len(part))) if len(part) else None
-        if alone is not None and not math.isclose(
-            alone, self.among(rows, rows, 1).value(places), rel_tol=1e-5
-        ):
+        if not len(part := rows.take(places)):
+            return
+        alone = self.among(part, part, 1).value(range(len(part)))
+        if not math.isclose(alone, self.among(rows, rows, 1).value(places), rel_tol=1e-5):
             raise ValueError(
                 "on a stream, a function's objective must value a set by its own rows alone, but this one depends on "
                 'the others too; use objective="facility_location", "medoids" or "graph_cut", which are estimated'

@@ -9,7 +9,7 @@ import numpy as np
 from submax.algorithms.base import ForKnapsack, WithEpsilon
 from submax.algorithms.known import known_at
 from submax.algorithms.rand_batch import accepting_all, rand_batch
-from submax.algorithms.usm import random_set
+from submax.algorithms.usm import STEPS
 from submax.core.checks import Items
 from submax.runtime.branch import Branch
 from submax.runtime.candidate import Candidate, best_of
@@ -45,11 +45,9 @@ class ParKnapsack(WithEpsilon, ForKnapsack):
         runs = len(thresholds) * repetitions
         branch.require_room(runs, f"{runs:,} parallel runs")
         tasks = [partial(self._above, float(threshold), sample) for threshold in thresholds]
-        found = branch.parallel([partial(self._unconstrained, small), *tasks * repetitions], droppable=True)
+        unconstrained = partial(STEPS["random"].run, epsilon, small)
+        found = branch.parallel([unconstrained, *tasks * repetitions], droppable=True)
         return best_of([branch.best_single(), *found])
-
-    def _unconstrained(self, items: Items, branch: Branch) -> Candidate:
-        return branch.candidate(random_set(branch.oracle, items, branch.rng))
 
     def _above(self, threshold: float, items: Items, branch: Branch) -> Candidate:
         problem = branch.problem

@@ -160,7 +160,7 @@ class Volume(Term):
         self.update_cost = n * (150.0 + (row_cost(kernel.rows) if kernel.form == PRODUCT else 0))
 
     @functools.cached_property
-    def _is_monotone(self) -> bool:
+    def monotone(self) -> bool:
         """Whether every item's last pivot, its least, is 1 or more."""
         kernel, ridge, n = self._kernel, self._ridge, self.n
         if n == 0 or ridge + self._diagonal.min() < 1:
@@ -180,10 +180,6 @@ class Volume(Term):
             return np.zeros(self.n)
         factorised = factorise(self._kernel, self._ridge, None)
         return np.zeros(self.n) if factorised is None else factorised.last_pivots
-
-    @property
-    def monotone(self) -> bool:
-        return self._is_monotone
 
     def value(self, items: Items) -> float:
         return self.measure(items).value

@@ -6,7 +6,7 @@ from numpy.typing import NDArray
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
 from submax.core.jit.native import call
-from submax.objectives.terms.kernels import ADD, DERIVATIVES
+from submax.objectives.terms.kernels import DERIVATIVES, gains_in_turn
 from submax.objectives.terms.term import Term, Terms
 
 _CHEAP = (
@@ -62,10 +62,7 @@ def _fill(
 ) -> tuple[Floats, Floats]:
     """Add every item in `order`. Return what each gained then, and what each adds to all the others."""
     n = len(order)
-    gains, losses = np.zeros(n), np.zeros(n)
-    place = (state.ctypes.data, len(state), mask.ctypes.data, n, order.ctypes.data)
-    for size in range(n):
-        gains[size] = call(entry, (record, ADD, *place, size, order[size:].ctypes.data, 1, 1.0, 0))
-        mask[order[size]] = True
-    call(entry, (record, DERIVATIVES, *place, n, order.ctypes.data, n, 1.0, losses.ctypes.data))
+    gains, losses = gains_in_turn(entry, record, state, mask, order), np.zeros(n)
+    place = (state.ctypes.data, len(state), mask.ctypes.data, n, order.ctypes.data, n)
+    call(entry, (record, DERIVATIVES, *place, order.ctypes.data, n, 1.0, losses.ctypes.data))
     return gains, losses
