@@ -198,9 +198,8 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
             raise ValueError(
                 "partial_fit needs a size, a budget or per_class, or it would have to keep every row"
             )
-        return Goal(
-            self.objective, self.metric, self.decay, self.size, copy.copy(self.per_class), self.budget
-        )
+        per_class = copy.copy(self.per_class)
+        return Goal(self.objective, self.metric, self.decay, self.size, per_class, self.budget)
 
     @contextmanager
     def _undone_by_errors(self) -> Iterator[None]:
@@ -323,9 +322,8 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
 
     def _constraint(self, rows: int, y: Any, costs: Any) -> Constraint:
         self._check_columns(rows, y, costs)
-        constraint: Constraint = Cardinality(
-            max(rows, self.at_least) if self.size is None else self.size, at_least=self.at_least
-        )
+        size = max(rows, self.at_least) if self.size is None else self.size
+        constraint: Constraint = Cardinality(size, at_least=self.at_least)
         if self.budget is not None:
             constraint &= Knapsack(costs, self.budget)
         if self.per_class is not None or self.per_class_at_least is not None:

@@ -16,12 +16,10 @@ ONLY_MATROIDS = (
 
 
 def completed(branch: Branch, found: Candidate) -> Candidate:
-    if (
-        not branch.problem.limits.has_minimums
-        or not (chosen := branch.problem.select(found.items)).is_short()
-    ):
+    problem = branch.problem
+    if not (problem.limits.has_minimums and (chosen := problem.select(found.items)).is_short()):
         return found
-    top_up(branch.oracle, chosen, branch.problem.items)
+    top_up(branch.oracle, chosen, problem.items)
     return branch.candidate(chosen)
 
 

@@ -32,9 +32,8 @@ def descend(branch: Branch, epsilon: float, fanout: int | None) -> Candidate:
 
     def by(costs: Floats, branch: Branch) -> Candidate:
         problem, chosen = branch.problem, branch.oracle.empty()
-        _descend(
-            branch.oracle, chosen, problem.items, costs, rule, known_at(chosen, problem.singles), branch.rng
-        )
+        known = known_at(chosen, problem.singles)
+        _descend(branch.oracle, chosen, problem.items, costs, rule, known, branch.rng)
         return branch.candidate(chosen)
 
     ways = [*rankings(branch.problem), *_by_plan(branch, epsilon)]

@@ -64,16 +64,9 @@ class Greedy(Algorithm):
 
     def _by(self, costs: Floats, branch: Branch) -> Candidate:
         problem, chosen = branch.problem, branch.problem.root.clone()
-        batch, gains = min(int(self.batch or problem.n), problem.n), problem.singles[problem.items]
-        gained = lazy_greedy(
-            branch.oracle,
-            chosen,
-            problem.items,
-            gains,
-            costs,
-            np.zeros(problem.n),
-            batch if batch > 1 else None,
-        )
+        batch = min(int(self.batch or problem.n), problem.n)
+        items, floors, several = problem.items, np.zeros(problem.n), batch if batch > 1 else None
+        gained = lazy_greedy(branch.oracle, chosen, items, problem.singles[items], costs, floors, several)
         if problem.limits.has_minimums:
             gained += top_up(branch.oracle, chosen, problem.items)
         found = branch.grown(chosen, gained)
@@ -130,11 +123,8 @@ def lazy_greedy(
 
 @kernel
 def _densities(items: Items, gains: Floats, costs: Floats, chosen_size: int) -> tuple[Floats, Items, Items]:
-    keys, heap, fresh_at = (
-        np.empty(len(items)),
-        np.empty(len(items), np.int64),
-        np.empty(len(costs), np.int64),
-    )
+    keys, heap = np.empty(len(items)), np.empty(len(items), np.int64)
+    fresh_at = np.empty(len(costs), np.int64)
     for i, item in enumerate(items):
         keys[i], heap[i], fresh_at[item] = gains[i] / costs[item], item, chosen_size
     heapify(keys, heap, len(heap))

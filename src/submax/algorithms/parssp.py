@@ -85,21 +85,14 @@ class ParSSP(WithEpsilon, ForKSystem):
         problem, epsilon = branch.problem, self.epsilon
         levels = math.log(epsilon / problem.r) / math.log1p(-epsilon)
         patience = math.ceil((levels + 2) / epsilon**2)
-        rule = Rule(
-            epsilon,
-            patience,
-            self._accept(problem),
-            widest_fanout(self.fanout, branch),
-            not self.as_published,
-        )
+        fanout = widest_fanout(self.fanout, branch)
+        rule = Rule(epsilon, patience, self._accept(problem), fanout, not self.as_published)
         chosen, items, ones = branch.oracle.empty(), problem.items, np.ones(problem.n)
         known, top = known_at(chosen, problem.singles), float(problem.singles.max())
         for level in range(math.ceil(levels) + 1):
             if branch.control.stopped():
                 break
             threshold = top * (1 - epsilon) ** level
-            considered, left = rand_batch(
-                branch.oracle, chosen, items, ones, threshold, rule, known, branch.rng
-            )
-            items = np.setdiff1d(items, np.concatenate((considered, left)), assume_unique=True)
+            settled = rand_batch(branch.oracle, chosen, items, ones, threshold, rule, known, branch.rng)
+            items = np.setdiff1d(items, np.concatenate(settled), assume_unique=True)
         return best_of([branch.candidate(chosen), branch.best_single()])

@@ -34,9 +34,8 @@ def run(args: argparse.Namespace) -> int:
     from submax.core.jit.cache.folders import writable_folder
     from submax.core.machine import available_threads
 
-    workers = (
-        min(available_threads(), 4) if args.workers is None else as_count(args.workers, "--workers", least=1)
-    )
+    workers = min(available_threads(), 4) if args.workers is None else args.workers
+    as_count(workers, "--workers", least=1)
     if unknown := [part for part in args.parts if part not in PARTS]:
         raise ValueError(f"there is no part {unknown[0]!r}; the parts are {', '.join(PARTS)}")
     if (folder := writable_folder()) is None:

@@ -44,22 +44,17 @@ def _place_depots(out: Path) -> None:
     with replace_atomically(table) as temporary:
         towns.to_csv(temporary, index=False)
     print(f"Placing {_DEPOTS} depots among 400 made-up towns, so that people have the least way to go.\n")
-    best, greedy = (
-        sm.select(table, size=_DEPOTS, weight="people", algorithm=name) for name in ("auto", "greedy")
-    )
+    best = sm.select(table, size=_DEPOTS, weight="people")
+    greedy = sm.select(table, size=_DEPOTS, weight="people", algorithm="greedy")
     assert isinstance(best.result, sm.Result) and isinstance(greedy.result, sm.Result)
     found = uninterrupted(best.result)
     assert found.baseline is not None and found.gap is not None
-    for name, value in (
-        ("random", found.baseline),
-        ("greedy", uninterrupted(greedy.result).value),
-        ("auto", found.value),
-    ):
+    values = {"random": found.baseline, "greedy": uninterrupted(greedy.result).value, "auto": found.value}
+    for name, value in values.items():
         print(f"  {name:<10}{-value / towns['people'].sum():.0f} km a person")
     best.report(report)
-    print(
-        f"\nAt most {percent(round(found.gap, 9), up=True)} more could be saved, proven. Wrote {table} and {report}\n"
-    )
+    saving = percent(round(found.gap, 9), up=True)
+    print(f"\nAt most {saving} more could be saved, proven. Wrote {table} and {report}\n")
 
 
 def _summarise_digits(out: Path) -> None:
@@ -88,9 +83,8 @@ def _summarise_digits(out: Path) -> None:
         for name in ("greedy", parallel, "auto"):
             result = uninterrupted(sm.maximize(objective, constraint, algorithm=name))
             assert result.gap is not None
-            figures = (
-                f"{len(result.selected):>7}{result.value:>10.2f}{result.rounds:>9,}{result.queries:>10,}"
-            )
+            counts = f"{result.rounds:>9,}{result.queries:>10,}"
+            figures = f"{len(result.selected):>7}{result.value:>10.2f}{counts}"
             print(f"  {name:<10}{figures}   at least {percent(1 - result.gap)}, proven", flush=True)
         summaries[title] = result
 
@@ -112,9 +106,8 @@ def _draw(path: Path, images: Any, labels: Any, summaries: dict[str, Any]) -> No
     panels = figure.subfigures(len(summaries), squeeze=False).flat
     for panel, (title, result) in zip(panels, summaries.items(), strict=True):
         proof = f"at least {percent(1 - result.gap)} of the optimum, proven"
-        panel.suptitle(
-            f"{title}: {len(result.selected)} of {len(images):,} images, {proof}", x=0.005, ha="left"
-        )
+        heading = f"{title}: {len(result.selected)} of {len(images):,} images, {proof}"
+        panel.suptitle(heading, x=0.005, ha="left")
         cells = panel.subplots(1, columns)
         for cell in cells:
             cell.set_axis_off()

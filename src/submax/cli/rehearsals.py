@@ -37,6 +37,7 @@ from submax.solver.names import ALGORITHMS
 _N = 600  # Enough for the kernels that only pay on larger matrices.
 _TYPES = (np.float32, np.float64)
 _SIMILARITIES = ("cosine", "exponential", "jaccard")
+_DISTANCES = tuple(name for name in DISTANCES if name != "haversine")
 
 
 def _features(n: int, width: int = 8) -> Iterator[Any]:
@@ -109,10 +110,9 @@ def _algorithms() -> None:
         maximize(GraphCut(matrix[:40, :40]), Cardinality(30), algorithm=settings)
     # With so little time it starts from a sample.
     _until_compiled(partial(maximize, FacilityLocation(matrix), Cardinality(20), time_limit=1e-3))
+    coverage, costs = Coverage(matrix.sign()), np.linspace(1, 2, _N)
     for share, seconds in itertools.product((1.0, 0.8), (None, 0.3)):
-        _until_compiled(
-            partial(cover, Coverage(matrix.sign()), np.linspace(1, 2, _N), share=share, time_limit=seconds)
-        )
+        _until_compiled(partial(cover, coverage, costs, share=share, time_limit=seconds))
 
 
 def _streams() -> None:
@@ -122,15 +122,11 @@ def _streams() -> None:
 def _similarities() -> None:
     for features, metric, neighbors in itertools.product(_features(4 * _N), _SIMILARITIES, (None, 5)):
         similarity(features, metric=metric, neighbors=neighbors)
-    for features, metric in itertools.product(_features(_N), _distances()):
+    for features, metric in itertools.product(_features(_N), _DISTANCES):
         Medoids.from_features(features, metric=metric)
 
 
-def _distances() -> list[str]:
-    return [name for name in DISTANCES if name != "haversine"]
-
-
-def _unstored(build: Callable[..., Objective], metrics: list[str]) -> None:
+def _unstored(build: Callable[..., Objective], metrics: tuple[str, ...]) -> None:
     n = math.isqrt(int(tuning().stored_entries)) + 1
     for features, metric, weights in itertools.product(_features(n, 4), metrics, (None, np.ones(n))):
         maximize(build(features, metric=metric, weights=weights), Cardinality(3), gap=0.2)
@@ -149,8 +145,8 @@ PARTS: dict[str, Callable[[], None]] = {
     "Revenue": partial(_stored, Revenue),
     "similarity": _similarities,
     "partial_fit": _streams,
-    "FacilityLocation.from_features": partial(_unstored, FacilityLocation.from_features, list(_SIMILARITIES)),
-    "Medoids.from_features": partial(_unstored, Medoids.from_features, _distances()),
+    "FacilityLocation.from_features": partial(_unstored, FacilityLocation.from_features, _SIMILARITIES),
+    "Medoids.from_features": partial(_unstored, Medoids.from_features, _DISTANCES),
 }
 
 

@@ -74,9 +74,8 @@ def run(args: argparse.Namespace) -> int:
     for name in dict.fromkeys(args.algorithm):
         rows = findings.summary[findings.summary["algorithm"] == name]
         print(f"\n{name}: value as a share of the best mean" if len(rows) else f"\n{name} finished no run")
-        for (experiment, application), shares in rows.groupby(["experiment", "application"], sort=False)[
-            "utility"
-        ]:
+        utilities = rows.groupby(["experiment", "application"], sort=False)["utility"]
+        for (experiment, application), shares in utilities:
             print(f"  {f'{experiment}, {application}':<30}{shares.min():.1%} to {shares.max():.1%}")
     if args.quick:
         print("\nA quick run only shows that everything works: its instances are not the paper's.")

@@ -2,6 +2,7 @@
 
 import argparse
 import math
+from functools import partial
 from typing import Any
 
 from submax.catalog import OBJECTIVES, hyphenated
@@ -36,9 +37,8 @@ def add_parser(subparsers: Any) -> None:
         help="a table (.csv, .tsv, .xlsx, .parquet, .jsonl), an array (.npy, .npz, .mtx), a folder of images or "
         "an edge list; text may be gzipped",
     )
-    _add_limits(
-        parser.add_argument_group("limits (those on costs, groups and items may be repeated)").add_argument
-    )
+    limits = parser.add_argument_group("limits (those on costs, groups and items may be repeated)")
+    _add_limits(limits.add_argument)
     _add_objective(parser.add_argument_group("what makes a selection good").add_argument)
     _add_output(parser.add_argument_group("output").add_argument)
     _add_solver(parser.add_argument_group("solving").add_argument)
@@ -52,27 +52,24 @@ def run(args: argparse.Namespace) -> int:
 
 
 def _add_limits(add: Any) -> None:
-    repeated = {"action": "append", "default": []}
-    by_group = {"action": _AppendToGroup, "default": []}
+    repeated = partial(add, action="append", default=[])
+    by_group = partial(add, action=_AppendToGroup, default=[])
     add("--size", metavar="K", type=_size, help="choose at most K items, or a share such as 5%%")
     add("--exactly", metavar="K", type=_size, help="choose exactly so many")
     add("--cover", metavar="SHARE", help="choose the fewest, or cheapest, that reach a share such as 95%%")
-    add(
-        "--cost",
-        metavar="COLUMN",
-        help="each item's cost; a text costs its characters, or give 'words'",
-        **repeated,
+    repeated(
+        "--cost", metavar="COLUMN", help="each item's cost; a text costs its characters, or give 'words'"
     )
-    add("--budget", metavar="B", help="the most that the costs may add up to", **repeated)
-    add("--group", metavar="COLUMN", help="the column with each item's labels, such as A or A|B", **repeated)
-    add("--per-group", metavar="Q", help="at most Q items of a group; or by label: 'A=3,B=5,*=8'", **by_group)
-    add("--at-least", metavar="Q", help="at least Q items of a group, written in the same way", **by_group)
-    add("--include", metavar="ID,...", help="items that must be chosen; @FILE has one a line", **repeated)
-    add("--exclude", metavar="ID,...", help="items that must not be chosen", **repeated)
+    repeated("--budget", metavar="B", help="the most that the costs may add up to")
+    repeated("--group", metavar="COLUMN", help="the column with each item's labels, such as A or A|B")
+    by_group("--per-group", metavar="Q", help="at most Q items of a group; or by label: 'A=3,B=5,*=8'")
+    by_group("--at-least", metavar="Q", help="at least Q items of a group, written in the same way")
+    repeated("--include", metavar="ID,...", help="items that must be chosen; @FILE has one a line")
+    repeated("--exclude", metavar="ID,...", help="items that must not be chosen")
 
 
 def _add_objective(add: Any) -> None:
-    repeated = {"action": "append", "default": []}
+    repeated = partial(add, action="append", default=[])
     add(
         "--objective",
         type=hyphenated,
@@ -82,7 +79,7 @@ def _add_objective(add: Any) -> None:
     )
     add("--features", metavar="A,B,...", help="the columns that describe an item; patterns like 'f*' work")
     add("--ignore", metavar="A,B,...", help="columns to leave out of the default features")
-    add("--text", metavar="COLUMN", help="compare items by this text; repeatable", **repeated)
+    repeated("--text", metavar="COLUMN", help="compare items by this text; repeatable")
     add("--query", metavar="TEXT", help="favour items whose text is relevant to this")
     add("--sets", metavar="COLUMN", help="cover the members of these sets, whether words or numbers")
     add("--distances", metavar="FROM,TO,DISTANCE", help="each row is a pair; choose among FROM to serve TO")
@@ -97,8 +94,8 @@ def _add_objective(add: Any) -> None:
     add("--neighbors", type=_count, metavar="N", help="a graph of N nearest, which figures then refer to")
     add("--sample", type=_count, metavar="N", help="measure closeness to only N random items")
     add("--redundancy", type=_amount, metavar="R", help="the penalty on similarity among the chosen")
-    add("--score", metavar="COLUMN", help="also favour items with a high number here; repeatable", **repeated)
-    add("--penalty", metavar="COLUMN", help="the same for a low number", **repeated)
+    repeated("--score", metavar="COLUMN", help="also favour items with a high number here; repeatable")
+    repeated("--penalty", metavar="COLUMN", help="the same for a low number")
     add("--score-weight", type=_amount, metavar="W", help="add W times the chosen scores to the value")
 
 

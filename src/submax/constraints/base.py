@@ -27,11 +27,8 @@ class Constraint:
     def k(self) -> int | None:
         """A k for which this is a k-system, or None if it includes a knapsack or a minimum."""
         rules = self._rules()
-        return (
-            None
-            if any(isinstance(rule, BudgetRule | LeastSizeRule | MinimumRule) for rule in rules)
-            else system_k(rules)
-        )
+        is_system = not any(isinstance(rule, BudgetRule | LeastSizeRule | MinimumRule) for rule in rules)
+        return system_k(rules) if is_system else None
 
     def _rules(self) -> Sequence[Rule]:
         raise TypeError(f"constraint is a {type(self).__name__}; write your own as an IndependenceSystem")

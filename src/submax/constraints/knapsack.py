@@ -33,15 +33,5 @@ class Knapsack(Intersection):
         with np.errstate(over="ignore"):
             units = np.ldexp(self.costs, 60 - exponent) if self.budget > 0 else self.costs > 0
         description = f"Knapsack({len(units)} costs, budget={self.budget:g})"
-        super().__init__(
-            [
-                BudgetRule(
-                    description,
-                    len(units),
-                    np.minimum(units, 2.0**61).astype(np.int64),
-                    capacity,
-                    self.costs,
-                    self.budget,
-                )
-            ]
-        )
+        units = np.minimum(units, 2.0**61).astype(np.int64)
+        super().__init__([BudgetRule(description, len(units), units, capacity, self.costs, self.budget)])

@@ -48,27 +48,23 @@ class Quotas(Intersection):
             self._notice_absent(list(unknown), labels)
         # A label with room for all of its items limits nothing, and must not raise k.
         binding = np.flatnonzero(limits < np.bincount(members.indices, minlength=len(labels)))
-        description = (
-            f"Quotas({n} items in {len(labels)} groups{'' if at_least is None else ', with minimums'})"
-        )
+        minimums = "" if at_least is None else ", with minimums"
+        description = f"Quotas({n} items in {len(labels)} groups{minimums})"
         rules: list[Rule] = [
             QuotaRule(description, n, members[:, binding], limits[binding], [labels[i] for i in binding])
         ]
         if at_least is not None:
             needs, unknown = _read_counts(at_least, "at_least", labels, 0)
             if wanted := [label for label, count in unknown.items() if count]:
-                warnings.warn(
-                    f"{_no_item_has(wanted, 'at_least', labels)}. No selection can meet that", stacklevel=2
-                )
+                cause = _no_item_has(wanted, "at_least", labels)
+                warnings.warn(f"{cause}. No selection can meet that", stacklevel=2)
             needed = np.flatnonzero(needs)
-            demand = sparse.hstack(
-                [members[:, needed], sparse.csr_array((n, len(wanted)), dtype=np.int64)], format="csr"
-            )
+            absent = sparse.csr_array((n, len(wanted)), dtype=np.int64)
+            demand = sparse.hstack([members[:, needed], absent], format="csr")
             needs = np.array([*needs[needed], *(unknown[label] for label in wanted)], np.int64)
             if len(needs):
-                rules.append(
-                    MinimumRule(description, n, demand, needs, [*(labels[i] for i in needed), *wanted])
-                )
+                names = [*(labels[i] for i in needed), *wanted]
+                rules.append(MinimumRule(description, n, demand, needs, names))
         super().__init__(rules)
 
     def _notice_absent(self, keys: list[Any], labels: list[Hashable]) -> None:
@@ -134,11 +130,8 @@ def _read_counts(
         return np.full(len(labels), min(as_count(counts, name), _MOST), np.int64), {}
     given = {label: min(as_count(count, f"{name}[{label!r}]"), _MOST) for label, count in counts.items()}
     # A sample may lack a label, but text keys for numeric labels, or the reverse, can only be a slip.
-    if (
-        given
-        and labels
-        and {isinstance(key, str) for key in given}.isdisjoint(isinstance(x, str) for x in labels)
-    ):
+    keys_are_text = {isinstance(key, str) for key in given}
+    if given and labels and keys_are_text.isdisjoint(isinstance(label, str) for label in labels):
         raise ValueError(
             f"{name} has keys like {next(iter(given))!r}, but groups has labels like {labels[0]!r}; use one type"
         )

@@ -90,9 +90,7 @@ class ChunkSizer:
         self._width = width
         # A batched function may cost the same for any number of sets, so its time says nothing about size.
         self._is_batched = any(takes_batches(part) for part in parts)
-        sizes = [
-            settings.batch_size for settings in map(settings_of, parts) if settings and settings.batch_size
-        ]
+        sizes = [own.batch_size for own in map(settings_of, parts) if own and own.batch_size]
         self._limit = min(sizes, default=math.inf)
         # A journal must hear of each value at once: a kill would lose the finished part of a chunk.
         self.seconds = 0.0 if journalled and not self._is_batched else _SLICE

@@ -44,11 +44,8 @@ class SetTable:
     def _rebuild(self, first: int, room: int) -> None:
         capacity = 1 << max(room - 1, 1).bit_length()
         require_memory(40 * capacity, f"keeping the values of {room:,} sets", self._remedy)
-        keys, values, count = (
-            np.empty((capacity, 2), np.uint64),
-            np.full(capacity, np.nan),
-            self.count - first,
-        )
+        count = self.count - first
+        keys, values = np.empty((capacity, 2), np.uint64), np.full(capacity, np.nan)
         keys[:count], values[:count] = self._keys[first : self.count], self.values[first : self.count]
         self._keys, self.values, self.count = keys, values, count
         self._slots = np.full(2 * capacity, ABSENT, np.int64)

@@ -122,12 +122,10 @@ def for_the_trip_back(reply: Reply) -> Reply:
     if not isinstance(reply.error, BaseException):
         return reply
     cause = reply.error.__cause__
-    reply.error.add_note(
-        "On the worker:\n" + "".join(traceback.format_exception(cause or reply.error)).rstrip()
-    )
-    return reply._replace(
-        error=PackedError(_sendable(reply.error), None if cause is None else _sendable(cause))
-    )
+    trace = "".join(traceback.format_exception(cause or reply.error)).rstrip()
+    reply.error.add_note(f"On the worker:\n{trace}")
+    packed = PackedError(_sendable(reply.error), None if cause is None else _sendable(cause))
+    return reply._replace(error=packed)
 
 
 def _sendable(error: BaseException) -> bytes:

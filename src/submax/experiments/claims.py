@@ -84,10 +84,8 @@ def verdict(claim: Claim, ratios: pd.Series) -> str:
 
 
 def _ratios(table: pd.DataFrame, claim: Claim, subject: str) -> pd.Series:
-    ours, theirs = (
-        table[table["algorithm"] == name].set_index(["application", "limit"])
-        for name in (subject, claim.rival)
-    )
+    by_point = table.set_index(["application", "limit"])
+    ours, theirs = (by_point[by_point["algorithm"] == name] for name in (subject, claim.rival))
     if claim.measure == "value":
         return ours["value"] / theirs["value"]
     if claim.measure == "a round a query":
@@ -106,9 +104,7 @@ def _wording(claim: Claim) -> str:
 
 def _figure(claim: Claim, ratios: pd.Series) -> str:
     if claim.measure != "value":
-        return (
-            "–".join(f"{end:,.0f}" if end >= 10 else f"{end:#.2g}" for end in ratios.agg(["min", "max"]))
-            + "×"
-        )
+        ends = ratios.agg(["min", "max"])
+        return "–".join(f"{end:,.0f}" if end >= 10 else f"{end:#.2g}" for end in ends) + "×"
     ends = ratios.agg(["min", "max"] if claim.statistic == "min" else [claim.statistic])
     return " to ".join(f"{end - 1:+.1%}" for end in ends)

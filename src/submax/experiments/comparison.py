@@ -99,12 +99,10 @@ def _summarise(runs: "pd.DataFrame") -> "pd.DataFrame":
     groups = runs.groupby("algorithm", sort=False)
     means = groups[["value", "size", "rounds", "queries"]].agg(lambda column: column.mean(skipna=False))
     spreads = groups[["value", "rounds", "queries"]].agg(lambda column: column.std(skipna=False))
-    table = means.join(spreads.add_suffix("_std"))
     best = means["value"].max()
-    table = table.assign(
-        relative=means["value"] / best if best > 0 else np.nan, seconds=groups["seconds"].median()
-    )
-    return table[[*_COLUMNS, "seconds"]]
+    table = means.join(spreads.add_suffix("_std"))
+    table["relative"] = means["value"] / best if best > 0 else np.nan
+    return table[_COLUMNS].assign(seconds=groups["seconds"].median())
 
 
 def _labelled(algorithms: Any, limits: Limits) -> dict[str, Algorithm | OwnAlgorithm]:

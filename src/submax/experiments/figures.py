@@ -42,14 +42,8 @@ def draw(summary: pd.DataFrame, path: Path) -> None:
     fewest, most = summary["seeds"].agg(["min", "max"])
     figure.suptitle(f"{title}: mean and range of {most if fewest == most else f'{fewest} to {most}'} seeds")
     lines = {line.get_label(): line for axis in axes.flat for line in axis.get_lines()}
-    figure.legend(
-        list(lines.values()),
-        list(map(str, lines)),
-        loc="outside lower center",
-        ncols=4,
-        frameon=False,
-        handlelength=3.5,
-    )
+    handles, labels = list(lines.values()), list(map(str, lines))
+    figure.legend(handles, labels, loc="outside lower center", ncols=4, frameon=False, handlelength=3.5)
     _save(figure, path)
 
 
@@ -60,9 +54,8 @@ def draw_growth(growth: pd.DataFrame, path: Path) -> None:
     for column, (label, series) in zip(axes.T, SERIES.items(), strict=True):
         rows = growth[growth["series"] == label]
         ran, (colour, marker) = rows.dropna(subset="rounds"), _OWN_STYLES[label.partition(",")[0]]
-        for axis, measure, order in zip(
-            column, ("rounds", "queries"), (series.rounds, series.queries), strict=True
-        ):
+        orders = {"rounds": series.rounds, "queries": series.queries}
+        for axis, (measure, order) in zip(column, orders.items(), strict=True):
             curve = ran[f"{measure}_order"] * (ran[measure] / ran[f"{measure}_order"]).iloc[0]
             axis.plot(ran["n"], ran[measure], color=colour, marker=marker, label="measured")
             axis.plot(ran["n"], curve, color="black", linestyle="--", label=f"theorem: {order.text}")

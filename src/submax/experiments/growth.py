@@ -72,11 +72,8 @@ def _rows(
     series, spent, expected, queries = SERIES[label], 0.0, 0.0, math.inf
     for n in sizes:
         if spent + expected > MOST_SECONDS:
-            yield {
-                "series": label,
-                "n": n,
-                "note": f"not run: the series would take over {MOST_SECONDS / 60:g} minutes",
-            }
+            note = f"not run: the series would take over {MOST_SECONDS / 60:g} minutes"
+            yield {"series": label, "n": n, "note": note}
             continue
         (application, constraint), seconds = _instance(series.algorithm, n), 0.0
         runs: list[Measures] = []
@@ -85,10 +82,8 @@ def _rows(
             if key not in journal.runs:
                 if not may_start():
                     return
-                journal.add(
-                    key,
-                    measure(label, series.algorithm, application.objective, constraint, len(runs), workers),
-                )
+                run = measure(label, series.algorithm, application.objective, constraint, len(runs), workers)
+                journal.add(key, run)
             runs.append(journal.runs[key])
             seconds += runs[-1].seconds or 0.0
         means = pd.DataFrame(runs).mean()

@@ -28,9 +28,8 @@ class RunLog:
                 stored = json.loads(line)
                 if stored["format_version"] not in range(1, FORMAT_VERSION + 1):
                     raise ValueError
-                rounds, queries = (
-                    None if n is None else int(n) for n in (stored["rounds"], stored["queries"])
-                )
+                counts = stored["rounds"], stored["queries"]
+                rounds, queries = (None if count is None else int(count) for count in counts)
                 seconds = None if stored.get("seconds") is None else float(stored["seconds"])
                 measures = Measures(float(stored["value"]), int(stored["size"]), rounds, queries, seconds)
                 self.runs[stored["run"]] = measures
@@ -41,9 +40,8 @@ class RunLog:
                 ) from None
 
     def add(self, run: str, measures: Measures) -> None:
-        line = (
-            json.dumps({"format_version": FORMAT_VERSION, "run": run, **measures._asdict()}).encode() + b"\n"
-        )
+        record = {"format_version": FORMAT_VERSION, "run": run, **measures._asdict()}
+        line = json.dumps(record).encode() + b"\n"
         with self._path.open("ab") as file:
             file.truncate(self._length)
             file.write(line)

@@ -53,14 +53,13 @@ def panels(data: Applications, *, quick: bool = False) -> Iterator[Panel]:
         return limits[:2] if quick else limits
 
     baselines = {"ParKnapsack": ParKnapsack(), "SampleGreedy": SampleGreedy(), "SmkRanAcc": SmkRanAcc()}
+    algorithms = {**_PARSKP, **baselines, **_GREEDY}
     for application, budgets in (
         (data.revenue(small=quick), cut(5, 10, 20, *_LARGE_BUDGETS)),
         (images, cut(5, 10, 20, 50)),
         (movies, cut(10, 20, 50, 100, 200)),
     ):
-        yield Panel(
-            "knapsack", application, application.knapsack, budgets, {**_PARSKP, **baselines, **_GREEDY}
-        )
+        yield Panel("knapsack", application, application.knapsack, budgets, algorithms)
 
     few = data.movies(80)
     ene = {f"ENE, ε = 1/{inverse}": ENE(1 / inverse) for inverse in (10, 20, 30)}

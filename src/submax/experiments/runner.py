@@ -70,20 +70,16 @@ class Study:
     def key(self, job: Job) -> str:
         """All that the outcome depends on."""
         panel, settings = self.panels[job.panel], self.panels[job.panel].algorithms.get(job.label)
-        is_newer = (
-            panel.experiment == "k-system" and isinstance(settings, ParSSP) and not settings.as_published
-        )
-        revision = _SINCE_PRICED_QUOTAS if is_newer else REVISION
+        is_practical = isinstance(settings, ParSSP) and not settings.as_published
+        revision = _SINCE_PRICED_QUOTAS if is_practical and panel.experiment == "k-system" else REVISION
         algorithm = repr(settings) if settings else f"{job.label} {self.own[job.label].digest}"
         return f"{revision} {panel.experiment} {panel.application.digest} {job.limit} {algorithm} {job.seed}"
 
     def run(self, job: Job, threads: int) -> tuple[Job, Measures | Failure]:
         panel = self.panels[job.panel]
         objective, constraint = panel.application.objective, panel.constraint(job.limit)
-        if job.label in panel.algorithms:
-            return job, measure(
-                job.label, panel.algorithms[job.label], objective, constraint, job.seed, threads
-            )
+        if settings := panel.algorithms.get(job.label):
+            return job, measure(job.label, settings, objective, constraint, job.seed, threads)
         entrant = self.own[job.label].entrant
         if isinstance(entrant, Algorithm) and not entrant.accepts(Limits(constraint, objective.n)):
             return job, Failure(None)

@@ -44,9 +44,8 @@ def _read_archive(file: IO[bytes], source: str) -> dict[str, Column]:
     columns = {}
     try:
         with zipfile.ZipFile(file) as archive:
-            require_memory(
-                2 * sum(e.file_size for e in archive.infolist()), f"reading {source}", "use a part"
-            )
+            unpacked = sum(entry.file_size for entry in archive.infolist())
+            require_memory(2 * unpacked, f"reading {source}", "use a part")
             for entry in archive.namelist():
                 name = entry.removesuffix(".npy")
                 with archive.open(entry) as member:
@@ -59,9 +58,8 @@ def _read_archive(file: IO[bytes], source: str) -> dict[str, Column]:
 def _read_array(file: IO[bytes], source: str) -> Column:
     damaged = ValueError(f"{source} is damaged or is no NumPy array; save it again with numpy.save")
     try:
-        read_header = (
-            npy.read_array_header_1_0 if npy.read_magic(file) == (1, 0) else npy.read_array_header_2_0
-        )
+        is_first_version = npy.read_magic(file) == (1, 0)
+        read_header = npy.read_array_header_1_0 if is_first_version else npy.read_array_header_2_0
         shape, _, dtype = read_header(file)
     except _DAMAGE:
         raise damaged from None

@@ -41,12 +41,10 @@ def _kind(column: Column) -> Kind:
     cells = cells or [cell for cell in column.tolist() if not is_missing(cell)][:_SAMPLE]
     if not cells:
         return "empty"
-    widths = Counter(
-        len(bits[1]) for cell in cells if isinstance(cell, str) and (bits := BITS.fullmatch(cell))
-    )
-    if 2 * max(widths.values(), default=0) > len(cells) and (
-        widths.total() == len(cells) or min(widths) > 30
-    ):
+    matches = (BITS.fullmatch(cell) for cell in cells if isinstance(cell, str))
+    widths = Counter(len(bits[1]) for bits in matches if bits)
+    has_usual_width = 2 * max(widths.values(), default=0) > len(cells)
+    if has_usual_width and (widths.total() == len(cells) or min(widths) > 30):
         return "bits"
     if 2 * sum(not isinstance(cell, bool) and read_number(cell) is not None for cell in cells) >= len(cells):
         return "number"
@@ -67,12 +65,10 @@ def read_numbers(
     readings = [read_number(cell) for cell in cells]
     for position, cell in enumerate(cells):
         if readings[position] is None and not (gaps and is_missing(cell)):
-            fault = (
-                f"{quoted(as_text(cell))} is not a number" if as_text(cell).strip() else "the cell is empty"
-            )
-            raise ValueError(
-                f"{table.place(position, name)}: {fault}; {gap_remedy if is_missing(cell) else remedy}"
-            )
+            text = as_text(cell)
+            fault = f"{quoted(text)} is not a number" if text.strip() else "the cell is empty"
+            advice = gap_remedy if is_missing(cell) else remedy
+            raise ValueError(f"{table.place(position, name)}: {fault}; {advice}")
     found = {position: reading for position, reading in enumerate(readings) if reading}
     _require_one_unit(table, name, found)
     mark = _decimal_mark(table, name, found)
@@ -163,9 +159,8 @@ def _require_one_unit(table: Table, name: str, readings: dict[int, Reading]) -> 
         del units[""]  # A currency is often written on some amounts only.
     if len(units) > 1:
         usual = units.most_common(1)[0][0]
-        position = next(
-            p for p, reading in readings.items() if reading.unit in units and reading.unit != usual
-        )
+        others = units.keys() - {usual}
+        position = next(p for p, reading in readings.items() if reading.unit in others)
         raise ValueError(
             f"{table.place(position, name)}: {quoted(table.columns[name][position])} has another unit than "
             f"the rest ({usual or 'none'}); convert the column to one unit"

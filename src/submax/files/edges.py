@@ -70,9 +70,8 @@ def looks_like_edges(text: Text) -> bool:
         return True
     rows = [cells for _, cells in itertools.islice(_rows(text, detect_delimiter(text)), 20)]
     if header := next((cells for cells in rows if _named_columns(cells) and len(cells) <= 4), None):
-        ends = [
-            cell for index in _named_columns(header)[:2] for row in rows for cell in row[index : index + 1]
-        ]
+        places = _named_columns(header)[:2]
+        ends = [row[place] for place in places for row in rows if place < len(row)]
         return not any(re.fullmatch(r"-?[0-9]*\.[0-9]*[1-9][0-9]*", cell) for cell in ends)  # u, v of a wind.
     if not rows or not all(2 <= len(cells) <= 3 for cells in rows[:2]):
         return False

@@ -45,12 +45,11 @@ def read_frame(data: Any) -> Table:
 
 
 def as_frame(table: Table, index: Any = None) -> pd.DataFrame:
-    columns = {
-        name: column
-        if column.ndim == 1 and column.dtype.kind in "biufmM"
-        else object_column(typed_cells(table, column))
-        for name, column in table.columns.items()
-    }
+    def for_pandas(column: Column) -> Column:
+        is_native = column.ndim == 1 and column.dtype.kind in "biufmM"
+        return column if is_native else object_column(typed_cells(table, column))
+
+    columns = {name: for_pandas(column) for name, column in table.columns.items()}
     return pd.DataFrame(columns, index=index).infer_objects()
 
 
@@ -73,9 +72,8 @@ def _of_series(series: Any) -> Column:
     has_lost_digits = cells.dtype.kind == "f" and "int" in str(series.dtype).lower()  # Integers beside gaps.
     if cells.dtype.kind in "biuf" and not has_lost_digits:
         return np.asarray(cells)
-    return _of_cells(
-        list(cells) if cells.dtype == object and library_of(series) == "polars" else series.to_list()
-    )
+    holds_objects = cells.dtype == object and library_of(series) == "polars"
+    return _of_cells(list(cells) if holds_objects else series.to_list())
 
 
 def _of_cells(cells: list[Any]) -> Column:

@@ -43,9 +43,8 @@ def table_from_rows(
     sizes.require_at_most(at_least - start, sizes.MOST_ITEMS, "rows", source)
     if above := top[: start - bool(header)]:
         first = " ".join(as_text(cell) for cell in above[0][1] if _is_filled(cell))
-        note_default(
-            f"Skipped {counted(len(above), 'row')} above the table, from {quoted(first)}", "header_row"
-        )
+        skipped = counted(len(above), "row")
+        note_default(f"Skipped {skipped} above the table, from {quoted(first)}", "header_row")
 
     titles = [tidy(as_text(cell)) for cell in header] or [""] * max(len(cells) for _, cells in top)
     while header and not titles[-1] and dtype is not object:  # In text, a cell past the names has slipped.

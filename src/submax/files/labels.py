@@ -23,9 +23,8 @@ def read_labels(table: Table, name: str, *, separator: str = "|", gaps: bool = F
         text = "" if cell != cell else as_text(cell)  # NaN is how pandas leaves a cell empty.
         if text not in known:
             listed = cell if isinstance(cell, list) else _written_list(text)
-            parts = (
-                map(as_text, listed) if listed is not None else text.split(separator) if separator else [text]
-            )
+            written = text.split(separator) if separator else [text]
+            parts = written if listed is None else map(as_text, listed)
             known[text] = [label for label in map(tidy, parts) if label]
             if not known[text] and listed is None:
                 if not gaps:

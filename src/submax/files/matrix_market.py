@@ -25,11 +25,8 @@ def read_matrix(text: Text) -> Any:
     lines = (line.strip() if line.isascii() else tidy(line) for line in text.lines())
     banner, *rest = filter(None, lines)
     # SciPy takes one spelling of the banner, and no comments among the entries.
-    kept = [
-        "%%MatrixMarket" + banner.lower().partition(_BANNER)[2],
-        *(line for line in rest if line[0] != "%"),
-        "",
-    ]
+    banner = "%%MatrixMarket" + banner.lower().partition(_BANNER)[2]
+    kept = [banner, *(line for line in rest if line[0] != "%"), ""]
     content = "\n".join(kept).encode("ascii", "replace")
     try:
         height, width, entries, layout, field, _ = mminfo(io.BytesIO(content))
@@ -41,9 +38,8 @@ def read_matrix(text: Text) -> Any:
         raise ValueError(f"{text.name} has no rows of data")
     sizes.require_at_most(height, sizes.MOST_ITEMS, "rows", text.name)
     sizes.require_at_most(width, sizes.MOST_MEMBERS, "columns", text.name)
-    sizes.require_at_most(
-        entries, sizes.MOST_EDGES if layout == "coordinate" else sizes.MOST_CELLS, "entries", text.name
-    )
+    most = sizes.MOST_EDGES if layout == "coordinate" else sizes.MOST_CELLS
+    sizes.require_at_most(entries, most, "entries", text.name)
     require_memory(64 * entries, f"reading {text.name}", "use a part of it")
     if layout == "coordinate" and entries != len(kept) - 3:
         raise _damaged(text, f"it announces {entries:,} entries, but has {len(kept) - 3:,}")

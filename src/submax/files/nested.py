@@ -19,9 +19,8 @@ def nested_column(table: Table, path: str) -> Column | None:
             for key in path.split(".")[name.count(".") + 1 :]:
                 outer, cells = cells, [_entry(cell, key) for cell in cells]
                 if all(cell is None for cell in cells):
-                    keys = list(
-                        {str(key): 0 for cell in outer[:1000] if isinstance(cell, dict) for key in cell}
-                    )
+                    objects = (cell for cell in outer[:1000] if isinstance(cell, dict))
+                    keys = list(dict.fromkeys(str(own) for cell in objects for own in cell))
                     raise ValueError(
                         f"{table.source} has nothing under {quoted(path)}.{suggestion(key, keys)} "
                         f"The keys there are: {listing(keys) or 'none'}"

@@ -42,9 +42,8 @@ def as_stored(table: Table, name: str) -> pa.Array | pa.ChunkedArray:
     try:
         return cells.take(positions)
     except (pa.ArrowNotImplementedError, pa.ArrowInvalid):  # Views, or over 2 GB of text.
-        return pa.chunked_array(
-            [part for at in positions.tolist() for part in cells.slice(at, 1).chunks], field.type
-        )
+        parts = [part for at in positions.tolist() for part in cells.slice(at, 1).chunks]
+        return pa.chunked_array(parts, field.type)
 
 
 def _check_size(source: str, metadata: pq.FileMetaData) -> None:

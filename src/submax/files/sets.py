@@ -39,9 +39,8 @@ def incidence(rows: Iterable[Iterable[str]], what: str, source: str) -> sparse.c
         sizes.require_at_most(len(numbers), sizes.MOST_MEMBERS, what, source)
         if starts[-1] >> 22 != starts[-2] >> 22:
             require_memory(60 * len(columns), f"the {what}", "use a part of the rows")
-    matrix = sparse.csr_array(
-        (np.ones(len(columns), np.float32), columns, starts), (len(starts) - 1, len(numbers))
-    )
+    shape = len(starts) - 1, len(numbers)
+    matrix = sparse.csr_array((np.ones(len(columns), np.float32), columns, starts), shape)
     matrix.sort_indices()
     return matrix
 
@@ -70,18 +69,16 @@ def read_bits(table: Table, name: str) -> sparse.csr_array:
         ones.append(np.flatnonzero(np.frombuffer(bits[1].encode(), np.uint8) == ord("1")).astype(np.int32))
     starts = np.cumsum([0, *map(len, ones)])
     require_memory(20 * int(starts[-1]), f"column {quoted(name)}", "use a part of the rows")
-    return sparse.csr_array(
-        (np.ones(starts[-1], np.float32), np.concatenate(ones), starts), (len(cells), width)
-    )
+    shape = len(cells), width
+    return sparse.csr_array((np.ones(starts[-1], np.float32), np.concatenate(ones), starts), shape)
 
 
 def _separator(name: str, column: Any, given: str) -> str:
     """The user's, or else the first of the usual ones that the cells have. " " stands for any blanks."""
     if given != "|" or column.ndim > 1:
         return given
-    cells = [
-        cell.strip() for cell in column.tolist() if isinstance(cell, str) and not _BRACKETED.fullmatch(cell)
-    ]
+    texts = (cell for cell in column.tolist() if isinstance(cell, str))
+    cells = [text.strip() for text in texts if not _BRACKETED.fullmatch(text)]
     found = next((mark for mark in "|;,\n" if any(mark in cell for cell in cells)), None)
     found = found or (" " if any(len(cell.split(maxsplit=1)) > 1 for cell in cells) else given)
     if found != given:
@@ -115,6 +112,5 @@ def _member(entry: Any) -> str:
     if type(entry) is int:
         return str(entry)
     text = "" if entry != entry else as_text(entry).strip()
-    return (
-        whole[1] if text.endswith(("0", ".")) and "." in text and (whole := _WHOLE.fullmatch(text)) else text
-    )
+    whole = _WHOLE.fullmatch(text) if text.endswith(("0", ".")) and "." in text else None
+    return whole[1] if whole else text

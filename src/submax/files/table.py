@@ -1,9 +1,9 @@
 """A table whose cells are kept as the file had them."""
 
-import fnmatch
 import json
 from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
+from fnmatch import fnmatchcase
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -74,9 +74,7 @@ class Table:
             wanted = [wanted] if fold(wanted) in known else list(filter(str.strip, wanted.split(",")))
         for part in wanted:
             pattern = fold(part)
-            matches = (
-                [] if pattern in known else [n for n in folded if fnmatch.fnmatchcase(folded[n], pattern)]
-            )
+            matches = [] if pattern in known else [n for n in folded if fnmatchcase(folded[n], pattern)]
             names += matches or [self.find(part)]
         return list(dict.fromkeys(names))
 
@@ -97,9 +95,7 @@ class Table:
 
     def take(self, positions: NDArray[np.int64]) -> "Table":
         columns = {name: column[positions] for name, column in self.columns.items()}
-        return Table(
-            self.source, columns, self.row_numbers[positions], self.style, {}, self.originals, self.indexes
-        )
+        return replace(self, columns=columns, row_numbers=self.row_numbers[positions], origins={})
 
     def texts(self, name: str, most: int | None = None) -> list[str]:
         return [as_text(cell) for cell in cells_of(self.columns[name][:most])]

@@ -56,9 +56,8 @@ def objective_of_rows(
 
         # Cosines that are clipped at 0 need not be semidefinite. These are, and take no n × n matrix.
         return LogDeterminant.from_features(normalize(data))
-    matrix = similarity(
-        data, metric=metric, decay=decay, neighbors=neighbors, to=to, workers=default_threads()
-    )
+    workers = default_threads()
+    matrix = similarity(data, metric=metric, decay=decay, neighbors=neighbors, to=to, workers=workers)
     return objective_of_matrix(name, matrix, **settings)
 
 
@@ -70,14 +69,12 @@ def warn_of_the_wrong_kind(objective: object, matrix: Any) -> None:
     rows = np.arange(0, len(matrix), len(matrix) // 200 + 1)
     sample, own = matrix[rows].astype(np.float64), matrix[rows, rows]
     tolerance = 1e-3 * sample.max(initial=0)
-    if name == "facility-location" and (own <= tolerance).all() and (sample > own[:, None]).mean() >= 0.5:
-        hint = 'X looks like distances, of which this picks the worst rows; use objective="medoids"'
-    elif (
-        name == "medoids" and tolerance and len(matrix) > 1 and (own >= sample.max(axis=1) - tolerance).all()
-    ):
-        hint = (
-            'X looks like similarities, of which this picks the worst rows; use objective="facility_location"'
-        )
+    if name == "facility-location":
+        is_wrong = (own <= tolerance).all() and (sample > own[:, None]).mean() >= 0.5
+        kind, other = "distances", "medoids"
     else:
-        return
-    warnings.warn(hint, stacklevel=3)
+        is_wrong = tolerance and len(matrix) > 1 and (own >= sample.max(axis=1) - tolerance).all()
+        kind, other = "similarities", "facility_location"
+    if is_wrong:
+        hint = f'X looks like {kind}, of which this picks the worst rows; use objective="{other}"'
+        warnings.warn(hint, stacklevel=3)

@@ -72,17 +72,15 @@ class DaskPairs(Pairs):
             return job(frame.points(space.rows(chunk, np.zeros(len(chunk), np.int64))), *own)
 
         pairs = zip(self._chunks, runs(self.n, self._rows), strict=True)
-        return self._in_waves(
-            [(work, chunk, *(array[rows] for array in data)) for chunk, rows in pairs], watch
-        )
+        tasks = [(work, chunk, *(array[rows] for array in data)) for chunk, rows in pairs]
+        return self._in_waves(tasks, watch)
 
     def _gather(self, positions: Items, watch: Watch) -> Array:
         """The rows at rising `positions`."""
         numbers, firsts = np.unique(positions // self._rows, return_index=True)
         parts = zip(numbers, np.split(positions % self._rows, firsts[1:]), strict=True)
-        return np.vstack(
-            list(self._in_waves([(np.take, self._chunks[number], own, 0) for number, own in parts], watch))
-        )
+        tasks = [(np.take, self._chunks[number], own, 0) for number, own in parts]
+        return np.vstack(list(self._in_waves(tasks, watch)))
 
     def _in_waves(self, tasks: list[tuple[Any, ...]], watch: Watch) -> Iterator[Any]:
         """A few at a time, so that a stop is soon obeyed, and one machine holds only one chunk."""
@@ -104,9 +102,8 @@ def _on_chunk(
 ) -> T:
     """A job for the items whose features are `rows`, and for some columns of the chunk that begins at `start`."""
     items, columns, start = sides
-    return job(
-        scanner(Side(rows, np.arange(len(items)), items), Side(chunk, columns - start, columns)), *data
-    )
+    own = Side(rows, np.arange(len(items)), items)
+    return job(scanner(own, Side(chunk, columns - start, columns)), *data)
 
 
 def _largest(chunk: Array, start: int) -> float:

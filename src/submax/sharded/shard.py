@@ -109,9 +109,8 @@ def solve(
             raise bad_entry("features", (positions[row], column), features[row, column], signed=True)
     objective = formula.estimate(rows.features, sample.features, size)
     options: dict[str, Any] = {"seed": seed, "workers": formula.threads, "certify": False}
-    results = [
-        uninterrupted(maximize(objective, constraint, algorithm="auto" if is_last else "greedy", **options))
-    ]
+    algorithm = "auto" if is_last else "greedy"
+    results = [uninterrupted(maximize(objective, constraint, algorithm=algorithm, **options))]
     if formula.redundancy and not is_last:
         rest = maximize(objective, constraint, algorithm="greedy", exclude=results[0].selected, **options)
         results.append(uninterrupted(rest))

@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -44,9 +44,8 @@ class Goal:
     @property
     def needs_sample(self) -> bool:
         """Whether the value of a set depends on the rows outside it."""
-        return (
-            self.name in OBJECTIVES and OBJECTIVES[self.name].needs_all_rows and self.metric != "precomputed"
-        )
+        entry = OBJECTIVES.get(self.name)
+        return entry is not None and entry.needs_all_rows and self.metric != "precomputed"
 
     @property
     def is_monotone(self) -> bool:
@@ -104,11 +103,8 @@ class Goal:
             # No cosine is clipped, so their mean is the product with the mean direction.
             centre = sum(np.asarray(part.sum(axis=0)).ravel() for part in _directions(sample)) / len(sample)
             return np.concatenate([part @ centre for part in _directions(rows)])
-        tiles = (
-            similarity(block, to=sample.features, metric=self.metric, decay=self.decay)
-            for block in _blocks(rows)
-        )
-        return np.concatenate([tile.mean(axis=1, dtype=np.float64) for tile in tiles])
+        compare = partial(similarity, to=sample.features, metric=self.metric, decay=self.decay)
+        return np.concatenate([compare(block).mean(axis=1, dtype=np.float64) for block in _blocks(rows)])
 
     def _estimated(self, rows: Rows, sample: Rows, seen: int) -> Objective:
         if self.name == "graph-cut":

@@ -27,9 +27,8 @@ class Rows:
             raise ValueError("the batch has no rows")
         if labels is not None:
             entries = np.asarray(labels) if hasattr(labels, "columns") else labels
-            labels = np.fromiter(
-                entries if _is_plain(entries) else map(copy.copy, entries), object, len(positions)
-            )
+            entries = entries if _is_plain(entries) else map(copy.copy, entries)
+            labels = np.fromiter(entries, object, len(positions))
         if getattr(features, "dtype", None) == np.float16:  # SciPy has no such sparse matrix.
             features = features.astype(np.float32)
         return cls(positions, features, labels, None if costs is None else as_vector(costs, "costs"))

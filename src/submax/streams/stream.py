@@ -71,16 +71,8 @@ class Stream:
         size = _SAMPLE_WITHOUT_SIZE if goal.size is None else _SAMPLE_A_MEMBER * goal.size
         sizes = min(max(size, _LEAST_SAMPLE * _scale(goal)), _MOST_SAMPLE), _LEAST_SAMPLE
         sample, check = (Sample(size, none, np.empty(0)) for size in sizes)
-        return cls(
-            goal,
-            seed,
-            none,
-            sample,
-            check,
-            Sieves.earning_a_ratio(goal),
-            goal.absent_labels(batch),
-            none.positions,
-        )
+        sieves, absent = Sieves.earning_a_ratio(goal), goal.absent_labels(batch)
+        return cls(goal, seed, none, sample, check, sieves, absent, none.positions)
 
     def __setstate__(self, state: dict[str, Any]) -> None:
         if state["format_version"] != FORMAT_VERSION:
@@ -97,9 +89,8 @@ class Stream:
             chunk = max(_CHUNK_WITH_MATRIX if has_matrix else _CHUNK, len(stream.kept))
             room = chunk - sum(map(len, stream.waiting))
             part = batch.take(np.arange(start, min(start + room, len(batch))))
-            waiting = (
-                (*stream.waiting, part) if len(stream.waiting) < 64 else (joined([*stream.waiting, part]),)
-            )
+            waiting = (*stream.waiting, part)
+            waiting = waiting if len(waiting) <= 64 else (joined(waiting),)
             stream, start = replace(stream, waiting=waiting, seen=stream.seen + len(part)), start + len(part)
             if len(part) == room:
                 stream = stream.thinned()
@@ -135,9 +126,8 @@ class Stream:
         if not (self.goal.needs_sample and self.goal.name == "graph-cut"):
             return [rows.first(_SAMPLED_CANDIDATES)]
         # A cut wants the few of highest degree, and degrees take no matrix.
-        layers = _layers(
-            Modular(self.goal.mean_similarities(rows, self.small_sample())), self.goal.limits(rows)
-        )
+        degrees = Modular(self.goal.mean_similarities(rows, self.small_sample()))
+        layers = _layers(degrees, self.goal.limits(rows))
         return [rows.first(_SAMPLED_CANDIDATES), *(rows.take(layer.selected) for layer in layers)]
 
     def counting(self, rounds: int, queries: int) -> "Stream":
@@ -171,9 +161,8 @@ class Stream:
         objective = goal.among(rows, sample, self.seen)
         found = uninterrupted(maximize(objective, goal.limits(rows), start=start, certify=False, **options))
         chosen, judges = rows.take(found.selected), sample if len(sample) == self.seen else end.check.rows
-        values = goal.among(chosen if len(chosen) else rows.first(1), judges, self.seen).prefix_values(
-            range(len(chosen))
-        )
+        judged = goal.among(chosen if len(chosen) else rows.first(1), judges, self.seen)
+        values = judged.prefix_values(range(len(chosen)))
         goal.require_own_rows_only(rows, found.selected)
         note = f"chosen from a stream of {self.seen:,} rows"
         if is_estimate := goal.needs_sample and len(judges) < self.seen:
@@ -201,9 +190,8 @@ def _layers(objective: Objective, limits: Constraint) -> list[Result]:
     layers: list[Result] = []
     for _ in range(_LAYERS):
         taken = [item for layer in layers for item in layer.selected]
-        layers.append(
-            uninterrupted(maximize(objective, limits, algorithm="greedy", exclude=taken, certify=False))
-        )
+        layer = maximize(objective, limits, algorithm="greedy", exclude=taken, certify=False)
+        layers.append(uninterrupted(layer))
     return layers
 
 

@@ -29,11 +29,8 @@ class FeatureBlock(NamedTuple):
 
 def read_block(table: Table, name: str, is_text: bool, options: Options) -> FeatureBlock:
     kind, separator = kind_of(table, name), options.label_separator
-    if (
-        is_text
-        or is_free_text(table, name, separator)
-        or (kind == "text" and _has_a_label_a_row(table, name, options))
-    ):
+    is_text = is_text or is_free_text(table, name, separator)
+    if is_text or (kind == "text" and _has_a_label_a_row(table, name, options)):
         note(f"Column {quoted(name)} is text, compared by the TF-IDF of its runs of 3 and 4 characters.")
         grams = read_grams(table, name, options.query)
         return FeatureBlock(grams.rows, "text", grams.relevance)
@@ -51,9 +48,7 @@ def read_block(table: Table, name: str, is_text: bool, options: Options) -> Feat
         vectors = read_vectors(table, name)
         refuse_huge(table, name, vectors)
         return FeatureBlock(vectors, "number")
-    remedy = (
-        "correct it" if options.features else f"correct it, or leave the column out with {option('ignore')}"
-    )
+    remedy = "correct it" + ("" if options.features else f", or leave the column out with {option('ignore')}")
     return FeatureBlock(read_filled(table, name, options.fill_missing, remedy)[:, None], "number")
 
 

@@ -74,9 +74,8 @@ class Choice:
         added[service.measure] = _with_gaps(service.closeness, service.ranks == NOBODY)
         served, name = (routes.places, next(iter(routes.places.columns))) if routes else (table, self.key)
         named = served.with_columns({name: served.columns[name]} if name else {})
-        return named.with_columns(
-            named.columns | {named.unused_name(own): cells for own, cells in added.items()}
-        )
+        added = {named.unused_name(own): cells for own, cells in added.items()}
+        return named.with_columns(named.columns | added)
 
     def _of_representatives(self, column: Column) -> Column:
         ranks = self.service.ranks
@@ -87,21 +86,12 @@ class Choice:
         table, rows = self.dataset.table, self.rows()
         features = self.goal.features.columns if self.goal.features else []
         hidden = set(features if len(features) > _MOST_FEATURES_SHOWN else ())
-        hidden |= {
-            name
-            for name in table.columns
-            if name not in hidden and kind_of(table, name) in ("vector", "bits")
-        }
+        hidden |= {n for n in table.columns.keys() - hidden if kind_of(table, n) in ("vector", "bits")}
         names = [name for name in rows.columns if name not in hidden]
-        roles = self.limits.roles()
-        names = [
-            n
-            for index, n in enumerate(names)
-            if index < _MOST_COLUMNS_SHOWN or n in roles or n not in table.columns
-        ]
-        return rows.with_columns(
-            {name: rows.columns[name] for name in names} or {"position": self.result.selected}
-        )
+        roles, first = self.limits.roles(), names[:_MOST_COLUMNS_SHOWN]
+        shown = [name for name in names if name in first or name in roles or name not in table.columns]
+        columns = {name: rows.columns[name] for name in shown}
+        return rows.with_columns(columns or {"position": self.result.selected})
 
     def headline(self) -> str:
         return f"{len(self.result.selected):,} of {counted(len(self.dataset.table), self.dataset.noun)}"

@@ -39,16 +39,13 @@ def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -
             f"{dataset.name} has several vectors a row ({listing(vectors)}); name one in {option('features')}"
         )
     pairs = coordinate_pairs(table, numbers)
-    wants_places = options.objective == "medoids" or not options.has(
-        "objective", "neighbors", "sample", "redundancy"
-    )
+    is_other = options.has("objective", "neighbors", "sample", "redundancy")
+    wants_places = (options.objective == "medoids" or not is_other) and not options.takes_degrees_for_numbers
     if len(pairs) > 1 and options.objective == "medoids":
         raise ValueError(
             f"{dataset.name} has several places a row; name one in {option('features')}, such as {listing(pairs[0])}"
         )
-    place = (
-        list(pairs[0]) if len(pairs) == 1 and wants_places and not options.takes_degrees_for_numbers else []
-    )
+    place = list(pairs[0]) if len(pairs) == 1 and wants_places else []
     names = vectors or numbered or place or numbers
     beside = "beside the vector" if vectors or numbered else "beside the place"
     if not names and not options.has("score", "penalty"):

@@ -42,16 +42,13 @@ def similarity_measure(features: TableFeatures, options: Options) -> ComparedRow
         return ComparedRows(rows, "exponential", options.decay)
     if (metric := options.similarity or features.metric) in ("cosine", "jaccard"):
         if not options.similarity:
-            note_default(
-                f"Similarity: {metric.replace('jaccard', 'Jaccard, also called Tanimoto')}", "similarity"
-            )
+            name = metric.replace("jaccard", "Jaccard, also called Tanimoto")
+            note_default(f"Similarity: {name}", "similarity")
         return ComparedRows(rows, metric)
     # The root of the mean squared distance between two rows, which then have a similarity of 0.14.
     if sparse.issparse(rows):
-        variance = (
-            rows.power(2).sum(dtype=np.float64) / rows.shape[0]
-            - np.square(rows.mean(axis=0, dtype=np.float64)).sum()
-        )
+        mean_square = rows.power(2).sum(dtype=np.float64) / rows.shape[0]
+        variance = mean_square - np.square(rows.mean(axis=0, dtype=np.float64)).sum()
     else:
         variance = rows.var(axis=0, dtype=np.float64).sum()
     decay = rounded(2 / math.sqrt(2 * variance)) if variance > 0 else 1.0

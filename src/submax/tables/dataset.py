@@ -55,9 +55,8 @@ def load_dataset(options: Options) -> Dataset:
             f"{option('directed', True)} is for edge lists; give {option('format', 'edges')} if {dataset.name} is one"
         )
     dataset = _with_nested(dataset, options)
-    if dataset.noun == "row" and (
-        columns := options.distances or _routes_in(list(dataset.table.columns), options)
-    ):
+    header = list(dataset.table.columns)
+    if dataset.noun == "row" and (columns := options.distances or _routes_in(header, options)):
         sites, routes = read_routes(dataset.table, columns, options)
         dataset = Dataset(dataset.name, "site", sites, next(iter(sites.columns)), routes=routes)
     elif options.distances:
@@ -90,16 +89,12 @@ def _from_path(hints: Hints, options: Options) -> Dataset:
     text = read_text(path, options.encoding)
     if is_matrix_market(text):
         matrix = read_matrix(text)
-        is_graph = sparse.issparse(matrix) and matrix.shape[0] == matrix.shape[1]
-        return _from_matrix(
-            matrix, text.name, is_graph if options.format is None else options.format == "edges", options
-        )
-    if options.format == "edges" or (
-        options.format is None
-        and not _asks_for_columns(options)
-        and looks_like_edges(text)
-        and not _lists_routes(text, options)
-    ):
+        is_square = sparse.issparse(matrix) and matrix.shape[0] == matrix.shape[1]
+        is_graph = is_square if options.format is None else options.format == "edges"
+        return _from_matrix(matrix, text.name, is_graph, options)
+    may_guess = options.format is None and not _asks_for_columns(options)
+    seems_edges = may_guess and looks_like_edges(text) and not _lists_routes(text, options)
+    if options.format == "edges" or seems_edges:
         graph = read_edges(text, directed=options.directed, decimal=hints.decimal)
         return _from_graph(graph, text.name, options)
     return _from_table(read_table(text, hints))
@@ -141,10 +136,8 @@ def _routes_in(header: list[str], options: Options) -> list[str] | None:
 
 
 def _with_nested(dataset: Dataset, options: Options) -> Dataset:
-    found = {
-        name.strip(): nested_column(dataset.table, name) for name in options.named_columns() if "." in name
-    }
-    drawn = {name: column for name, column in found.items() if column is not None}
+    paths = [name.strip() for name in options.named_columns() if "." in name]
+    drawn = {path: column for path in paths if (column := nested_column(dataset.table, path)) is not None}
     table = dataset.table.with_columns(dataset.table.columns | drawn)
     return replace(dataset, table=table, nested=(*dataset.nested, *drawn))
 
@@ -224,9 +217,8 @@ def _with_side_table(dataset: Dataset, side: Table, id_column: str | None) -> Da
     columns = side.columns | {name: column for name, column in own.items() if name not in hidden}
     origins = {name: dataset.table for name in own if name not in hidden and not dataset.id_column}
     indexes = tuple(name for name in (*side.indexes, *dataset.table.indexes) if name in columns)
-    return replace(
-        dataset, table=replace(side, columns=columns, origins=origins, indexes=indexes), id_column=key
-    )
+    table = replace(side, columns=columns, origins=origins, indexes=indexes)
+    return replace(dataset, table=table, id_column=key)
 
 
 def _with_places_from(side: Table, key: str, dataset: Dataset) -> Dataset:

@@ -18,10 +18,8 @@ _SUFFIXES = {"output": (*WRITERS, ".json"), "assignments": tuple(WRITERS), "repo
 
 def files_of(options: Options) -> dict[str, str]:
     """By option. An output of - is standard output."""
-    names = {role: getattr(options, role) for role in _SUFFIXES}
-    return {
-        role: name for role, name in names.items() if name is not None and (role, name) != ("output", "-")
-    }
+    names = {role: name for role in _SUFFIXES if (name := getattr(options, role)) is not None}
+    return {role: name for role, name in names.items() if (role, name) != ("output", "-")}
 
 
 def check_destinations(options: Options) -> None:

@@ -43,10 +43,8 @@ def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) ->
         options.refuse(("features", "ignore", "text", "query", "scale"), option("sets"))
         name = table.find(options.sets)
         return _joined({name: FeatureBlock(read_sets(table, name, options.label_separator), "set")}, options)
-    texts = [table.find(name) for name in options.text] or (
-        only_text(table, options) if options.has("query") else []
-    )
-    if options.has("query") and not texts:
+    texts = [table.find(name) for name in options.text]
+    if options.has("query") and not (texts := texts or only_text(table, options)):
         raise ValueError(f"{option('query')} needs the text to look in; give {option('text', 'COLUMN')}")
     if not (options.features or texts) and (own := _own_features(dataset, options)):
         return own
@@ -62,9 +60,8 @@ def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) ->
     if place := _place(table, names, options):
         return place
     # In a fixed order, so that the order of a file's columns cannot change a sum's last digit.
-    blocks = {
-        name: read_block(table, name, name in texts, options) for name in sorted(names, key=natural_order)
-    }
+    names.sort(key=natural_order)
+    blocks = {name: read_block(table, name, name in texts, options) for name in names}
     if not options.features:
         count = sum(block.matrix.shape[1] for block in blocks.values() if block.kind == "number")
         width = f" ({counted(count, 'number')})" if count not in (0, len(names)) else ""
@@ -84,21 +81,14 @@ def tell_rows_apart(features: TableFeatures) -> bool:
         return True
     if sparse.issparse(matrix):
         holders = np.bincount(matrix.indices)
-        return bool(
-            ((holders > 1) & (holders < n)).any()
-            or features.metric == "euclidean"
-            or matrix.nnz == matrix.shape[1] * n
-        )
+        is_shared = ((holders > 1) & (holders < n)).any()
+        return bool(is_shared or features.metric == "euclidean" or matrix.nnz == matrix.shape[1] * n)
     if n > matrix.shape[1] + 1:  # So many cannot all be equally far apart.
         return True
     rows = of_length_one(matrix) if features.metric == "cosine" else matrix
-    distances = np.concatenate(
-        [np.linalg.norm(rows[first + 1 :] - rows[first], axis=1) for first in range(2)]
-    )
-    return bool(
-        np.ptp(distances) > 1e-5 * distances.max()
-        or np.ptp(pdist(rows[:_MOST_COMPARED])) > 1e-5 * distances.max()
-    )
+    distances = np.concatenate([np.linalg.norm(rows[i + 1 :] - rows[i], axis=1) for i in range(2)])
+    noise = 1e-5 * distances.max()
+    return bool(np.ptp(distances) > noise or np.ptp(pdist(rows[:_MOST_COMPARED])) > noise)
 
 
 def _place(table: Table, names: list[str], options: Options) -> TableFeatures | None:
@@ -125,9 +115,8 @@ def _place(table: Table, names: list[str], options: Options) -> TableFeatures | 
 def _own_features(dataset: Dataset, options: Options) -> TableFeatures | None:
     if dataset.sparse_rows is not None:
         options.refuse(("scale",), "a sparse matrix")
-        return TableFeatures(
-            dataset.sparse_rows, [], "cosine", are_sets=bool((dataset.sparse_rows.data == 1).all())
-        )
+        are_sets = bool((dataset.sparse_rows.data == 1).all())
+        return TableFeatures(dataset.sparse_rows, [], "cosine", are_sets)
     if dataset.pixels is None:
         return None
     side = dataset.pixels.shape[1]
@@ -161,6 +150,5 @@ def _joined(blocks: dict[str, FeatureBlock], options: Options) -> TableFeatures:
     matrix = parts[0] if len(parts) == 1 else sparse.hstack(parts, format="csr", dtype=np.float32)
     relevances = [block.relevance for block in blocks.values() if block.relevance is not None]
     is_blank = np.diff(matrix.indptr) == 0 if kinds == {"text"} else None
-    return TableFeatures(
-        matrix, names, metric, are_sets, np.mean(relevances, axis=0) if relevances else None, is_blank
-    )
+    relevance = np.mean(relevances, axis=0) if relevances else None
+    return TableFeatures(matrix, names, metric, are_sets, relevance, is_blank)

@@ -91,10 +91,8 @@ def build_goal(dataset: Dataset, limits: TableLimits, options: Options) -> Table
         return goal
     added, formula = weighted(scores, partial(_typical_gain, goal, limits, options), options)
     purpose += f", and {' and '.join(score.wish() for score in scores)} count{'s' * (len(scores) == 1)} too"
-    objective = goal.objective + Modular(added)
-    return replace(
-        goal, objective=objective, purpose=purpose, scores=added, plain=goal.objective, formula=formula
-    )
+    scored = replace(goal, objective=goal.objective + Modular(added), plain=goal.objective)
+    return replace(scored, purpose=purpose, scores=added, formula=formula)
 
 
 def _purposes(dataset: Dataset) -> dict[str, str]:
@@ -119,9 +117,8 @@ def _kind_and_features(
     if kind == "score" and not options.query:
         return kind, None
     roles = limits.roles() | {score.name: "score" for score in scores}
-    features = build_features(
-        dataset, options, roles | ({table.find(options.weight): "weight"} if options.weight else {})
-    )
+    roles |= {table.find(options.weight): "weight"} if options.weight else {}
+    features = build_features(dataset, options, roles)
     if features is None and (kind or not scores):
         raise ValueError(
             f"{dataset.name} has no column of numbers left to compare the rows by; name columns in "
@@ -216,9 +213,8 @@ def _typical_gain(goal: TableGoal, limits: TableLimits, options: Options) -> flo
     """Of a greedy choice without the scores."""
     objective = goal.objective
     algorithm = "auto" if any(term.is_implicit for _, term in built_in_terms_of(objective)) else "greedy"
-    trial = maximize(
-        objective, limits.ceilings(), algorithm=algorithm, certify=False, workers=options.workers
-    )
+    ceilings = limits.ceilings()
+    trial = maximize(objective, ceilings, algorithm=algorithm, certify=False, workers=options.workers)
     values = objective.prefix_values(uninterrupted(trial).selected)
     # The first medoid gains from an empty set's cost, which is arbitrary.
     gains = np.diff(values[1:]) if goal.kind == "medoids" else np.diff(values)

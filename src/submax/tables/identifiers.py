@@ -48,18 +48,16 @@ def id_column_of(dataset: Dataset) -> str | None:
     """An index is the last resort."""
     table = dataset.table
     names = sorted(table.columns, key=lambda name: name in table.indexes)
-    return dataset.id_column or next(
-        (n for n in names if is_id_column(table, n) and kind_of(table, n) != "bits"), None
-    )
+    ids = (name for name in names if is_id_column(table, name) and kind_of(table, name) != "bits")
+    return dataset.id_column or next(ids, None)
 
 
 def key_of(dataset: Dataset) -> str | None:
     """A column that tells every row from every other, and is meant to."""
     table = dataset.table
     names = (name for name in table.columns if table.columns[name].ndim == 1 and name not in dataset.nested)
-    for name in itertools.chain(
-        filter(None, [id_column_of(dataset)]), (n for n in names if kind_of(table, n) == "text")
-    ):
+    worded = (name for name in names if kind_of(table, name) == "text")
+    for name in itertools.chain(filter(None, [id_column_of(dataset)]), worded):
         if all(len(set(texts := table.texts(name, most))) == len(texts) for most in (1000, None)):
             return name
     return None

@@ -67,16 +67,13 @@ class TableLimits:
 
     def constraint(self) -> Constraint | None:
         parts: list[Constraint] = [] if self.size is None else [Cardinality(self.size, at_least=self.least)]
-        parts += [
-            Knapsack(budget.costs, budget.amount) for budget in self.budgets if budget.amount < math.inf
-        ]
+        parts += [Knapsack(b.costs, b.amount) for b in self.budgets if b.amount < math.inf]
         for quota in self.quotas:
             # The library explains a clash by labels, and two columns may have the same ones.
             prefix = f"{quota.column}: " if len(self.quotas) > 1 else ""
             labels = [[prefix + label for label in row] for row in quota.labels] if prefix else quota.labels
-            most, least = (
-                {prefix + label: n for label, n in own.items()} for own in (quota.limits, quota.minimums)
-            )
+            most = {prefix + label: count for label, count in quota.limits.items()}
+            least = {prefix + label: count for label, count in quota.minimums.items()}
             parts.append(Quotas(labels, most, at_least=least or None))
         return functools.reduce(operator.and_, parts) if parts else None
 
@@ -90,21 +87,18 @@ class TableLimits:
 
     def totals_used(self, items: Items) -> list[Use]:
         uses = [] if self.size is None else [Use("size", len(items), self.size, self.least)]
-        return uses + [
-            Use(b.column, math.fsum(b.costs[items]), b.amount) for b in self.budgets if b.amount < math.inf
-        ]
+        budgets = [budget for budget in self.budgets if budget.amount < math.inf]
+        return uses + [Use(b.column, math.fsum(b.costs[items]), b.amount) for b in budgets]
 
     def quotas_used(self, items: Items) -> dict[str, list[Use]]:
         """For each group column, its labels from the most used to the least."""
         uses = {}
         for quota in self.quotas:
             counts = Counter(label for item in items for label in quota.labels[item])
-            order = sorted(
-                (-counts[label], natural_order(label), label) for label in quota.limits | quota.minimums
-            )
+            order = sorted(quota.limits | quota.minimums, key=lambda own: (-counts[own], natural_order(own)))
             uses[quota.column] = [
                 Use(label, counts[label], quota.limits.get(label, math.inf), quota.minimums.get(label, 0))
-                for *_, label in order
+                for label in order
             ]
         return uses
 
@@ -112,9 +106,8 @@ class TableLimits:
 def check_pairs(options: Options) -> None:
     """What can be refused before the input is read."""
     if options.has("cover"):
-        options.refuse(
-            ("size", "exactly", "budget", "group", "per_group", "at_least", "certify"), option("cover")
-        )
+        others = "size", "exactly", "budget", "group", "per_group", "at_least", "certify"
+        options.refuse(others, option("cover"))
         if len(options.cost) > 1 or options.algorithm != "auto":
             raise ValueError(
                 f"{option('cover')} takes at most one {option('cost')}, and no {option('algorithm')}"
@@ -149,13 +142,10 @@ def build_limits(dataset: Dataset, options: Options) -> TableLimits:
         note_default("Groups: the classes", "group")
         groups = ["class"]
     amounts = [_amount(table, given) for given in options.budget] or [math.inf] * len(options.cost)
-    budgets = [
-        Budget(*_costs(table, name, options), most) for name, most in zip(options.cost, amounts, strict=True)
-    ]
-    quotas = [
-        _quota(table, *own, options)
-        for own in itertools.zip_longest(groups, options.per_group, options.at_least)
-    ]
+    costs = [_costs(table, name, options) for name in options.cost]
+    budgets = [Budget(*own, most) for own, most in zip(costs, amounts, strict=True)]
+    by_group = itertools.zip_longest(groups, options.per_group, options.at_least)
+    quotas = [_quota(table, name, most, least, options) for name, most, least in by_group]
     if len({quota.column for quota in quotas}) < len(quotas):
         example = option("per_group", "'A=3,*=8'")
         raise ValueError(f"a column is in {option('group')} twice; give its limits at once, as in {example}")

@@ -24,13 +24,8 @@ def read_amounts(table: Table, name: str, role: str) -> Floats:
 
 def read_filled(table: Table, name: str, fill: bool, remedy: str = "correct it") -> Floats:
     """A column of numbers, with the median in its gaps if `fill`."""
-    values = read_numbers(
-        table,
-        name,
-        remedy=remedy,
-        gap_remedy=f"fill it in, or give {option('fill_missing', True)}",
-        gaps=fill,
-    )
+    gap_remedy = f"fill it in, or give {option('fill_missing', True)}"
+    values = read_numbers(table, name, remedy=remedy, gap_remedy=gap_remedy, gaps=fill)
     refuse_huge(table, name, values[:, None])
     gaps = np.isnan(values)
     if gaps.all():

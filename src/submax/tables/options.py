@@ -102,10 +102,8 @@ class Options:
 
     def has(self, *names: str) -> bool:
         """Whether any of these switches, lists, or options that are None by default, was given."""
-        values = {name: getattr(self, name) for name in names}
-        return any(
-            v if isinstance(v, list) else v is not getattr(Options, name) for name, v in values.items()
-        )
+        values = [(getattr(self, name), getattr(Options, name, None)) for name in names]
+        return any(value if isinstance(value, list) else value is not default for value, default in values)
 
     @property
     def takes_degrees_for_numbers(self) -> bool:

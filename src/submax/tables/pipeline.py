@@ -43,9 +43,8 @@ def choose(options: Options, tell: Callable[[str], None], *, progress: bool) -> 
         choice = task.solve(progress=progress)
         files, unwritten = files_of(options), []
         if is_unfinished(choice.result):  # Random rows may start a new file, but must not replace an answer.
-            unwritten = [
-                name for name in files.values() if os.path.isfile(name) or not len(choice.result.selected)
-            ]
+            is_empty = not len(choice.result.selected)
+            unwritten = [name for name in files.values() if is_empty or os.path.isfile(name)]
         try:
             write(choice, {role: name for role, name in files.items() if name not in unwritten}, list(notes))
         except (Exception, KeyboardInterrupt) as failure:

@@ -27,9 +27,8 @@ def coordinate_pairs(table: Table, names: list[str]) -> list[tuple[str, str]]:
 
 def read_coordinates(table: Table, pair: tuple[str, str]) -> Floats:
     """A gap is never filled: the median would put a place where none is."""
-    degrees = np.column_stack(
-        [read_numbers(table, name, gap_remedy="fill it in, or drop the row") for name in pair]
-    )
+    columns = [read_numbers(table, name, gap_remedy="fill it in, or drop the row") for name in pair]
+    degrees = np.column_stack(columns)
     for row, axis in np.argwhere(np.abs(degrees) > (90, 360))[:1]:
         cause = "a longitude lies from -360 to 360" if axis else "a latitude lies from -90 to 90"
         raise ValueError(
@@ -43,6 +42,5 @@ def in_space(degrees: Floats) -> Floats:
     """Points in kilometres, whose straight distances rise with those on the globe."""
     latitude, longitude = np.radians(degrees).T
     rings = np.cos(latitude)
-    return EARTH_RADIUS * np.column_stack(
-        [rings * np.cos(longitude), rings * np.sin(longitude), np.sin(latitude)]
-    )
+    axes = [rings * np.cos(longitude), rings * np.sin(longitude), np.sin(latitude)]
+    return EARTH_RADIUS * np.column_stack(axes)

@@ -19,13 +19,7 @@ from submax.objectives.facility_location.medoids import no_route_distance
 from submax.tables.numbers import read_amounts
 from submax.tables.options import Options
 
-_ENDS = (
-    *END_NAMES,
-    ("origin", "destination"),
-    ("origin", "dest"),
-    ("fromid", "toid"),
-    ("originid", "destinationid"),
-)
+_TRIP_ENDS = ("origin", "destination"), ("origin", "dest"), ("fromid", "toid"), ("originid", "destinationid")
 _DISTANCE = re.compile(
     r"(road|driving|travel|walking)?(distance|dist|duration|traveltime)(km|m|mi|s|min)?|km|miles"
 )
@@ -60,7 +54,8 @@ def _bare(name: str) -> str:
 def columns_of_routes(names: list[str]) -> list[str] | None:
     """FROM, TO and DISTANCE, if a header names them in a usual way."""
     plain = {_bare(name): name for name in names}
-    ends = next(([plain[a], plain[b]] for a, b in _ENDS if a in plain and b in plain), None)
+    usual = END_NAMES + _TRIP_ENDS
+    ends = next(([plain[a], plain[b]] for a, b in usual if a in plain and b in plain), None)
     distance = next((name for key, name in plain.items() if _DISTANCE.fullmatch(key)), None)
     return [*ends, distance] if ends and distance else None
 
@@ -70,19 +65,13 @@ def refuse_unnamed_routes(table: Table) -> None:
     distance = next((name for name in table.columns if _DISTANCE.fullmatch(_bare(name))), None)
     if distance is None or len(table.columns) > _MOST_COLUMNS:
         return
-    codes = {
-        name: pd.factorize(np.array(table.texts(name), object))[0]
-        for name in table.columns
-        if name != distance
-    }
-    ends = sorted(
-        (name for name in codes if 2 <= codes[name].max() + 1 <= len(table) / 2),
-        key=lambda name: codes[name].max(),
-    )
+    others = [name for name in table.columns if name != distance]
+    codes = {name: pd.factorize(np.array(table.texts(name), object))[0] for name in others}
+    counts = {name: codes[name].max() + 1 for name in others}
+    ends = sorted((name for name in others if 2 <= counts[name] <= len(table) / 2), key=counts.__getitem__)
     for sites, places in itertools.combinations(ends, 2):
-        width = codes[places].max() + 1
-        is_full = (codes[sites].max() + 1) * width <= 1.25 * len(table)
-        if is_full and len(np.unique(codes[sites] * width + codes[places])) == len(table):
+        is_full = counts[sites] * counts[places] <= 1.25 * len(table)
+        if is_full and len(np.unique(codes[sites] * counts[places] + codes[places])) == len(table):
             columns = quoted(f"{sites},{places},{distance}")
             raise ValueError(
                 f"{table.source} has a row for each pair of {quoted(sites)} and {quoted(places)}. To choose among the "
@@ -98,9 +87,8 @@ def read_routes(table: Table, wanted: str | list[str], options: Options) -> tupl
         raise ValueError(
             f"{option('distances')} takes three different columns: the sites, the places served and the distance"
         )
-    (sites, site_names, site_rows), (places, place_names, place_rows) = (
-        _ends(table, name) for name in names[:2]
-    )
+    sites, site_names, site_rows = _ends(table, names[0])
+    places, place_names, place_rows = _ends(table, names[1])
     lengths = read_numbers(table, names[2], gaps=True)
     for row in np.flatnonzero(lengths < 0)[:1]:
         raise ValueError(
@@ -132,14 +120,11 @@ def read_routes(table: Table, wanted: str | list[str], options: Options) -> tupl
         by_row = read_amounts(table, column := table.find(options.weight), "weight")
         _require_one_each(table, column, by_row, place_rows[places], names[1])
         weights = by_row[place_rows]
-    for name in table.expand(
-        [*options.cost, *options.group, *options.score, *options.penalty] if not options.has("table") else []
-    ):
+    of_sites = [] if options.has("table") else options.cost + options.group + options.score + options.penalty
+    for name in table.expand(of_sites):
         _require_one_each(table, name, np.array(table.texts(name), object), site_rows[sites], names[0])
-    site_table, place_table = (
-        _own_columns(table, name, names, rows, ends)
-        for name, rows, ends in ((names[0], site_rows, sites), (names[1], place_rows, places))
-    )
+    site_table = _own_columns(table, names[0], names, site_rows, sites)
+    place_table = _own_columns(table, names[1], names, place_rows, places)
     return site_table, Routes(distances, place_table, weights, names[2])
 
 
@@ -157,9 +142,8 @@ def _ends(table: Table, name: str) -> tuple[Items, list[str], Items]:
     numbers, names = pd.factorize(np.array([fold(node_name(text)) for text in spellings], object))
     numbers = numbers[spelled]
     if "" in (names := list(names)):
-        raise ValueError(
-            f"{table.place(int((numbers == names.index('')).argmax()), name)}: the cell is empty; fill it in"
-        )
+        row = int((numbers == names.index("")).argmax())
+        raise ValueError(f"{table.place(row, name)}: the cell is empty; fill it in")
     return numbers, names, np.unique(numbers, return_index=True)[1]
 
 

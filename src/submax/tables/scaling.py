@@ -32,9 +32,8 @@ def scale_blocks(blocks: dict[str, FeatureBlock], options: Options) -> tuple[Any
     """One matrix from dense blocks, and its natural metric."""
     matrices = [block.matrix for block in blocks.values()]
     matrix = matrices[0] if len(matrices) == 1 else np.hstack(matrices)
-    measured = np.repeat(
-        [block.kind == "number" for block in blocks.values()], [m.shape[1] for m in matrices]
-    )
+    widths = [own.shape[1] for own in matrices]
+    measured = np.repeat([block.kind == "number" for block in blocks.values()], widths)
     embedding = measured.all() and _is_embedding(matrix, list(blocks))
     if not measured.any():
         scale = options.scale or "none"
@@ -68,9 +67,8 @@ def stated_scaling(options: Options, default: str, reason: str) -> str:
 def scaled(matrix: Column, scale: str, measured: Column | bool = True) -> Column:
     """In single precision, which halves the similarity matrix. Labels of 0 or 1 stay as they are."""
     if scale != "none":
-        matrix = matrix - np.where(measured, matrix.mean(axis=0, dtype=np.float64), 0).astype(
-            np.result_type(matrix.dtype, np.float32)
-        )
+        means = np.where(measured, matrix.mean(axis=0, dtype=np.float64), 0)
+        matrix = matrix - means.astype(np.result_type(matrix.dtype, np.float32))
     if scale == "standard":
         varies = measured & (matrix.max(axis=0) > matrix.min(axis=0))
         matrix /= np.where(varies, np.abs(matrix).max(axis=0), 1)  # First, so that squares cannot overflow.

@@ -59,13 +59,10 @@ def weighted(scores: list[Score], typical_gain: Callable[[], float], options: Op
         return weight * np.sum([score.values for score in scores], axis=0), formula
     gain, total, formula = typical_gain(), np.zeros(len(scores[0].values)), ""
     for score in scores:
-        excess = score.values - score.values.min()
+        worst = score.values.min()
+        excess = score.values - worst
         weight = rounded(gain / excess.std()) if excess.any() else 1.0
-        origin = (
-            f"below the highest, {-score.values.min():g}"
-            if score.is_penalty
-            else f"above the lowest, {score.values.min():g}"
-        )
+        origin = f"below the highest, {-worst:g}" if score.is_penalty else f"above the lowest, {worst:g}"
         note_default(
             f"Score weight: {weight:g}, for each unit of {quoted(score.name)} {origin}. One standard deviation "
             "then counts as much as a typical choice gains in the objective",

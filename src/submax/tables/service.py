@@ -51,10 +51,9 @@ def assign(dataset: Dataset, goal: TableGoal, chosen: Items) -> Representatives:
         found, nearest = pairs.nearest(chosen, np.arange(n), np.full(n, np.inf), 1, Watch())
         ranks, closeness, is_served = nearest[:, 0].astype(np.int64), found[:, 0], np.ones(n, bool)
         ranks[chosen] = np.arange(len(chosen))  # Even beside a chosen copy of itself.
-        if measure == "similarity":
-            closeness = (
-                np.exp(-decay * closeness) if metric == "exponential" else np.maximum(1 - closeness, 0)
-            )
-    return Representatives(
-        np.where(is_served, ranks, NOBODY), np.where(is_served, closeness, np.nan), measure
-    )
+        if measure == "similarity" and metric == "exponential":
+            closeness = np.exp(-decay * closeness)
+        elif measure == "similarity":
+            closeness = np.maximum(1 - closeness, 0)
+    ranks, closeness = np.where(is_served, ranks, NOBODY), np.where(is_served, closeness, np.nan)
+    return Representatives(ranks, closeness, measure)

@@ -40,9 +40,8 @@ def _terms(choice: Choice) -> tuple[str, Callable[[float], str]] | None:
                 f"{number(round(value, 1), digits=9)} ({math.floor(1000 * value / members + 1e-9) / 10:g}%)"
             ),
         )
-    served = (
-        len(routes.places if routes else choice.dataset.table) if goal.weights is None else goal.weights.sum()
-    )
+    count = len(routes.places if routes else choice.dataset.table)
+    served = count if goal.weights is None else goal.weights.sum()
     mean = "The mean" if goal.weights is None else "The weighted mean"
     if routes:
         subject = f"{mean} {printable(routes.unit)} from the nearest chosen site to a place is"
@@ -66,9 +65,8 @@ def _at_random(choice: Choice) -> tuple[str, float | None]:
     if isinstance(result, CoverResult) and choice.limits.budgets:
         others, costs = f"random {noun}s of the same cost", choice.limits.budgets[0].costs
         sizes = [int(np.searchsorted(costs[order].cumsum(), result.cost, "right")) for order in orders]
-    values = [
-        (goal.plain or goal.objective).value(order[:size]) for order, size in zip(orders, sizes, strict=True)
-    ]
+    objective = goal.plain or goal.objective
+    values = [objective.value(order[:size]) for order, size in zip(orders, sizes, strict=True)]
     return others, float(np.mean(values))
 
 
@@ -81,11 +79,7 @@ def _with_gaps(choice: Choice, routes: Routes) -> list[str]:
             f"The {'' if routes.weights is None else 'weighted '}mean {printable(routes.unit)} from the nearest chosen "
             f"site to a place that is reached is {mean}."
         )
-    missed = np.flatnonzero(ranks == NOBODY)
+    if not len(missed := np.flatnonzero(ranks == NOBODY)):
+        return [*sentences, "Every place is reached."]
     names = listing(routes.places.take(missed).texts(next(iter(routes.places.columns))), 20)
-    reach = (
-        f"No chosen site can reach {counted(len(missed), 'place')}: {names}."
-        if len(missed)
-        else "Every place is reached."
-    )
-    return [*sentences, reach]
+    return [*sentences, f"No chosen site can reach {counted(len(missed), 'place')}: {names}."]

@@ -56,9 +56,8 @@ def read_grams(table: Table, name: str, query: str | None) -> Grams:
     from sklearn.feature_extraction.text import TfidfVectorizer
 
     texts = _texts(table, name)
-    require_memory(
-        _BYTES_A_CHARACTER * sum(map(len, texts)), f"the text of column {quoted(name)}", "use a part of it"
-    )
+    size = _BYTES_A_CHARACTER * sum(map(len, texts))
+    require_memory(size, f"the text of column {quoted(name)}", "use a part of it")
     if not any(map(str.strip, texts)):
         raise ValueError(f"{table.source}: column {quoted(name)} has no text; use another")
     vectorizer = TfidfVectorizer(
@@ -68,17 +67,15 @@ def read_grams(table: Table, name: str, query: str | None) -> Grams:
     rows.sort_indices()
     if empty := int((np.diff(rows.indptr) == 0).sum()):
         note(f"In {quoted(name)}, {counted(empty, 'cell')} without text will count for nothing.")
-    relevance = (
-        None if query is None else (rows @ vectorizer.transform([query]).T).toarray()[:, 0].astype(np.float64)
-    )
-    return Grams(rows, relevance)
+    if query is None:
+        return Grams(rows, None)
+    return Grams(rows, (rows @ vectorizer.transform([query]).T).toarray()[:, 0].astype(np.float64))
 
 
 def lengths(table: Table, names: list[str], unit: str) -> Floats:
     count = _word_count if unit == "words" else len
-    return np.sum(
-        [[count(text.strip()) for text in _texts(table, name)] for name in names], axis=0, dtype=np.float64
-    )
+    by_column = [[count(text.strip()) for text in _texts(table, name)] for name in names]
+    return np.sum(by_column, axis=0, dtype=np.float64)
 
 
 def _texts(table: Table, name: str) -> list[str]:

@@ -30,9 +30,8 @@ class Samples(NamedTuple):
 def empty_samples(count: int, places: int, answers: Floats, *, of_gradient: bool) -> Samples:
     """Samples of x = 0, whose `answers` are known."""
     members, all_answers = np.zeros((count, places), np.bool_), np.tile(answers, (count, 1))
-    return Samples(
-        np.zeros(places), members, all_answers, answers.copy(), np.zeros(count, np.bool_), of_gradient
-    )
+    is_changed = np.zeros(count, np.bool_)
+    return Samples(np.zeros(places), members, all_answers, answers.copy(), is_changed, of_gradient)
 
 
 @portable

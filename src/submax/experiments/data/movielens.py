@@ -47,9 +47,8 @@ def read_vectors(path: Path) -> Movies:
         raise ValueError(f"{table.place(bad[0], 'rating')}: a rating must be from 0 to 10; rescale them")
     genres = [[name for name in GENRES if name in row] for row in read_labels(table, table.find("genres"))]
     kept = _of_the_genres(genres, path)
-    return Movies(
-        "MovieLens vectors", np.column_stack(vectors)[kept], ratings[kept], [genres[i] for i in kept]
-    )
+    genres = [genres[i] for i in kept]
+    return Movies("MovieLens vectors", np.column_stack(vectors)[kept], ratings[kept], genres)
 
 
 def read_ratings(path: Path) -> Movies:
@@ -58,9 +57,8 @@ def read_ratings(path: Path) -> Movies:
     stars = _read_csv(path, "ratings.csv", {"userId": "int64", "movieId": "int64", "rating": "float64"})
     if not stars["rating"].between(0, 5).all():
         raise ValueError(f"{path}: every rating in ratings.csv must be from 0 to 5 stars; correct them")
-    titles = (
-        titles[titles["movieId"].isin(stars["movieId"])].drop_duplicates("movieId").sort_values("movieId")
-    )
+    rated = titles[titles["movieId"].isin(stars["movieId"])]
+    titles = rated.drop_duplicates("movieId").sort_values("movieId")
     genres = [[name for name in GENRES if name in str(cell).split("|")] for cell in titles["genres"]]
     kept = _of_the_genres(genres, path)
     stars = stars[stars["movieId"].isin(titles["movieId"].iloc[kept])]

@@ -113,10 +113,8 @@ class ConcaveSum(Term):
         width = matrix.width
         require_memory(200 * width, f"an objective with {width:,} columns", "drop the empty columns")
         self._matrix, self._curve = matrix, curve
-        self._weights = frozen(
-            np.ones(width) if weights is None else as_vector(weights, "weights", length=width)
-        )
-        self._caps = frozen(np.full(width, caps))
+        weights = np.ones(width) if weights is None else as_vector(weights, "weights", length=width)
+        self._weights, self._caps = frozen(weights), frozen(np.full(width, caps))
         # No curve rises above 1 + t.
         if not math.isfinite(float(self._weights.max(initial=0)) * (width + float(row_sums.sum()))):
             raise ValueError("weights times the entries is more than a float can hold; scale them down")

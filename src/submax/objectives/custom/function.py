@@ -150,9 +150,8 @@ class Function(UserObjective):
         """Call `fn` on `given`. Errors quote `sets`, which `fn` cannot have changed."""
         try:
             answer = self._settings.fn(given)
-            values = np.array(
-                answer if hasattr(answer, "__len__") or np.isscalar(answer) else list(answer), float
-            )
+            is_lazy = not (hasattr(answer, "__len__") or np.isscalar(answer))
+            values = np.array(list(answer) if is_lazy else answer, float)
         except Exception as error:
             raise _failure(f"raised {error!r}", None, sets) from error
         if values.shape != (len(sets),):

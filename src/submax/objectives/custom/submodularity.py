@@ -94,9 +94,8 @@ def _first_violation(
         Neighbours(np.sort(base), np.array([UNCHANGED, item])) for item, *sets in draws for base in sets
     ]
     values = values_of(objective, SetBatch(groups)).reshape(-1, 4)
-    for (item, smaller, larger), four in sorted(
-        zip(draws, values, strict=True), key=lambda pair: len(pair[0][2])
-    ):
+    smallest_first = sorted(zip(draws, values, strict=True), key=lambda pair: len(pair[0][2]))
+    for (item, smaller, larger), four in smallest_first:
         before, after = float(four[1] - four[0]), float(four[3] - four[2])
         if after - before > tolerance * np.abs(four).max():
             return Violation(item, sorted(smaller.tolist()), sorted(larger.tolist()), before, after)
@@ -111,7 +110,6 @@ def _narrowed(objective: Objective, violation: Violation, tolerance: float) -> V
             for items in (violation.smaller, violation.larger)
         )
         if len(smaller) < len(larger):
-            violation = (
-                _first_violation(objective, [(violation.item, smaller, larger)], tolerance) or violation
-            )
+            narrower = _first_violation(objective, [(violation.item, smaller, larger)], tolerance)
+            violation = narrower or violation
     return violation

@@ -43,11 +43,8 @@ class _Directions(NamedTuple):
         return math.log1p(rest) if self.ridge == 1 else math.log(self.ridge + rest)
 
     def add(self, state: Floats, chosen: Chosen, item: int) -> float:
-        gain, own, directions = (
-            self.gain(state, chosen, item),
-            self.features[item],
-            state[2 * len(self.diagonal) :],
-        )
+        gain, own = self.gain(state, chosen, item), self.features[item]
+        directions = state[2 * len(self.diagonal) :]
         width, scale = len(own), math.exp(-gain / 2)
         new = directions[len(chosen.items) * width :]
         for j in range(width):

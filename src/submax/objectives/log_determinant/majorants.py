@@ -23,12 +23,8 @@ def determinant_majorants(
     if part is None:
         return [hadamard]
     # A set has no more eigenvalues than items, and each step pays for every direction.
-    return [
-        _Spectral(
-            shortened(part, max(len(focus.incumbent), tuning().spectral_rank[0])), diagonal, ridge, focus
-        ),
-        hadamard,
-    ]
+    rank = max(len(focus.incumbent), tuning().spectral_rank[0])
+    return [_Spectral(shortened(part, rank), diagonal, ridge, focus), hadamard]
 
 
 class _Spectral(Majorant):
@@ -45,9 +41,8 @@ class _Spectral(Majorant):
     def __init__(self, part: LowRank, diagonal: Floats, ridge: float, focus: Focus) -> None:
         self._vectors, self._ridge = part.vectors, ridge - part.shift
         self._lengths = np.maximum(diagonal + part.shift, 0)  # Squared.
-        self._size, self._moment, self._trace = self._moments(
-            np.bincount(focus.incumbent, None, len(diagonal))
-        )
+        incumbent = np.bincount(focus.incumbent, None, len(diagonal))
+        self._size, self._moment, self._trace = self._moments(incumbent)
         n, rank = self._vectors.shape
         self.cost = n * rank * (1 + min(rank, len(focus.incumbent)) / 3) + 10.0 * rank**3
 

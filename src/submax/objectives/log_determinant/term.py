@@ -13,12 +13,7 @@ from submax.core.jit.native import record
 from submax.core.machine import require_memory
 from submax.core.matrices import Dense, row_cost, unwrap
 from submax.core.rounding import ROUNDOFF, Measure
-from submax.objectives.log_determinant.kernel_matrix import (
-    PRODUCT,
-    SYMMETRIC,
-    KernelMatrix,
-    diagonal,
-)
+from submax.objectives.log_determinant.kernel_matrix import PRODUCT, SYMMETRIC, KernelMatrix, diagonal
 from submax.objectives.log_determinant.lazy import LazyVolume, suits
 from submax.objectives.log_determinant.majorants import determinant_majorants
 from submax.objectives.log_determinant.value import SINGULAR, factorise, log_determinant
@@ -210,13 +205,10 @@ class Volume(Term):
 
     def for_adding(self) -> Term:
         rows, ridge = self._kernel.rows, self._ridge
-        if (
-            self._kernel.form == PRODUCT
-            and isinstance(rows, Dense)
-            and suits(rows.values, self._padded, ridge)
-        ):
-            return LazyVolume(self, rows.values, self._padded, ridge)
-        return self
+        if self._kernel.form != PRODUCT or not isinstance(rows, Dense):
+            return self
+        is_suited = suits(rows.values, self._padded, ridge)
+        return LazyVolume(self, rows.values, self._padded, ridge) if is_suited else self
 
     def majorants(self, focus: Focus) -> list[Majorant]:
         return determinant_majorants(self._kernel, self._diagonal, self._ridge, self._verify, focus)

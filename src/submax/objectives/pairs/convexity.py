@@ -40,9 +40,8 @@ def proof_cost(block: Any, work: float) -> float:
     spent = 0.0
     if sparse.issparse(block):  # The pattern decides, so any shifts that pass will do.
         pattern = sparse.csr_array(block.sign())
-        block, spent = _eliminated(
-            sparse.csr_array(pattern + sparse.diags_array(pattern.sum(axis=1) + 1)), work
-        )
+        dominant = sparse.csr_array(pattern + sparse.diags_array(pattern.sum(axis=1) + 1))
+        block, spent = _eliminated(dominant, work)
     return spent + factoring_cost(block.shape[0]) if block.shape[0] <= LARGEST_DENSE else np.inf
 
 

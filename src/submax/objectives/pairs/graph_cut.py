@@ -41,11 +41,8 @@ class GraphCut(BuiltIn):
         # The diagonal stands in both sums, and can dwarf the rest. Only its net share goes into a term.
         self._penalty = PairPenalty(self._matrix, (weight - 1) / weight if weight > 1 else 0.0)
         scores = self._degrees + max(1 - weight, 0) * self._loops
-        super().__init__(
-            (1.0, _Degrees(scores, self._matrix, weight)),
-            (weight, self._penalty),
-            caveat=caveat_for(similarity),
-        )
+        degrees = _Degrees(scores, self._matrix, weight)
+        super().__init__((1.0, degrees), (weight, self._penalty), caveat=caveat_for(similarity))
 
     @property
     def monotone(self) -> bool:

@@ -27,10 +27,8 @@ def pair_majorants(matrix: Matrix, diagonal: Floats, focus: Focus) -> list[Major
     core = np.sort(focus.promise[: int(min(affordable, max(focus.rivals, 200)))])
     tangents = _PairTangents(matrix, diagonal, core, focus)
     if isinstance(matrix, Dense):
-        few = (
-            len(core) <= tuning().dense_pair_items
-            or np.count_nonzero(matrix.values[core[:50]]) < 5 * matrix.width
-        )
+        is_small = len(core) <= tuning().dense_pair_items
+        few = is_small or np.count_nonzero(matrix.values[core[:50]]) < 5 * matrix.width
         return [tangents, _PairCuts(matrix, diagonal, core, focus)] if few else [tangents]
     cuts = _PairCuts(matrix, diagonal, np.sort(focus.promise[: max(focus.rivals, 200)]), focus)
     return [cuts, tangents] if len(focus.incumbent) <= len(core) else [cuts]

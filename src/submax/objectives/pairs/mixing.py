@@ -43,11 +43,8 @@ def fitted_shifts(
     if not is_affordable(n, block.size, 2 * (work - reserved)):
         return None
     rows, forces = sparse.csr_array(block), np.zeros(n)
-    matrix = (
-        rows.indptr.astype(np.int64),
-        rows.indices.astype(np.int64),
-        (rows.data / widest).astype(np.float32),
-    )
+    scaled = (rows.data / widest).astype(np.float32)
+    matrix = rows.indptr.astype(np.int64), rows.indices.astype(np.int64), scaled
     field = (sums - np.clip(pull, -2 * sums, 4 * sums)) / widest  # Beyond these, an item's side is certain.
     vectors = np.random.default_rng(0).normal(size=(n, _RANK)).astype(np.float32)
     vectors /= np.linalg.norm(vectors, axis=1, keepdims=True)

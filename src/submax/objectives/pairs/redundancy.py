@@ -24,7 +24,5 @@ class Redundancy(BuiltIn):
     """
 
     def __init__(self, similarity: Any) -> None:
-        super().__init__(
-            (1.0, PairPenalty(as_matrix(similarity, "similarity", square=True)[0])),
-            caveat=caveat_for(similarity),
-        )
+        matrix, _ = as_matrix(similarity, "similarity", square=True)
+        super().__init__((1.0, PairPenalty(matrix)), caveat=caveat_for(similarity))

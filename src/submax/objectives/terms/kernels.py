@@ -130,16 +130,8 @@ def _entry_point(record_type: Any) -> Any:
         return 0.0
 
     whole, real, pointer = types.int64, types.float64, types.CPointer
-    arrays = (
-        pointer(real),
-        whole,
-        pointer(types.boolean),
-        whole,
-        pointer(whole),
-        whole,
-        pointer(whole),
-        whole,
-    )
+    # The state, the mask, the members and the items, each with its length.
+    arrays = [part for kind in (real, types.boolean, whole, whole) for part in (pointer(kind), whole)]
     signature = real(pointer(record_type), whole, *arrays, real, pointer(real))
     entry.__name__ = f"entry_{owner.__name__}"
     return c_function(entry, signature)

@@ -9,13 +9,10 @@ from submax.core.jit.native import call
 from submax.objectives.terms.kernels import DERIVATIVES, gains_in_turn
 from submax.objectives.terms.term import Term, Terms
 
-_CHEAP = (
-    3e7  # What a monotone term's exact gains may cost, in the units of `Term.gain_cost`. 0 is below them.
-)
+# What a monotone term's exact gains may cost, in the units of `Term.gain_cost`. 0 is below them.
+_CHEAP = 3e7
 _ROUNDING = 1e-13  # Of a sum, relative to its addends.
-_NEGLIGIBLE = (
-    1e-9  # Of the best item's value. Ties are common, and could never be told from a loss otherwise.
-)
+_NEGLIGIBLE = 1e-9  # Of the best item's value. Ties are common, and could not otherwise be told from a loss.
 
 
 def is_monotone(terms: Terms) -> bool:

@@ -54,11 +54,8 @@ def draw_scale(findings: Findings) -> Scale | None:
 def draw_curve(findings: Findings) -> Curve:
     choice, result = findings.choice, findings.choice.result
     values = np.asarray(choice.goal.objective.prefix_values(result.selected))
-    count, bound, words = (
-        len(values) - 1,
-        findings.figures.get("bound"),
-        f"no selection exceeds this{findings.proviso}",
-    )
+    count, bound = len(values) - 1, findings.figures.get("bound")
+    words = f"no selection exceeds this{findings.proviso}"
     # Without a medoid there is no distance.
     first = int(choice.goal.kind == "medoids" and count > 0)
     if isinstance(result, CoverResult):

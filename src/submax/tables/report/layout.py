@@ -74,9 +74,8 @@ def _of_routes(routes: Routes, sites: Table) -> Layout:
     own, served = _coordinates(sites), _coordinates(routes.places)
     if own is not None and served is not None:
         both = _flat(np.vstack([own, served]))
-        return Layout(
-            both[: len(own)], "Sites and places by their coordinates, north up.", True, True, both[len(own) :]
-        )
+        caption = "Sites and places by their coordinates, north up."
+        return Layout(both[: len(own)], caption, True, True, both[len(own) :])
     longest = routes.distances[np.isfinite(routes.distances)].max() or 1.0
     distances = np.minimum(routes.distances / longest, 1.5)
     if own is None:

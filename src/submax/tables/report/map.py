@@ -54,10 +54,8 @@ def draw_map(choice: Choice) -> Map:
         links = "".join(f"M{a:g} {b:g}L{c:g} {d:g}" for a, b, c, d in ends)
         some = f"{_MOST_LINKS:,} of them, drawn by chance," if len(linked) == _MOST_LINKS else "each"
         caption += f" A line joins {some} to the chosen {choice.dataset.noun} that serves it."
-    layers = [
-        Layer(label, colour, _dots(spots[members], len(spots)))
-        for label, colour, members in _groups(choice, layout)
-    ]
+    groups = _groups(choice, layout)
+    layers = [Layer(label, colour, _dots(spots[own], len(spots))) for label, colour, own in groups]
     size, opacity = (6.0, 0.75) if len(spots) <= 300 else (4.0, 0.55) if len(spots) <= 5000 else (2.2, 0.5)
     marks = [(x, y) for x, y in spots[chosen].round(1).tolist()]
     return Map(layers, size, opacity, marks, links, _ruler(stretch) if layout.is_in_km else None, caption)
@@ -96,12 +94,10 @@ def _ruler(stretch: float) -> tuple[float, str] | None:
     if not stretch:
         return None
     longest = WIDTH / 5 / stretch
-    kilometres = max(
-        step for digit in (1, 2, 5) if (step := digit * 10 ** np.floor(np.log10(longest))) <= longest
-    )
-    return round(
-        kilometres * stretch, 1
-    ), f"{kilometres:,g} km" if kilometres >= 1 else f"{1000 * kilometres:g} m"
+    decade = 10 ** np.floor(np.log10(longest))
+    kilometres = max(digit * decade for digit in (1, 2, 5) if digit * decade <= longest)
+    label = f"{kilometres:,g} km" if kilometres >= 1 else f"{1000 * kilometres:g} m"
+    return round(kilometres * stretch, 1), label
 
 
 def _dots(spots: Floats, count: int) -> str:
