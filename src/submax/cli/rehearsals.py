@@ -65,8 +65,8 @@ def _until_compiled(run: Callable[[], object]) -> None:
             return
 
 
-def _solve(objective: Objective, size: int = 25) -> None:
-    limit = Cardinality(size)
+def _solve(objective: Objective) -> None:
+    limit = Cardinality(25)
     result = maximize(objective, limit)
     _until_compiled(partial(maximize, objective, limit, time_limit=0.3))
     objective.prefix_values(result.selected)

@@ -10,7 +10,6 @@ from submax.files.wording import quoted
 from submax.files.writing import WRITERS, write_table
 from submax.tables.choice import Choice
 from submax.tables.dataset import is_path
-from submax.tables.identifiers import listed_files
 from submax.tables.options import Options
 
 _SUFFIXES = {"output": (*WRITERS, ".json"), "assignments": tuple(WRITERS), "report": (".html", ".htm")}
@@ -25,7 +24,7 @@ def files_of(options: Options) -> dict[str, str]:
 def check_destinations(options: Options) -> None:
     """Refuse now what could not be written, or must not be, after a long search."""
     sources = [Path(source) for source in (options.input, options.table) if is_path(source)]
-    sources += listed_files(options.include + options.exclude)
+    sources += [Path(text[1:]) for text in options.include + options.exclude if text.startswith("@")]
     files = files_of(options)
     for role, name in files.items():
         path, given = Path(name), option(role, quoted(name))

@@ -3,7 +3,6 @@
 import itertools
 import re
 from collections import defaultdict
-from pathlib import Path
 
 from submax.files.columns import kind_of
 from submax.files.edges import node_name
@@ -90,10 +89,6 @@ def find_items(dataset: Dataset, lists: list[str], role: str) -> list[int]:
         items += positions[name]
     note_default(f"{option(role)} names {counted(len(set(items)), dataset.noun)} by {by}", "id")
     return list(dict.fromkeys(items))
-
-
-def listed_files(lists: list[str]) -> list[Path]:
-    return [Path(text[1:]) for text in lists if text.startswith("@")]
 
 
 def _split(text: str, known: dict[str, list[int]]) -> list[str]:
