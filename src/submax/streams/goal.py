@@ -4,7 +4,7 @@ import math
 import operator
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 import numpy as np
@@ -14,6 +14,7 @@ from submax.constraints import Cardinality, Constraint, Knapsack
 from submax.constraints.quotas import QuotasOnAPart
 from submax.core.checks import Floats, Items
 from submax.core.matrices import as_matrix
+from submax.core.threads import runs
 from submax.geometry.similarity import similarity
 from submax.geometry.table import unit_rows
 from submax.objectives import LogDeterminant, Modular, Objective, Redundancy
@@ -43,9 +44,8 @@ class Goal:
     @property
     def needs_sample(self) -> bool:
         """Whether the value of a set depends on the rows outside it."""
-        return (
-            self.name in OBJECTIVES and OBJECTIVES[self.name].needs_all_rows and self.metric != "precomputed"
-        )
+        entry = OBJECTIVES.get(self.name)
+        return entry is not None and entry.needs_all_rows and self.metric != "precomputed"
 
     @property
     def is_monotone(self) -> bool:
@@ -94,10 +94,8 @@ class Goal:
         if self.compares_candidates and self.metric != "precomputed" and not callable(self.objective):
             batch = batch.first(2)  # Any finite rows have similarities, so only the settings can be wrong.
         step = _BLOCK if self.compares_candidates else len(batch)
-        for start in range(0, len(batch), step):
-            block = (
-                batch if step >= len(batch) else batch.take(np.arange(start, min(start + step, len(batch))))
-            )
+        for span in runs(len(batch), step):
+            block = batch if step >= len(batch) else batch.take(np.arange(span.start, span.stop))
             self.among(block, batch.first(1), 1)
 
     def mean_similarities(self, rows: Rows, sample: Rows) -> Floats:
@@ -105,11 +103,8 @@ class Goal:
             # No cosine is clipped, so their mean is the product with the mean direction.
             centre = sum(np.asarray(part.sum(axis=0)).ravel() for part in _directions(sample)) / len(sample)
             return np.concatenate([part @ centre for part in _directions(rows)])
-        tiles = (
-            similarity(block, to=sample.features, metric=self.metric, decay=self.decay)
-            for block in _blocks(rows)
-        )
-        return np.concatenate([tile.mean(axis=1, dtype=np.float64) for tile in tiles])
+        compare = partial(similarity, to=sample.features, metric=self.metric, decay=self.decay)
+        return np.concatenate([compare(block).mean(axis=1, dtype=np.float64) for block in _blocks(rows)])
 
     def _estimated(self, rows: Rows, sample: Rows, seen: int) -> Objective:
         if self.name == "graph-cut":
@@ -136,11 +131,10 @@ class Goal:
             return
         if places is None:
             places = np.arange(0, len(rows := rows.first(_BLOCK)), 2)[-10:]
-        part = rows.take(places)
-        alone = self.among(part, part, 1).value(range(len(part))) if len(part) else None
-        if alone is not None and not math.isclose(
-            alone, self.among(rows, rows, 1).value(places), rel_tol=1e-5
-        ):
+        if not len(part := rows.take(places)):
+            return
+        alone = self.among(part, part, 1).value(range(len(part)))
+        if not math.isclose(alone, self.among(rows, rows, 1).value(places), rel_tol=1e-5):
             raise ValueError(
                 "on a stream, a function's objective must value a set by its own rows alone, but this one depends on "
                 'the others too; use objective="facility_location", "medoids" or "graph_cut", which are estimated'

@@ -10,7 +10,6 @@ from submax.files.wording import quoted
 from submax.files.writing import WRITERS, write_table
 from submax.tables.choice import Choice
 from submax.tables.dataset import is_path
-from submax.tables.identifiers import listed_files
 from submax.tables.options import Options
 
 _SUFFIXES = {"output": (*WRITERS, ".json"), "assignments": tuple(WRITERS), "report": (".html", ".htm")}
@@ -18,16 +17,14 @@ _SUFFIXES = {"output": (*WRITERS, ".json"), "assignments": tuple(WRITERS), "repo
 
 def files_of(options: Options) -> dict[str, str]:
     """By option. An output of - is standard output."""
-    names = {role: getattr(options, role) for role in _SUFFIXES}
-    return {
-        role: name for role, name in names.items() if name is not None and (role, name) != ("output", "-")
-    }
+    names = {role: name for role in _SUFFIXES if (name := getattr(options, role)) is not None}
+    return {role: name for role, name in names.items() if (role, name) != ("output", "-")}
 
 
 def check_destinations(options: Options) -> None:
     """Refuse now what could not be written, or must not be, after a long search."""
     sources = [Path(source) for source in (options.input, options.table) if is_path(source)]
-    sources += listed_files(options.include + options.exclude)
+    sources += [Path(text[1:]) for text in options.include + options.exclude if text.startswith("@")]
     files = files_of(options)
     for role, name in files.items():
         path, given = Path(name), option(role, quoted(name))

@@ -3,7 +3,6 @@
 import itertools
 import re
 from collections import defaultdict
-from pathlib import Path
 
 from submax.files.columns import kind_of
 from submax.files.edges import node_name
@@ -48,18 +47,16 @@ def id_column_of(dataset: Dataset) -> str | None:
     """An index is the last resort."""
     table = dataset.table
     names = sorted(table.columns, key=lambda name: name in table.indexes)
-    return dataset.id_column or next(
-        (n for n in names if is_id_column(table, n) and kind_of(table, n) != "bits"), None
-    )
+    ids = (name for name in names if is_id_column(table, name) and kind_of(table, name) != "bits")
+    return dataset.id_column or next(ids, None)
 
 
 def key_of(dataset: Dataset) -> str | None:
     """A column that tells every row from every other, and is meant to."""
     table = dataset.table
     names = (name for name in table.columns if table.columns[name].ndim == 1 and name not in dataset.nested)
-    for name in itertools.chain(
-        filter(None, [id_column_of(dataset)]), (n for n in names if kind_of(table, n) == "text")
-    ):
+    worded = (name for name in names if kind_of(table, name) == "text")
+    for name in itertools.chain(filter(None, [id_column_of(dataset)]), worded):
         if all(len(set(texts := table.texts(name, most))) == len(texts) for most in (1000, None)):
             return name
     return None
@@ -92,10 +89,6 @@ def find_items(dataset: Dataset, lists: list[str], role: str) -> list[int]:
         items += positions[name]
     note_default(f"{option(role)} names {counted(len(set(items)), dataset.noun)} by {by}", "id")
     return list(dict.fromkeys(items))
-
-
-def listed_files(lists: list[str]) -> list[Path]:
-    return [Path(text[1:]) for text in lists if text.startswith("@")]
 
 
 def _split(text: str, known: dict[str, list[int]]) -> list[str]:

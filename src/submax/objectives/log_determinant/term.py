@@ -13,12 +13,7 @@ from submax.core.jit.native import record
 from submax.core.machine import require_memory
 from submax.core.matrices import Dense, row_cost, unwrap
 from submax.core.rounding import ROUNDOFF, Measure
-from submax.objectives.log_determinant.kernel_matrix import (
-    PRODUCT,
-    SYMMETRIC,
-    KernelMatrix,
-    diagonal,
-)
+from submax.objectives.log_determinant.kernel_matrix import PRODUCT, SYMMETRIC, KernelMatrix, diagonal
 from submax.objectives.log_determinant.lazy import LazyVolume, suits
 from submax.objectives.log_determinant.majorants import determinant_majorants
 from submax.objectives.log_determinant.value import SINGULAR, factorise, log_determinant
@@ -160,7 +155,7 @@ class Volume(Term):
         self.update_cost = n * (150.0 + (row_cost(kernel.rows) if kernel.form == PRODUCT else 0))
 
     @functools.cached_property
-    def _is_monotone(self) -> bool:
+    def monotone(self) -> bool:
         """Whether every item's last pivot, its least, is 1 or more."""
         kernel, ridge, n = self._kernel, self._ridge, self.n
         if n == 0 or ridge + self._diagonal.min() < 1:
@@ -180,10 +175,6 @@ class Volume(Term):
             return np.zeros(self.n)
         factorised = factorise(self._kernel, self._ridge, None)
         return np.zeros(self.n) if factorised is None else factorised.last_pivots
-
-    @property
-    def monotone(self) -> bool:
-        return self._is_monotone
 
     def value(self, items: Items) -> float:
         return self.measure(items).value
@@ -214,13 +205,10 @@ class Volume(Term):
 
     def for_adding(self) -> Term:
         rows, ridge = self._kernel.rows, self._ridge
-        if (
-            self._kernel.form == PRODUCT
-            and isinstance(rows, Dense)
-            and suits(rows.values, self._padded, ridge)
-        ):
-            return LazyVolume(self, rows.values, self._padded, ridge)
-        return self
+        if self._kernel.form != PRODUCT or not isinstance(rows, Dense):
+            return self
+        is_suited = suits(rows.values, self._padded, ridge)
+        return LazyVolume(self, rows.values, self._padded, ridge) if is_suited else self
 
     def majorants(self, focus: Focus) -> list[Majorant]:
         return determinant_majorants(self._kernel, self._diagonal, self._ridge, self._verify, focus)

@@ -25,12 +25,10 @@ def pair_majorants(matrix: Matrix, diagonal: Floats, focus: Focus) -> list[Major
         affordable = tuning().pair_core
     # Pairs add to the penalty, so leaving out those of unlikely items keeps a bound valid.
     core = np.sort(focus.promise[: int(min(affordable, max(focus.rivals, 200)))])
-    tangents = _Tangents(matrix, diagonal, core, focus)
+    tangents = _PairTangents(matrix, diagonal, core, focus)
     if isinstance(matrix, Dense):
-        few = (
-            len(core) <= tuning().dense_pair_items
-            or np.count_nonzero(matrix.values[core[:50]]) < 5 * matrix.width
-        )
+        is_small = len(core) <= tuning().dense_pair_items
+        few = is_small or np.count_nonzero(matrix.values[core[:50]]) < 5 * matrix.width
         return [tangents, _PairCuts(matrix, diagonal, core, focus)] if few else [tangents]
     cuts = _PairCuts(matrix, diagonal, np.sort(focus.promise[: max(focus.rivals, 200)]), focus)
     return [cuts, tangents] if len(focus.incumbent) <= len(core) else [cuts]
@@ -63,12 +61,12 @@ class _OfPairs(Majorant):
         block = _off_diagonal(self._matrix, core)
         if (fit := fitted_shifts(block, (pull - self._diagonal)[core], work, focus.stopped)) is None:
             return None
-        tangents = _Tangents(self._matrix, self._diagonal, core, focus)
+        tangents = _PairTangents(self._matrix, self._diagonal, core, focus)
         tangents.start(block, *fit)
         return tangents
 
 
-class _Tangents(_OfPairs):
+class _PairTangents(_OfPairs):
     """If Q = S + diag(δ) is positive semidefinite, −xᵀQx ≤ yᵀQy − 2yᵀQx for any y. And Σ δ·x² is linear in x."""
 
     def __init__(self, matrix: Matrix, diagonal: Floats, core: Items, focus: Focus) -> None:
