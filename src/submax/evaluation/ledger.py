@@ -200,11 +200,12 @@ class Ledger:
             raise error
         is_left = np.isnan(values) & (np.arange(len(sets)) >= aside)
         is_left &= np.cumsum(is_left) <= self.queries_left
-        if not is_left.any():
+        if not is_left.any() and np.isnan(values).all():
             raise error
         rest, self.excused = values[is_left], error
         try:
-            self._evaluator.fill(sets.where(is_left), rest, self._control)
+            if len(rest):
+                self._evaluator.fill(sets.where(is_left), rest, self._control)
         except EvaluationError as again:
             if again.items is None:  # A pool that the first failure broke has nothing more to say.
                 raise error from error.__cause__
