@@ -1,10 +1,14 @@
 PYTHON ?= python3
 BIN := .venv/bin
 
-.PHONY: demo test docs bench bench-data clean
+.PHONY: demo quick test docs bench bench-data clean
 
 demo: .venv/installed
 	$(BIN)/submax demo
+
+# The solver, its bounds and its constraints, in under a minute once their kernels are compiled.
+quick: .venv/installed-dev
+	$(BIN)/pytest -q -n 2 tests/solver tests/runtime tests/bounds tests/constraints tests/test_result.py
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .
@@ -28,6 +32,7 @@ bench-data: .venv/installed-bench
 	$(BIN)/python benchmarks/large.py "$(DATA)"
 	$(BIN)/python benchmarks/minimums.py "$(DATA)"
 	$(BIN)/python benchmarks/specialists.py "$(DATA)"
+	$(BIN)/python benchmarks/steps.py "$(DATA)"
 	$(BIN)/python benchmarks/streams.py "$(DATA)"
 	$(BIN)/python benchmarks/tables.py "$(DATA)"
 

@@ -54,14 +54,13 @@ def ablate(title, calls, seeds=1, inner=()):
     trace = Trace()
     values, gaps, seconds = run()
     shares = {name: spent / seconds.sum() / seeds for name, spent in trace.seconds.items()}
-    columns = "Value lost, mean", "Worst", "Gap widened, mean", "Worst", "Time without it"
+    columns = "Value lost, mean", "Worst", "Gap widened, mean", "Worst"
     heading(f"{title}: {len(calls)} problems", "Step", "Share of the time", *columns)
     for name in [*(name for name in shares if name not in ESSENTIAL), *inner]:
-        own_values, own_gaps, own_seconds = run(name)
+        own_values, own_gaps, _ = run(name)
         lost, widened = (values - own_values) / np.abs(values), own_gaps - gaps
         cells = (f"{share:.3%}" for share in (lost.mean(), lost.max(), widened.mean(), widened.max()))
-        time = np.exp(np.log(own_seconds / seconds).mean())
-        row(name, f"{shares[name]:.0%}" if name in shares else "", *cells, f"{time:.2f}")
+        row(name, f"{shares[name]:.0%}" if name in shares else "", *cells)
 
 
 def medoids(folder):
@@ -84,6 +83,7 @@ def generated():
     limits = panel(rng, 1000, 60, 5)[0]
     return [
         (sm.FacilityLocation(alike), sm.Knapsack(costs, 80)),
+        (sm.Medoids.from_features(np.random.default_rng(0).random((5000, 2))), sm.Cardinality(20)),
         (sm.GraphCut(alike), size),
         (sm.FeatureBased(np.maximum(points, 0)), size),
         (sm.LogDeterminant.from_features(points / 16), sm.Cardinality(30)),
@@ -91,6 +91,15 @@ def generated():
         (tags, sm.Knapsack(costs, 80)),
         (sm.Modular(rng.normal(size=1000)), limits),
         (sm.FacilityLocation.from_features(points[:1000, :8]), limits),
+        (sm.Modular(rng.random(2000)) + 0.05 * sm.Redundancy(sm.similarity(points, neighbors=10)), size),
+        (sm.GraphCut(sm.similarity(points, neighbors=10)), sm.Cardinality(200)),
+        (sm.GraphCut(sm.similarity(points[:250, :4], metric="exponential", decay=2)), size),
+        (sm.LogDeterminant(sm.similarity(points[:800], metric="exponential", decay=0.1)), size),
+        (sm.GraphCut(np.triu(rng.random((200, 200)) < 0.03)), sm.Cardinality(40)),
+        (
+            sm.Modular(rng.random(2000)) + 0.02 * sm.Redundancy(sm.similarity(points, neighbors=100)),
+            sm.Cardinality(200),
+        ),
         (sm.GraphCut(rng.random((18, 18))), None),
         (sm.Coverage(rng.random((30, 60)) < 0.15), sm.Cardinality(5)),
     ]
@@ -121,16 +130,30 @@ def functions(folder):
 def matrix_free(folder):
     table = pd.read_csv(folder / "diamonds" / "diamonds.csv").select_dtypes("number")
     diamonds = sm.FacilityLocation.from_features((table - table.mean()) / table.std(), metric="exponential")
-    many = sm.Medoids.from_features(clustered(250_000, 40)[0][:, :16])
+    many = sm.Medoids.from_features(np.random.default_rng(0).random((1_000_000, 2)) ** 2)
     problems = [(diamonds, sm.Cardinality(30)), (diamonds, sm.Cardinality(1000)), (many, sm.Cardinality(40))]
-    ablate("Matrix-free objectives", maximizing(problems), inner=["swapping", "rounding", "bounding again"])
+    problems.append(
+        (sm.Medoids.from_features(np.random.default_rng(0).normal(size=(11_000, 6))), sm.Cardinality(150))
+    )
+    ablate("Matrix-free objectives", maximizing(problems), inner=["swapping", "rounding", "rounding again"])
 
 
 def cover_calls(folder, **options):
     problems = [(sm.Coverage(covers), costs) for _, covers, costs, _ in classics.set_covers(folder)]
     calls = [partial(sm.cover, *problem, **options) for problem in problems]
-    problems.append((sm.FacilityLocation.from_features(clustered(1000, 50)[0]), None))
-    return calls + [partial(sm.cover, *problem, share=0.8, **options) for problem in problems[1:]]
+    rng, points = np.random.default_rng(0), clustered(1000, 50)[0]
+    tags = sm.Coverage(sparse.random_array((1000, 1500), density=0.01, rng=rng) > 0)
+    for objective in (
+        tags,
+        sm.FacilityLocation.from_features(points[:, :8]),
+        sm.FeatureBased(np.maximum(points, 0)),
+    ):
+        share = 0.3 if isinstance(objective, sm.FeatureBased) else 0.9
+        calls += [
+            partial(sm.cover, objective, costs, share=share, **options)
+            for costs in (None, rng.uniform(1, 3, 1000))
+        ]
+    return calls
 
 
 def covers(folder):

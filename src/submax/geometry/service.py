@@ -41,14 +41,17 @@ def served(service: Service, distances: Floats) -> Floats:
     if service.decay == 0:
         return (distances < math.inf).astype(np.float64)
     with np.errstate(over="ignore", under="ignore"):
-        return np.exp(-service.decay * distances)
+        exponents = -service.decay * distances
+        return np.exp(exponents, out=exponents)
 
 
 def served_at_most(service: Service, space: Space, distances: Floats) -> Floats:
     """No less than the true service of any pair whose computed distance is at least this."""
     values = served(service, space.lowered(distances))
     values *= 1 - 4 * ROUNDOFF if service.shape == COST else 1 + 4 * ROUNDOFF
-    return values + np.where(distances < math.inf, 1e-320, 0) if service.shape == EXPONENTIAL else values
+    if service.shape == EXPONENTIAL and not values.min(initial=1.0) > 1e-300:  # Some may have underflowed.
+        values += np.where(distances < math.inf, 1e-320, 0)
+    return values
 
 
 def distances_at(service: Service, values: Floats) -> Floats:

@@ -135,4 +135,6 @@ class Space(NamedTuple):
 
     def lowered(self, distances: Floats) -> Floats:
         relative, absolute = self.errors
-        return np.maximum(distances * (1 - relative) - absolute, 0)
+        lowered = distances * (1 - relative)
+        lowered -= absolute
+        return np.maximum(lowered, 0, out=lowered)

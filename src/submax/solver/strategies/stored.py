@@ -55,14 +55,8 @@ class StoredSearch(AutoSearch):
             self.step("trying every set", self._exhaust)
         self.step("swapping", self.descend)
         self.control.grace = 0.0
-        if self._is_hurried:  # A first rounding, while there is time for one.
-            self.step("bounding briefly", self.tighten, 0.15)
-            self.step("rounding early", self.round)
         self.step("bounding", self.tighten)
         self.step("rounding", self.round)
-        if self._is_hurried:
-            self.step("searching early", self.search, 0)
-            self.step("greedy after all", lambda: self.take(Greedy().run(self.branch).items))
         self.secure(algorithm)
 
     def improve(self, cycle: int) -> None:
@@ -74,7 +68,7 @@ class StoredSearch(AutoSearch):
             if cycle == 0 or afresh:
                 self.step("fitting a bound", lambda: self.certificate.sharpen(self.incumbent.best))
             if self.certificate.relaxation is before:
-                self.step("bounding again", self.tighten, 0.5, afresh)
+                self.step("bounding again", self.tighten, afresh)
             self.step("rounding again", self.round)
             self._bounding += control.elapsed() - began
         if control.has_time_limit:
@@ -110,8 +104,8 @@ class StoredSearch(AutoSearch):
                 if self._is_hurried or self._is_quick(len(self.problem.items) * local.problem.gain_cost):
                     self.take(self._swapped(local, self.incumbent.best.items))
 
-    def tighten(self, effort: float = 0.5, afresh: bool = False) -> None:
-        self.certificate.tighten(self.incumbent.best, effort, afresh=afresh)
+    def tighten(self, afresh: bool = False) -> None:
+        self.certificate.tighten(self.incumbent.best, 0.5, afresh=afresh)
 
     def round(self, relaxation: Relaxation | None = None) -> None:
         if (relaxation := relaxation or self.certificate.relaxation) is None:
