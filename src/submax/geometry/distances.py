@@ -66,8 +66,9 @@ def dense_distance(kind: int, left: DenseRows, i: int, right: DenseRows, j: int)
     else:
         for k in range(unsigned(a.shape[1])):
             gap += (np.float64(a[i, k]) - b[j, k]) ** 2
-    if kind == EUCLIDEAN and not _TINY < gap < math.inf:
-        return _without_squares(a, i, b, j)
+    if kind == EUCLIDEAN:  # The commonest case reads nothing more.
+        is_in_range = _TINY < gap < math.inf
+        return from_sums(EUCLIDEAN, gap, 0.0, 0, 0) if is_in_range else _without_squares(a, i, b, j)
     if kind in WITH_SPAN:
         for k in range(unsigned(a.shape[1])):
             span += (np.float64(a[i, k]) + b[j, k]) ** 2

@@ -144,7 +144,7 @@ def _search(
     for j in range(len(points)):
         radii[j] = radius = _radius(kind, scale, slacks[j], width, limits[j]) if j < len(limits) else -1.0
         cutoffs[j] = radius if absolute else math.copysign(radius * radius, radius)
-    room = len(finds.slots)
+    room, keeps_nearest = len(finds.slots), finds.nearest.keys.shape[1] > 0
     for done, panel in enumerate(order):
         if room and finds.filled[0] + PANEL * len(limits) > room:
             return done
@@ -166,7 +166,7 @@ def _search(
                     if distance >= limits[j]:
                         continue
                     take(finds, j, slot, distance)
-                    if finds.nearest.keys.shape[1]:
+                    if keeps_nearest:
                         radii[j] = radius = _radius(kind, scale, slacks[j], width, limits[j])
                         cutoffs[j] = radius if absolute else math.copysign(radius * radius, radius)
     return len(order)
