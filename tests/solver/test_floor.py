@@ -171,3 +171,14 @@ def test_the_error_of_a_cover_has_a_result():
         sm.cover(function, share=0.75)
     result = caught.value.result
     assert result.status == "failed" and result.target <= served(result.selected) and result.cost < 40
+
+
+@pytest.mark.parametrize("limit", ["--size 6", "--exactly 6 --group kind --at-least 1", "--cover 90%"])
+def test_a_command_without_time_says_so_and_leaves_earlier_output_alone(select, shop, tmp_path, limit):
+    line = f"shop.csv --features height,mass {limit} --time-limit 0 --output chosen.csv"
+    first = select(line, "--json")
+    assert 1 < len(first.selected) < 24 and "random" in first.result["note"]
+    (tmp_path / "chosen.csv").write_text("earlier")
+    second = select(line)
+    assert (second.status, (tmp_path / "chosen.csv").read_text()) == (1, "earlier")
+    assert "random" in second.out + second.err

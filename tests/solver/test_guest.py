@@ -16,6 +16,7 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import submax as sm
 from submax.core import threads
 from submax.core.blas import serial_blas
+from submax.core.machine import default_threads
 from submax.runtime.control import Control
 
 MATRIX = np.random.default_rng(0).random((80, 80))
@@ -183,3 +184,27 @@ def test_no_second_copy_of_highs_or_openmp_is_loaded():
         sm.maximize(sm.Modular([1, 2, 3, 4]), limits, algorithm="greedy")
         assert "scipy.optimize" in sys.modules and not {"highspy", "faiss"} & set(sys.modules)
     """)
+
+
+@pytest.mark.skipif(
+    sys.platform != "linux" or default_threads() < 2, reason="needs fork, and a core to spare"
+)
+def test_only_a_process_of_its_own_starts_a_second_compiler():
+    done = run_script("""
+        import os
+        from submax.solver import ahead
+
+        ahead.is_cached = lambda name: False
+        ahead.atexit.register = lambda *arguments: None
+        ahead.subprocess.Popen = lambda *arguments, **options: print(who, flush=True)
+        if child := os.fork():
+            os.waitpid(child, 0)
+        who = "parent" if child else "child"
+        ahead._start_helper()
+    """)
+    assert done.stdout.split() == ["parent"]
+
+
+def test_progress_needs_no_standard_error(monkeypatch):
+    monkeypatch.setattr(sys, "stderr", None)
+    assert sm.maximize(sm.Modular([1, 2]), sm.Cardinality(1), progress=True).value == 2

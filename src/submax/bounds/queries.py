@@ -45,9 +45,8 @@ def query_majorants(branch: Branch, items: Items, *, asks_last_gains: bool = Fal
     if asks_last_gains:  # The ledger has compared every gain with the item's first.
         growth = float((last_gains - slopes[1, members]).max(initial=0.0))
         problem.claims.see_growth(growth, max(abs(whole[0]), abs(value[0])), problem.claims.error)
-    constants[2] += (
-        len(members) * 8 * ROUNDOFF * abs(whole[0])
-    )  # A penalty on all the items can swamp their gains.
+    # A penalty on all the items can swamp their gains.
+    constants[2] += len(members) * 8 * ROUNDOFF * abs(whole[0])
 
     scale = abs(value[0]) + abs(problem.base_value) + np.abs(slopes).max() + np.abs(last_gains).sum()
     # Each gain is a difference of two rounded values, and a set meets at most this many gains.

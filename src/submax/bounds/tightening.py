@@ -127,12 +127,11 @@ class Tightening(ABC):
             ]
         return self._near
 
-    def some_relaxation(self, best: Candidate) -> Relaxation | None:
-        """`relaxation`, which is begun now if the bound has needed none."""
+    def begin_a_relaxation(self, best: Candidate) -> None:
+        """For a caller that needs its prices, even if the bound has needed none."""
         if self.relaxation is None and not self._branch.control.stopped():
             with serial_blas():
                 self._tighten(best, 0.1, False)
-        return self.relaxation
 
     def _tighten(self, best: Candidate, effort: float, afresh: bool) -> None:
         afresh = afresh and not self._fitting.has_won

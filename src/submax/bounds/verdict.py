@@ -26,7 +26,7 @@ class Verdict(NamedTuple):
         return [] if self.is_sound else self.warnings[-1:]
 
 
-def test_on_whole_sets(problem: Problem, sets: list[Candidate]) -> None:
+def check_whole_sets(problem: Problem, sets: list[Candidate]) -> None:
     """With diminishing returns, items add no more together than they do alone. This takes no query."""
     for items, value in sets:
         gains = problem.singles[problem.optional(items)]

@@ -81,9 +81,8 @@ class Tuning:
     fitting_work: float = 3e8  # with this much work if there is no time limit.
 
     # Branch and bound, which runs only under a time limit.
-    tree_bytes: int = (
-        2**28
-    )  # For open nodes. From half of it the search goes depth first, and at all it ends.
+    # For open nodes. From half of it the search goes depth first, and at all it ends.
+    tree_bytes: int = 2**28
     tree_gap: float = 0.02  # A tree seldom closes a wider gap,
     tree_steps: int = 10_000  # and is then not begun unless there is time for this many subgradient steps.
     tree_first_seconds: float = 0.05

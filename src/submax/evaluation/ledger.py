@@ -118,9 +118,9 @@ class Ledger:
         self._answer()
         self._round_start, self._round_is_counted = self._table.count, False
         if self._problem.claims.is_in_doubt:
-            self.test_for_noise()
+            self.check_for_noise()
 
-    def test_for_noise(self, repeats: int = 0) -> None:
+    def check_for_noise(self, repeats: int = 0) -> None:
         """Evaluate a set again so many times, or more if a promise seems broken, since noise would look the same."""
         claims, sample = self._problem.claims, self._sample or self._promising
         if sample is None or not self._problem.has_user_function:

@@ -55,7 +55,7 @@ class Covering(Run[CoverResult]):
         self._floor.lay()
         if self.ledger is not None:  # Noise must be ruled out before there is any bound.
             self.branch.valued(self.problem.include)
-            self.ledger.test_for_noise(1)
+            self.ledger.check_for_noise(1)
         self._strategy.solve()
 
     def _value(self, items: Items) -> float:

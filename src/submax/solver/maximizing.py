@@ -7,7 +7,7 @@ import numpy as np
 
 from submax.algorithms.base import Algorithm
 from submax.algorithms.greedy import Greedy
-from submax.bounds.verdict import contradiction_of, standing_bound, standing_guarantee, test_on_whole_sets
+from submax.bounds.verdict import check_whole_sets, contradiction_of, standing_bound, standing_guarantee
 from submax.core.checks import Items
 from submax.core.tuning import tuning
 from submax.evaluation.resources import Resources
@@ -51,11 +51,8 @@ class Maximization(Run[Result]):
             help_a_first_run()
             time_limit = control.elapsed() + control.seconds_left()
             control.grace = min(tuning().first_answer_seconds, 100 * time_limit)
-        if (
-            self._reads_rows()
-            and problem.is_implicit
-            and problem.n * problem.gain_cost > tuning().slow_pass_work
-        ):
+        is_slow = problem.is_implicit and problem.n * problem.gain_cost > tuning().slow_pass_work
+        if is_slow and self._reads_rows():
             warnings.warn(
                 f"{self._algorithm.name!r} takes many passes over all pairs of these {problem.n:,} items, whose "
                 "matrix is not stored, and will be slow; 'auto' takes few",
@@ -75,11 +72,10 @@ class Maximization(Run[Result]):
         self._lay_the_floor()
         if self._reads_rows():
             first_round(self.branch)
-        if (
-            self.ledger is not None and self._floor is not None
-        ):  # Try to refute the promises before relying on them.
-            test_on_whole_sets(self.problem, self._floor.sample())
-            self.ledger.test_for_noise(int(self._is_auto))
+        if self.ledger is not None and self._floor is not None:
+            # Try to refute the promises before relying on them.
+            check_whole_sets(self.problem, self._floor.sample())
+            self.ledger.check_for_noise(int(self._is_auto))
         self._strategy = self._new_strategy()
         self._strategy.solve()
         if self._strategy.is_outdated() and not self.control.stopped():
@@ -114,9 +110,8 @@ class Maximization(Run[Result]):
         left = self.ledger.queries_left if self.ledger is not None else math.inf
         cannot_finish = left <= len(problem.items) + problem.r
         count = numbers.probe_draws if self._is_auto and problem.has_user_function else 1
-        self._floor.lay(
-            count, spare_queries=min(numbers.floor_draws, int(left) // 2 + 1) if cannot_finish else 1
-        )
+        spare = min(numbers.floor_draws, int(left) // 2 + 1) if cannot_finish else 1
+        self._floor.lay(count, spare)
 
     def _replays_a_journal(self) -> bool:
         """A journal of an earlier release may hold all that a named algorithm asks, and then spares every call."""
@@ -134,16 +129,15 @@ class Maximization(Run[Result]):
         bound = proven if self._certify else None
         gap = None if bound is None else relative_gap(measure.value, bound)
         is_earned = verdict.is_sound and strategy and strategy.has_guarantee and not strategy.is_outdated()
-        ratio = (
-            standing_guarantee(problem, self._algorithm.guarantee(problem), measure.value)
-            if is_earned
-            else None
+        ratio = standing_guarantee(
+            problem, self._algorithm.guarantee(problem) if is_earned else None, measure.value
         )
         status = "finished"
         if gap is not None and gap <= CLOSED_GAP:
             status = "optimal"
         elif self._is_auto and proven is not None and relative_gap(measure.value, proven) <= control.gap:
             status = "gap"
+        has_costs = any(term.is_cost for _, term in built_in_terms_of(problem.objective))
         rounds, queries = self.branch.oracle.spent()
         return Result(
             selected=items,
@@ -158,8 +152,7 @@ class Maximization(Run[Result]):
             seconds=control.elapsed(),
             # An estimate from a sample may overshoot.
             baseline=None if mean is None else min(mean, math.inf if bound is None else bound),
-            is_cost=measure.value <= 0
-            and any(term.is_cost for _, term in built_in_terms_of(problem.objective)),
+            is_cost=has_costs and measure.value <= 0,
             note="; ".join([*self._notes(items), *verdict.notes]) or None,
             assumptions=() if bound is None and ratio is None else problem.assumptions(),
         )
@@ -205,8 +198,11 @@ class Maximization(Run[Result]):
             floor.fill_up(
                 max((items for items in partials if items is not None), key=len, default=problem.include)
             )
-        is_sure = self._is_auto and not problem.limits.systems if mean is None else incumbent.value >= mean
-        if incumbent.is_complete and is_sure:
+        # Without a baseline to compare with, only the search of "auto" is trusted to have beaten chance.
+        beats_chance = (
+            (self._is_auto and not problem.limits.systems) if mean is None else incumbent.value >= mean
+        )
+        if incumbent.is_complete and beats_chance:
             floor.compete(0)
             return mean
         floor.compete(tuning().floor_draws, thins=True)

@@ -56,9 +56,8 @@ def _pair_keys(tiles: Tiles) -> Callable[[Array, Array], Array]:
     if tiles.kind == EUCLIDEAN:
         rows = DenseRows(table, np.full(items.n, NOT_BLANK))
         return lambda left, right: _pair_distances(rows, left, right, tiles.scale)
-    coarse = shrinking_factors(
-        items.largest, dtype
-    )  # 1 / length takes two factors, or it might be out of range.
+    # 1 / length takes two factors, or it might be out of range.
+    coarse = shrinking_factors(items.largest, dtype)
     squares = np.concatenate([squared_lengths(scale_rows(table[run], coarse[run])) for run in items.scan()])
     fine = 1 / np.sqrt(squares + (squares == 0))
     return lambda left, right: -_pair_cosines(table, left, right, coarse, fine)

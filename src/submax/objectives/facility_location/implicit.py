@@ -71,9 +71,8 @@ class ImplicitService(BestService):
         pairs, service, weights, reaches = self.demand
         count = max(_LEAST_SAMPLE, int(_ESTIMATE_WORK / (len(items) * pairs.pair_work() + 400)))
         own = 0.0
-        if (
-            pairs.is_square
-        ):  # Where similarity is local these are most of the value, and a sample would miss them.
+        # Where similarity is local these are most of the value, and a sample would miss them.
+        if pairs.is_square:
             own = float(weights[items].sum() * served(service, np.zeros(1))[0])
             weights = np.where(mask_of(items, pairs.width), 0, weights)
         columns, scaled = sample_columns(weights, 1.0, count, rng)

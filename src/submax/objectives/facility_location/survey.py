@@ -169,9 +169,8 @@ class ServiceSurvey(Survey):
         """The second is a guess at good prices, as distances."""
         nearest = self._pairs.nearest(members, columns, self._demand.reaches[columns], _DEPTH, watch)[0]
         limits, first = nearest[:, -1].copy(), nearest[:, 0]
-        if (
-            self._demand.service.shape == COST
-        ):  # Floors that are vastly lower would leave the entries no digits.
+        # Floors that are vastly lower would leave the entries no digits.
+        if self._demand.service.shape == COST:
             limits = np.minimum(limits, first + _VAST * ((weights * first).sum() or math.inf) / weights)
         with np.errstate(invalid="ignore"):
             starts = first + np.fmin((nearest[:, 1] - first) / 2, first + first.mean() if len(first) else 0.0)

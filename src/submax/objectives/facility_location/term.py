@@ -88,9 +88,8 @@ class StoredService(BestService):
             or not (cost := -self.value(incumbent))
         ):
             return None
-        with np.errstate(
-            divide="ignore", over="ignore"
-        ):  # One column at its cap costs far more than the incumbent.
+        # One column at its cap costs far more than the incumbent.
+        with np.errstate(divide="ignore", over="ignore"):
             caps = _CAP * cost / weighted(self.columns, np.ones(self.matrix.width))
         if -self.empty_value < tuning().vast_cost * cost or (caps >= -self.columns.floors / 2).all():
             return None

@@ -16,9 +16,8 @@ _MOST_NAMED = 8
 
 def explain(problem: Problem, rows: IntegerRows, seconds: float) -> InfeasibleError:
     """`rows` are known to be impossible."""
-    seconds = float(
-        np.clip(seconds, *tuning().explanation_seconds)
-    )  # A clash that is left larger is still true.
+    # A clash that is left larger is still true.
+    seconds = float(np.clip(seconds, *tuning().explanation_seconds))
     clash = _by_counting(problem, rows) or _described(rows.only(_few_that_clash(rows, seconds)))
     fixed = [
         name for name, items in (("include", problem.include), ("exclude", problem.exclude)) if len(items)

@@ -285,9 +285,8 @@ class MatrixFreeCover(CoverSearch):
     def _next_budget(self) -> float:
         (low, high), unit, failed = self._range(), self.target.unit, self._failed
         budget = min(max(4 * low, self._first), (low + high) / 2)
-        if (
-            failed is not None and self.incumbent.is_complete
-        ):  # Value grows about as the logarithm of the budget.
+        # Value grows about as the logarithm of the budget.
+        if failed is not None and self.incumbent.is_complete:
             share = (self.target.level - failed[1]) / (self.incumbent.reached - failed[1])
             guess, step = failed[0] * (high / failed[0]) ** share, max(unit, (high - low) / 10)
             budget = min(max(min(guess, high - step), low + step), high - unit)

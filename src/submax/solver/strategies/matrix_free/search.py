@@ -1,7 +1,6 @@
-"""The default algorithm for a problem that is too large to store.
+"""Each cycle solves a stored stand-in on some candidates, values its answer on all the data, and finds new candidates.
 
-Each cycle solves a stored stand-in on some candidates, values its answer on the true objective, and finds the
-candidates of the next cycle. A stand-in only guides: every value and every bound is of the whole problem.
+A stand-in only guides: every value and every bound is of the whole problem.
 """
 
 import math
@@ -27,7 +26,13 @@ from submax.solver.launch import count_step, first_round, launch_step
 from submax.solver.moves.improve import in_greedy_order, without_idle_items
 from submax.solver.names import Auto
 from submax.solver.strategies.base import Strategy
-from submax.solver.strategies.candidates import distinct, filled, first_candidates, next_candidates
+from submax.solver.strategies.matrix_free.candidates import (
+    distinct,
+    filled,
+    first_candidates,
+    next_candidates,
+)
+from submax.solver.strategies.matrix_free.workload import Workload
 from submax.solver.strategies.stored import StandInSearch
 
 
@@ -43,7 +48,7 @@ class _Solved:
 
 
 class MatrixFreeSearch(Strategy):
-    """The selections of `branch` need follow only the constraint. Work is in a survey's nanoseconds of one core."""
+    """The selections of `branch` need follow only the constraint."""
 
     def __init__(
         self, branch: Branch, incumbent: Incumbent, *, wants_bound: bool, only_bounds: bool = False
@@ -56,9 +61,8 @@ class MatrixFreeSearch(Strategy):
         self._only_bounds = only_bounds
         self._polytope = Polytope(branch.problem, branch.control)
         self._stage, self._watch = "starting", Watch(branch.workers, self._advance)
-        self._work = 0.0  # So far.
-        self._pace = math.inf  # The least seconds that a unit of work has been seen to take.
-        self._pass_work = math.nan
+        self._load = Workload(list(self._surveys.values()), branch)
+        self._is_sized_up = False
         self._solved: _Solved | None = None  # The latest stand-in,
         self._merit_of_items: Floats | None = None  # and what its prices say about all the items.
         self._wants_more, self._has_priced = True, False
@@ -83,20 +87,15 @@ class MatrixFreeSearch(Strategy):
         is_a_guide = not self.incumbent.is_empty and len(self.incumbent.best.items) >= size / 2
         self._current = self.incumbent.best if is_a_guide else None
         self._size_up(typical if self._current is None else self._current.items)
-        # A first answer must not wait for a long pass, or a time limit could end the run with none.
-        share = (
-            numbers.first_pass_share * self.control.seconds_left() / self._seconds(max(self._pass_work, 1.0))
-        )
         each, fewest = numbers.first_candidates
-        affordable = max(share * len(problem.items), 2 * size, fewest)
+        affordable = max(self._load.room_at_first(), 2 * size, fewest)
         # Where a large share of the items is chosen, each column's few nearest of them all are enough.
         is_large_share = len(problem.items) <= min(each * size, affordable)
-        everything = self._all_if_they_fit(size) if is_large_share else None
-        count = int(min(self._room(size), max(each * size, fewest), affordable))
-        self._starts_whole = everything is not None
-        self._candidates = (
-            first_candidates(problem, self._stored_scores(), count, rng) if everything is None else everything
-        )
+        self._starts_whole = is_large_share and self._load.has_room_for_all(size)
+        self._candidates = problem.items
+        if not self._starts_whole:
+            count = int(min(self._load.room(size), max(each * size, fewest), affordable))
+            self._candidates = first_candidates(problem, self._stored_scores(), count, rng)
 
     def wants(self, cycle: int) -> bool:
         return self._wants_more
@@ -109,10 +108,11 @@ class MatrixFreeSearch(Strategy):
         if self._solved is not None:
             self.traced("looking for candidates", self._find_candidates, self._solved)
             self._solved = None  # Before the next takes as much memory.
-        is_cheap = self._pass_work <= max(numbers.cheap_pass_work, 2 * self._total("stand_in_work"))
+        is_cheap = self._load.are_passes_cheap()
         fewest, most = numbers.matrix_free_cycles
         is_last = cycle + 1 >= fewest + is_cheap
-        prices = (is_cheap or self._is_time_for_a_bound(is_last)) if cycle else self._starts_whole
+        is_due = is_cheap or (self._wants_bound and self._load.is_time_for_a_pass(is_last))
+        prices = is_due if cycle else self._starts_whole
         self.traced("solving a stand-in", self._solve_stand_in, cycle, prices)
         solved = self._solved
         assert solved is not None
@@ -140,9 +140,9 @@ class MatrixFreeSearch(Strategy):
     def notes(self) -> list[str]:
         """Why no pass has priced the items, and what would buy one."""
         is_needless = self._has_priced or not self._wants_bound or self.control.reason == "interrupted"
-        if is_needless or math.isnan(self._pass_work):
+        if is_needless or not self._is_sized_up:
             return []
-        seconds = self._seconds(self._pass_work)
+        seconds = self._load.pass_seconds
         limit = float(f"{2 * (seconds + self.control.elapsed()) + 10:.1e}")
         return [
             f"there is no bound: proving one takes a pass over all pairs, of about {seconds:,.0f} s here; "
@@ -158,7 +158,7 @@ class MatrixFreeSearch(Strategy):
         for place, survey in self._surveys.items():
             stand_ins[place] = survey.stand_in(candidates, around, size, prices, self._watch)
             candidates = stand_ins[place].candidates
-        self._work += self._total("stand_in_work")
+        self._load.count_a_stand_in()
         is_sampled = any(stand_in.is_sampled for stand_in in stand_ins.values())
         is_whole = not is_sampled and len(candidates) == len(problem.items) + len(problem.include)
 
@@ -169,9 +169,8 @@ class MatrixFreeSearch(Strategy):
         search = StandInSearch(branch, Incumbent(branch.problem, branch.control))
         try:
             found = self._search(search, around, cycle, prices, is_whole)
-            relaxation = (
-                search.certificate.some_relaxation(search.incumbent.best) if prices or is_whole else None
-            )
+            if prices or is_whole:
+                search.certificate.begin_a_relaxation(search.incumbent.best)
         finally:
             count_step(self.branch, branch)
             if not self.incumbent.is_complete:
@@ -181,9 +180,7 @@ class MatrixFreeSearch(Strategy):
         distinct_sets = {np.sort(items).tobytes(): items for items in found}
         self._current = best_of([self._take(items) for items in distinct_sets.values()])
         self.incumbent.complete()
-        self._solved = _Solved(
-            stand_ins, candidates, relaxation or search.certificate.relaxation, is_sampled, is_whole
-        )
+        self._solved = _Solved(stand_ins, candidates, search.certificate.relaxation, is_sampled, is_whole)
         self._size = max(len(self._current.items), 1)
         if cycle == 0:
             self._size_up(self._current.items)
@@ -217,12 +214,11 @@ class MatrixFreeSearch(Strategy):
             return
         parts, self._stage = list(relaxation.parts), "pricing all the items"
         if not step.is_whole:
-            items, start = self._with_included(problem.items), self.control.elapsed()
-            for place, survey in self._surveys.items():
-                parts[place] = survey.prices(
-                    step.stand_ins[place], relaxation.settings[place], items, self._watch
-                )
-            self._spend(self._pass_work, start)
+            items = self._with_included(problem.items)
+            with self._load.timing(self._load.pass_work):
+                for place, survey in self._surveys.items():
+                    setting = relaxation.settings[place]
+                    parts[place] = survey.prices(step.stand_ins[place], setting, items, self._watch)
         constant, slopes = add_majorants(problem.include, [weight for weight, _ in self._terms], parts)
         if not (math.isfinite(constant) and np.isfinite(slopes).all()):
             return
@@ -300,24 +296,25 @@ class MatrixFreeSearch(Strategy):
             merit = self._merit(self._guessed_slopes(step, current.items))
         groups = self._first_survey().groups(current.items, self._watch)
         earlier = problem.optional(step.candidates)
-        fresh = next_candidates(problem, groups, merit, earlier, self._room(size), self.branch.rng)
+        fresh = next_candidates(problem, groups, merit, earlier, self._load.room(size), self.branch.rng)
         favoured = earlier[:0] if step.relaxation is None else earlier[step.relaxation.x[earlier] > 0.05]
-        everything = self._all_if_they_fit(size)
-        return np.concatenate((favoured, fresh, *(() if everything is None else (everything,))))
+        everything = problem.items if self._load.has_room_for_all(size) else fresh[:0]
+        return np.concatenate((favoured, fresh, everything))
 
     def _take(self, items: Items) -> Candidate:
         """Offer `items` with their true value."""
-        control, self._stage, start = self.control, "valuing a selection", self.control.elapsed()
-        is_quick = not math.isnan(self._pass_work) and self._total("value_work") <= tuning().quick_value_work
-        for survey in self._surveys.values():
-            survey.measure(items, Watch(self.branch.workers) if is_quick else self._watch)
-        if not math.isnan(self._pass_work):
-            self._spend(self._total("value_work"), start)
+        self._stage = "valuing a selection"
+        if self._is_sized_up:
+            work = self._load.value_work
+            watch = Watch(self.branch.workers) if work <= tuning().quick_value_work else self._watch
+            with self._load.timing(work):
+                for survey in self._surveys.values():
+                    survey.measure(items, watch)
         items, measure = self.problem.settle(items)
         found = Candidate(items, measure.value)
         self.incumbent.offer(found)
         if not self._only_bounds:
-            control.report(value=found.value)
+            self.control.report(value=found.value)
         if found.value >= highest_value(self.problem):
             self._prove(found.value)
         return found
@@ -332,25 +329,7 @@ class MatrixFreeSearch(Strategy):
     def _size_up(self, typical: Items) -> None:
         for survey in self._surveys.values():
             survey.size_up(typical, self.problem.items, self._watch)
-        self._pass_work = self._total("pass_work")
-
-    def _is_time_for_a_bound(self, is_last: bool) -> bool:
-        if not self._wants_bound:
-            return False
-        if not self.control.has_time_limit:
-            return is_last and self._pass_work <= max(tuning().default_pass_work, 3 * self._work)
-        needed, left = self._seconds(self._pass_work), self.control.seconds_left()
-        return needed < left and (is_last or left < 3 * needed + self.control.elapsed())
-
-    def _all_if_they_fit(self, size: int) -> Items | None:
-        is_affordable = self._pass_work <= max(tuning().default_pass_work, 10 * self._total("value_work"))
-        fits = len(self.problem.items) <= 1.5 * min(survey.room(size) for survey in self._surveys.values())
-        return self.problem.items if fits and is_affordable else None
-
-    def _room(self, size: int) -> int:
-        room = min(survey.room(size) for survey in self._surveys.values())
-        affordable = len(self.problem.items) * tuning().default_pass_work / 3 / max(self._pass_work, 1.0)
-        return int(min(room, max(affordable, 4 * size)))
+        self._is_sized_up = True
 
     def _stored_scores(self) -> Floats | None:
         stored = [weight * term.gains_alone for weight, term in self._terms if not term.is_implicit]
@@ -358,20 +337,6 @@ class MatrixFreeSearch(Strategy):
 
     def _first_survey(self) -> Survey:
         return next(iter(self._surveys.values()))
-
-    def _total(self, work: str) -> float:
-        return float(sum(getattr(survey, work) for survey in self._surveys.values()))
-
-    def _spend(self, work: float, start: float) -> None:
-        self._work += work
-        if (seconds := self.control.elapsed() - start) > 0.02:
-            self._pace = min(self._pace, seconds / work)
-
-    def _seconds(self, work: float) -> float:
-        expected = 1e-9 / self.branch.workers
-        return work * (
-            min(max(self._pace, expected / 2), 4 * expected) if self._pace < math.inf else expected
-        )
 
     def _with_included(self, items: Items) -> Items:
         return np.concatenate((self.problem.include, items))
