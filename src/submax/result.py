@@ -218,7 +218,7 @@ class CoverResult(_Stored):
     assumptions: tuple[str, ...] = ()
 
     def __repr__(self) -> str:
-        if self.gap is None:
+        if self.gap is None or (self.gap and not self.lower_bound):
             proof = "no bound on the least cost"
         elif self.gap <= CLOSED_GAP:
             proof = "optimal, proven: nothing cheaper reaches the target"

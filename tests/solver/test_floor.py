@@ -182,3 +182,31 @@ def test_a_command_without_time_says_so_and_leaves_earlier_output_alone(select, 
     second = select(line)
     assert (second.status, (tmp_path / "chosen.csv").read_text()) == (1, "earlier")
     assert "random" in second.out + second.err
+
+
+@pytest.mark.parametrize("algorithm", ["auto", "greedy"])
+@pytest.mark.parametrize("cap", [2, 3, 5, 8])
+def test_a_second_query_is_enough_to_learn_that_few_items_are_better(algorithm, cap):
+    crowded = sm.Function(lambda items: len(items) * (1 - 0.1 * len(items)), N)
+    assert sm.maximize(crowded, sm.Cardinality(80), algorithm=algorithm, max_queries=cap).value >= 0.9
+
+
+@pytest.mark.parametrize("start", [[], [0]])
+def test_a_single_query_goes_to_the_start_filled_up(start):
+    result = sm.maximize(sm.Function(served, N, monotone=True), LIMITS["size"], start=start, max_queries=1)
+    assert len(result.selected) == SIZE and set(start) < set(result.selected) and result.queries == 1
+
+
+def test_a_batch_that_fails_in_the_first_round_leaves_a_random_selection():
+    function = sm.Function(
+        lambda sets: [served(s) / (s.tolist() != [7]) for s in sets], N, batched=True, monotone=True
+    )
+    with pytest.raises(sm.EvaluationError) as caught:
+        sm.maximize(function, LIMITS["size"])
+    assert_is_a_full_answer(caught.value.result, LIMITS["size"])
+
+
+def test_more_queries_never_make_a_cover_dearer_than_its_random_one():
+    function = sm.Function(served, N, monotone=True)
+    costs = [sm.cover(function, share=0.9, max_queries=cap).cost for cap in (2, 4, 12, 60, N + 30)]
+    assert costs[0] <= N / 2 and costs == sorted(costs, reverse=True)

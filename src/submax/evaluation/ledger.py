@@ -14,6 +14,7 @@ from submax.core.tuning import tuning
 from submax.evaluation.evaluator import Evaluator
 from submax.evaluation.resources import Resources
 from submax.evaluation.set_table import SetTable
+from submax.objectives.base import takes_batches
 from submax.objectives.custom.function import EvaluationError
 from submax.runtime.candidate import Candidate
 from submax.runtime.control import Control, Stopped
@@ -74,6 +75,10 @@ class Ledger:
     @property
     def has_values(self) -> bool:
         return bool(self._aside) or self._promising is not None
+
+    @property
+    def works_in_batches(self) -> bool:
+        return takes_batches(self._problem.objective)
 
     @property
     def promising(self) -> Items | None:
@@ -218,7 +223,9 @@ class Ledger:
         problem, left = self._problem, self.queries_left
         if len(sets) <= left and len(sets[len(sets) - 1]) >= len(problem.include) + problem.r:
             return len(sets)
-        return int(min(len(sets), max(left - self._control.reserve.queries, min(self._waiting_aside, left))))
+        return int(
+            min(len(sets), max(left - self._control.reserve.queries, min(self._waiting_aside, left, 1)))
+        )
 
     def _run_out(self) -> None:
         self._control.stop("max_queries")

@@ -83,7 +83,7 @@ class Control:
     @contextmanager
     def testing_independence(self) -> Iterator[None]:
         """Even after a stop, for a short while, since no random selection can be drawn without the test."""
-        self.overtime = tuning().overtime_seconds
+        self.overtime = math.inf if self.reason == "max_queries" else tuning().overtime_seconds
         try:
             yield
         finally:

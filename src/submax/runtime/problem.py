@@ -97,7 +97,9 @@ class Problem:
     def _adopt(self, objective: Objective, among: Items | None = None) -> None:
         self._among = among
         self._is_whole: bool | None = None
-        self._settled: tuple[Items | None, Measure] = None, Measure(0.0, 0.0)
+        self._settled: tuple[
+            tuple[Items, Measure], ...
+        ] = ()  # The latest, since the best is asked for again.
         self.objective, self.claims, self.singles = objective, Claims(objective), np.full(self.n, -np.inf)
         self.terms = terms_of(objective)
         self.is_compiled = self.terms is not None
@@ -206,11 +208,13 @@ class Problem:
 
         Kernels judge from rounded updates where f is defined. Items that they let in wrongly are dropped.
         """
-        if (latest := self._settled)[0] is items:
-            return items, latest[1]
+        for settled in self._settled:
+            if settled[0] is items:
+                return settled
         try:
-            self._settled = items, (measure := measure_of(self.objective, np.sort(items)))
-            return items, measure
+            settled = items, measure_of(self.objective, np.sort(items))
+            self._settled = (settled, *self._settled[:15])
+            return settled
         except UndefinedError:
             sound = bisect.bisect(
                 range(1, len(items)), False, key=lambda size: not self._has_value(items[:size])

@@ -52,7 +52,8 @@ class Covering(Run[CoverResult]):
         self._floor = CoverFloor(problem, self.control, self.values, target.level, self.seed)
 
     def search(self) -> None:
-        self._floor.lay()
+        if (drawn := self._floor.lay()) is not None:
+            self._strategy.offer(drawn)
         if self.ledger is not None:  # Noise must be ruled out before there is any bound.
             self.branch.valued(self.problem.include)
             self.ledger.check_for_noise(1)
@@ -114,10 +115,11 @@ class Covering(Run[CoverResult]):
     def _fill_up(self) -> list[str]:
         """Reach the level with random items, and return a note if the search added nothing to them."""
         problem, incumbent, strategy = self.problem, self.incumbent, self._strategy
-        everything, partial = incumbent.best, incumbent.partial
+        partial, searched = incumbent.partial, None
         if partial is not None and len(problem.optional(partial)):
             found = self._floor.filled(partial)
-            if found is not None and strategy.offer_filled(found):
-                return []
+            searched = incumbent.best if found is not None and strategy.offer_filled(found) else None
         strategy.offer_filled(self._floor.filled(problem.include))
-        return [ALL_ITEMS if incumbent.best is everything else ONLY_RANDOM]
+        if incumbent.best is searched:
+            return []
+        return [ALL_ITEMS if len(incumbent.best.items) == len(problem.allowed) else ONLY_RANDOM]

@@ -1,6 +1,6 @@
 """The floor under every answer: random selections, and random items to fill up one that was cut short."""
 
-from collections.abc import Callable
+import math
 
 import numpy as np
 
@@ -23,9 +23,10 @@ class Floor:
     ) -> None:
         self._problem, self._control, self._values, self._incumbent = problem, control, values, incumbent
         self._draws = Draws(problem, np.random.default_rng([1, seed]))
+        self._overtime = _Overtime(control)
         self._waiting: list[Items] = []  # Drawn, and not valued yet.
         self.valued: list[Candidate] = []
-        self.is_the_answer = False
+        self.is_the_answer, self._is_draw_whole = False, True
 
     def lay(self, count: int, spare_queries: int) -> None:
         """Before the search, draw so many selections, and keep some queries for after it."""
@@ -37,21 +38,27 @@ class Floor:
         known = [self._values.known(items) for items in self._waiting]
         self.valued += filter(None, known)
         self._waiting = [items for items, found in zip(self._waiting, known, strict=True) if found is None]
-        has_time = overtime(self._control)
         for _ in range(count - len(self.valued)):
-            if self.valued and not has_time():
+            is_late = self._control.reason is not None
+            if (
+                self.valued
+                and is_late
+                and not self._overtime.allows(is_paid_for=not self._problem.limits.systems)
+            ):
                 break
-            self.valued += filter(
-                None, [self._values.late(self._waiting.pop(0) if self._waiting else self._draw())]
-            )
+            items = self._waiting.pop(0) if self._waiting else self._draw()
+            if self.valued and not self._is_draw_whole:  # The user's test was too slow to fill it.
+                break
+            self.valued += filter(None, [self._values.late(items)])
         return self.valued
 
     def compete(self, count: int, *, thins: bool = False) -> None:
-        """Make the best of so many draws the incumbent, if it is better."""
-        if self.sample(count):
-            best = self._thinned(best_of(self.valued), 0) if thins else best_of(self.valued)
+        """Make the best of so many draws the incumbent, if it is better. Fewer items come before further draws."""
+        found = [self._thinned(best_of(self.valued), 0)] if thins and self.sample(1) else []
+        if found := [*self.sample(count), *found]:
+            best, problem = best_of(found), self._problem
             if best.value > self._incumbent.value and self._incumbent.offer(best):
-                self.is_the_answer = True
+                self.is_the_answer = len(best.items) < len(problem.allowed) or not problem.is_monotone
 
     def mean(self) -> float | None:
         values = [draw.value for draw in self.valued]
@@ -70,21 +77,28 @@ class Floor:
 
     def _thinned(self, full: Candidate, kept: int) -> Candidate:
         """The best of `full` and ever shorter fronts of it, for a function that may be better off with few items."""
-        problem, best, has_time = self._problem, full, overtime(self._control)
-        items = problem.optional(full.items)
+        problem, items = self._problem, self._problem.optional(full.items)
         extra = 0 if problem.is_monotone else len(items) - kept
-        while extra > 0 and has_time():
-            extra //= 2
+        # One item comes first, since a slow function may get no second try.
+        sizes = [1, *(extra >> shift for shift in range(1, extra.bit_length())), 0] if extra else []
+        found = [full]
+        for size in dict.fromkeys(sizes):
             with self._control.testing_independence():
-                front = by_taking(problem, items[: kept + extra], items[kept + extra :])
+                front = by_taking(problem, items[: kept + size], items[kept + size :])
             if front is None or (shorter := self._values.late(front)) is None:
                 break
-            best = best_of([best, shorter])
-        return best
+            found.append(shorter)
+            # In the mean the value is concave in the size, so once it falls, fewer items do no better.
+            is_falling = len(found) == 3 and best_of(found) is full
+            if is_falling or not self._overtime.allows():
+                break
+        return best_of(found)
 
     def _draw(self) -> Items:
         with self._control.testing_independence():
-            return self._draws.next(1.0 if self._problem.limits.parts or self._problem.is_monotone else 0.5)
+            items = self._draws.next(1.0 if self._problem.limits.parts or self._problem.is_monotone else 0.5)
+            self._is_draw_whole = self._control.overtime > 0
+        return items
 
 
 class CoverFloor:
@@ -92,23 +106,34 @@ class CoverFloor:
 
     def __init__(self, problem: Problem, control: Control, values: Values, level: float, seed: int) -> None:
         self._problem, self._control, self._values, self._level = problem, control, values, level
-        self._has_time = overtime(control)
+        self._overtime = _Overtime(control)
         self._order = np.random.default_rng([1, seed]).permutation(problem.items)
-        self._sizes = [1 << power for power in range((len(self._order) - 1).bit_length())]
+        self._sizes = [len(self._order) >> shift for shift in range(1, len(self._order).bit_length())]
+        self._seconds_an_item = 0.0  # Of the latest valuation.
 
-    def lay(self) -> None:
-        if fronts := [np.concatenate((self._problem.include, self._order[:size])) for size in self._sizes]:
+    def lay(self) -> Candidate | None:
+        """A matrix-free cover is found now, since a time limit would leave no time for the passes afterwards."""
+        include = self._problem.include
+        if self._problem.is_implicit:
+            return (
+                self.filled(include, self._control.seconds_left() / 4)
+                if self._control.has_time_limit
+                else None
+            )
+        if fronts := [np.concatenate((include, self._order[:size])) for size in self._sizes]:
             self._values.ask_early(fronts, spare_queries=2 * len(fronts))
+        return None
 
-    def filled(self, partial: Items) -> Candidate | None:
-        """`partial` and the fewest further items that are found to reach the level, with their value."""
-        order = self._order[~np.isin(self._order, partial)]
-        short, enough, found = 0, len(order), None
-        while short + 1 < enough:  # Sizes double until one is enough, and then the range is halved.
-            size = max(2 * short, 1) if 2 * short < enough else (short + enough) // 2
-            items = np.concatenate((partial, order[:size]))
-            valued = self._values.known(items) or (self._values.late(items) if self._has_time() else None)
-            if valued is None:
+    def filled(self, partial: Items, seconds: float = math.inf) -> Candidate | None:
+        """`partial` and the fewest further items that are found to reach the level, in about so many `seconds`."""
+        order, until = self._order[~np.isin(self._order, partial)], self._control.elapsed() + seconds
+        short, enough, found = 0, len(order), None  # The sizes that are known to be too small, and not to be.
+        known = [size for size in self._sizes if self._values.known(np.concatenate((partial, order[:size])))]
+        while short + 1 < enough and not (found and self._control.elapsed() > until):
+            # A value takes time by the size, so sizes double until one is enough. Then the range is halved.
+            size = max(2 * short, 1) if found is None and 2 * short < enough else (short + enough) // 2
+            size = next((own for own in known if short < own < enough), size)
+            if (valued := self._valued(np.concatenate((partial, order[:size])))) is None:
                 break
             if valued.value >= self._level:
                 enough, found = size, valued
@@ -116,13 +141,30 @@ class CoverFloor:
                 short = size
         return found
 
+    def _valued(self, items: Items) -> Candidate | None:
+        control, began = self._control, self._control.elapsed()
+        if (known := self._values.known(items)) is not None:
+            return known
+        # The first few items' time is mostly overhead, or compilation.
+        expected = self._seconds_an_item * len(items) if len(items) > 500 else 0.0
+        is_too_slow = expected > max(control.seconds_left(), 0.0) + 2 * tuning().overtime_seconds
+        if is_too_slow or not self._overtime.allows():
+            return None
+        valued = self._values.late(items)
+        self._seconds_an_item = (control.elapsed() - began) / max(len(items), 1)
+        return valued
 
-def overtime(control: Control) -> Callable[[], bool]:
-    """Tells whether there is time for more. That is counted from the first question, after any compilation."""
-    asked: list[float] = []
 
-    def has_time() -> bool:
-        asked.append(control.elapsed())
-        return control.reason in (None, "max_queries") or asked[-1] - asked[0] < tuning().overtime_seconds
+class _Overtime:
+    """The time after a stop. It is counted from the first question about it, which follows any compilation."""
 
-    return has_time
+    def __init__(self, control: Control) -> None:
+        self._control, self._until = control, math.inf
+
+    def allows(self, *, is_paid_for: bool = True) -> bool:
+        """Work that `is_paid_for` with queries needs no clock under `max_queries`."""
+        control = self._control
+        if not control.stopped() or (control.reason == "max_queries" and is_paid_for):
+            return True
+        self._until = min(self._until, control.elapsed() + tuning().overtime_seconds)
+        return control.elapsed() < self._until

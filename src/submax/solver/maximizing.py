@@ -14,7 +14,7 @@ from submax.evaluation.resources import Resources
 from submax.objectives.base import built_in_terms_of, caveats_of
 from submax.result import CLOSED_GAP, NOTHING_TO_CHOOSE, ONLY_RANDOM, Result
 from submax.runtime.candidate import Candidate, best_of
-from submax.runtime.control import Control, relative_gap
+from submax.runtime.control import Control, Stopped, relative_gap
 from submax.runtime.problem import Problem
 from submax.solver.ahead import help_a_first_run
 from submax.solver.draws import baseline
@@ -102,7 +102,9 @@ class Maximization(Run[Result]):
         if not self.is_brief():
             self._floor = Floor(problem, self.control, self.values, self.incumbent, self.seed)
         if problem.start is not None:
-            self.incumbent.partial = problem.fallback
+            if self.ledger is not None and self.ledger.queries_left == 1 and self._is_start_worth_filling():
+                self.control.stop("max_queries")  # The one query goes to the start, filled up.
+                raise Stopped
             self.incumbent.offer(self.branch.valued(problem.fallback))
         if self._floor is None or self._replays_a_journal():
             return
@@ -112,6 +114,10 @@ class Maximization(Run[Result]):
         count = numbers.probe_draws if self._is_auto and problem.has_user_function else 1
         spare = min(numbers.floor_draws, int(left) // 2 + 1) if cannot_finish else 1
         self._floor.lay(count, spare)
+
+    def _is_start_worth_filling(self) -> bool:
+        """Whether that is known without its value."""
+        return self.problem.is_monotone or len(self.problem.optional(self.problem.fallback)) == 0
 
     def _replays_a_journal(self) -> bool:
         """A journal of an earlier release may hold all that a named algorithm asks, and then spares every call."""
@@ -192,12 +198,14 @@ class Maximization(Run[Result]):
         """For a run that was cut short. Where draws had to be valued, their mean replaces the estimated one."""
         problem, incumbent = self.problem, self.incumbent
         if not incumbent.is_complete:
-            if problem.start is not None and (start := self.values.late(problem.fallback)):
-                incumbent.offer(start)
-            partials = [incumbent.partial, self.ledger.promising if self.ledger is not None else None]
-            floor.fill_up(
-                max((items for items in partials if items is not None), key=len, default=problem.include)
-            )
+            start = None if problem.start is None else problem.fallback
+            if start is not None and not self._is_start_worth_filling() and (kept := self.values.late(start)):
+                incumbent.offer(kept)
+            seen = self.ledger.promising if self.ledger is not None else None
+            built = [items for items in (incumbent.partial, seen) if items is not None]
+            for partial in (max(built, key=len, default=None), start):
+                if partial is not None:
+                    floor.fill_up(partial)
         # Without a baseline to compare with, only the search of "auto" is trusted to have beaten chance.
         beats_chance = (
             (self._is_auto and not problem.limits.systems) if mean is None else incumbent.value >= mean

@@ -72,8 +72,11 @@ class FunctionValues:
         ledger, reason, numbers = self._ledger, self._control.reason, tuning()
         if (known := self.known(items)) is not None or self._has_failed or not ledger.queries_left:
             return known
-        if not ledger.has_values:  # A result needs one, however long that takes.
-            return None if reason in _UNWANTED else Candidate(items, ledger.measure(items).value)
+        if not ledger.has_values and reason not in _UNWANTED:  # A result needs one, however long that takes.
+            return Candidate(items, ledger.measure(items).value)
+        # A batch that fails takes the random selections' values with it, so only these get another try.
+        if not ledger.has_values and not (reason == "failed" and ledger.works_in_batches):
+            return None
         if reason in _UNWANTED and ledger.seconds_a_call > numbers.quick_call_seconds:
             return None
         # The workers may be busy with abandoned calls, or stuck for good.

@@ -94,7 +94,7 @@ class Findings:
         result, proven = self.choice.result, f"Proven{self.proviso}"
         if had_no_choice(result):
             return "No other selection is within these limits."
-        if result.gap is None or "bound" not in self.figures:
+        if result.gap is None or "bound" not in self.figures or (self.is_cover and result.gap == 1):
             return f"No bound on the best possible {self.measure} was proven."
         rivals = "no selection " + ("that reaches the target" if self.is_cover else "within these limits")
         if result.gap <= CLOSED_GAP:
