@@ -1,5 +1,8 @@
 """A claim that rests on a user's promise says so, and "auto" tries to refute the promise first."""
 
+import itertools
+from types import SimpleNamespace
+
 import numpy as np
 import pytest
 
@@ -81,13 +84,13 @@ def test_noise_is_named_as_the_cause_and_leaves_no_claim(monotone, options):
 
 def test_auto_and_cover_notice_noise_that_is_too_faint_to_break_a_promise():
     with pytest.warns(UserWarning, match="is noisy"):
-        assert sm.maximize(sm.Function(noisy(1e-5), 30), SIZE).upper_bound is None
+        assert sm.maximize(sm.Function(noisy(2e-4), 30), SIZE).upper_bound is None
     with pytest.warns(UserWarning, match="is noisy"):
-        assert sm.cover(sm.Function(noisy(1e-5), 30, monotone=True), share=0.5).lower_bound is None
+        assert sm.cover(sm.Function(noisy(2e-4), 30, monotone=True), share=0.5).lower_bound is None
 
 
 def test_a_journal_remembers_that_the_function_is_noisy(tmp_path):
-    for fn in noisy(1e-5), lambda items: 1 / 0:
+    for fn in noisy(2e-4), lambda items: 1 / 0:
         with pytest.warns(UserWarning, match="is noisy"):
             sm.maximize(sm.Function(fn, 30, journal=tmp_path / "journal", check_journal=False), SIZE)
 
@@ -102,3 +105,25 @@ def test_a_cover_says_how_many_columns_no_item_reaches():
     covers = np.array([[1, 0, 0, 0, 0], [0, 1, 0, 0, 0]])
     assert "no item covers 2 of" in repr(sm.cover(sm.Coverage(covers, weights=[1, 1, 1, 1, 0])))
     assert sm.cover(sm.Coverage(covers[:, :2])).note is None
+
+
+def test_noise_in_counts_and_in_an_incremental_model_is_named_too():
+    rng = np.random.default_rng(0)
+    counts = sm.Function(lambda items: round(3 * root(items)) + rng.binomial(1, 0.3), 30, monotone=True)
+    gains = lambda state, items: WEIGHTS[items] + 0.05 * rng.normal(size=len(items))  # noqa: E731
+    model = SimpleNamespace(empty=lambda: 0, gains=gains, add=lambda state, item: state)
+    for seed, objective in itertools.product(range(5), (counts, sm.Incremental(model, 30))):
+        with pytest.warns(UserWarning, match="is noisy:"):
+            assert sm.maximize(objective, SIZE, seed=seed).upper_bound is None
+
+
+@pytest.mark.filterwarnings("error")
+def test_rounding_in_float32_is_not_taken_for_a_broken_promise():
+    revenue = np.float32(100 + WEIGHTS)
+    net = sm.Function(lambda items: revenue[items].sum(), 30) + sm.Modular(-0.999 * revenue.astype(float))
+    assert sm.maximize(net, SIZE).gap < 0.05
+
+    def by_batch_size(sets):  # As BLAS, which adds up in another order for one row than for many.
+        return [root(items) * (1 + 1e-6 * (len(sets) == 1)) for items in sets]
+
+    assert sm.maximize(sm.Function(by_batch_size, 30, batched=True), SIZE).upper_bound is not None

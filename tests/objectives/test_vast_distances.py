@@ -40,3 +40,16 @@ def test_a_place_without_a_route_comes_first_and_is_noted():
 def test_other_faults_beside_infinity_are_still_refused(fault):
     with pytest.raises(ValueError, match=r"distances\[0, 1\]"):
         sm.Medoids([[np.inf, fault]])
+
+
+def test_opening_costs_far_above_the_distances_do_not_make_a_vast_one_look_cheap():
+    for seed in range(10):
+        rng = np.random.default_rng(seed)
+        distances, costs = (
+            np.where(rng.random((9, 7)) < 0.6, 1e10, rng.random((9, 7))),
+            rng.uniform(50, 100, 9),
+        )
+        sets = [list(items) for size in range(1, 10) for items in itertools.combinations(range(9), size)]
+        least = min(distances[items].min(axis=0).sum() + costs[items].sum() for items in sets)
+        result = sm.maximize(sm.Medoids(distances) + sm.Modular(-costs))
+        assert (-result.value, result.status) == (pytest.approx(least), "optimal")

@@ -35,7 +35,8 @@ class Tuning:
     quick_call_seconds: float = 1.0  # After Ctrl-C or an error, a slower function is not called again.
     floor_draws: int = 12  # A run that is cut short returns the best of this many, if there is time.
     probe_draws: int = 4  # "auto" tests its bound on this many, if the bound rests on a promise.
-    noise_repeats: int = 2  # How often a set is evaluated again when a promise seems to be broken.
+    # How often a set is evaluated again when a promise seems broken. The most is for counts, which agree by chance.
+    noise_repeats: tuple[int, int] = (2, 10)
     baseline_share: float = 0.04  # Of the run's work.
     baseline_work: tuple[float, float] = (4e5, 1e8)
     baseline_draws: int = 400  # At most.

@@ -38,7 +38,7 @@ class Evaluator:
         self._summands = [
             (weight, part if terms_of(part) is None else SetBySet(part)) for weight, part in summands
         ]
-        self._sum_error = 0.0
+        self._sum_error = self.largest_part = 0.0
         self._rows = {id(part): row for row, part in enumerate(self._parts)}
         self._journals = _journals_of(self._parts)
         # Such a function is promised one call a round. Its `workers` are its own affair.
@@ -176,6 +176,8 @@ class Evaluator:
         )
         weighted = np.array([[weight] for weight, _ in summands]) * addends
         total, magnitude = weighted.sum(axis=0), np.abs(weighted).sum(axis=0)
+        own = weighted[[row is not None for row in rows]]
+        self.largest_part = max(self.largest_part, float(own.max(initial=0.0)))
         self._sum_error = max(self._sum_error, ROUNDOFF * (len(summands) + 4) * float(magnitude.max()))
         for place in np.flatnonzero(has_cancelled(total, magnitude)).tolist():
             measures = [Measure(value, 0.0) for value in addends[:, place].tolist()]

@@ -130,7 +130,7 @@ class Ledger:
         claims, sample = self._problem.claims, self._sample or self._promising
         if sample is None or not self._problem.has_user_function:
             return
-        wanted = tuning().noise_repeats if claims.is_in_doubt else 0
+        wanted = tuning().noise_repeats[sample.value.is_integer()] if claims.is_in_doubt else 0
         while claims.noise is None and claims.repeats < max(repeats, wanted):
             if self.queries_left <= self._control.reserve.queries:
                 if claims.repeats < repeats:
@@ -234,7 +234,7 @@ class Ledger:
     def _observe(self, sets: SetBatch, values: Floats) -> None:
         lowest, highest = _extremes(values)
         claims = self._problem.claims
-        claims.error = self._evaluator.error
+        claims.error, claims.largest_part = self._evaluator.error, self._evaluator.largest_part
         claims.see_values(lowest, highest)
         claims.see_step(claims.base, lowest)  # Every set holds the included items.
         control, aside, self._waiting_aside = self._control, self._waiting_aside, 0

@@ -25,6 +25,9 @@ class Claims:
         self.base = -math.inf  # The value of the included items.
         self.most_items = math.inf  # Beside those, if the user's systems have the k that they state.
         self.error = 0.0  # The most that rounding has moved a sum that was evaluated set by set.
+        self.largest_part = (
+            0.0  # The highest value of a user's function within such a sum, which it rounds by.
+        )
         self.gains_in_a_bound = 0  # No bound adds up more gains than this.
         self._highest = -math.inf  # Of the values seen.
         self._doubt = 0.0  # The worst breach of a promise that could still be the function's own rounding.
@@ -86,7 +89,7 @@ class Claims:
     def see_repeat(self, first: float, second: float) -> None:
         """Two values of the same set."""
         size, self.repeats = max(abs(first), abs(second)), self.repeats + 1
-        if abs(first - second) > self._rounding(size, _SINGLE, 0.0):
+        if abs(first - second) > self._rounding(size, _SINGLE, 1e-5):
             self.noise = first, second
         else:
             self.see_growth(abs(first - second), size, self.error)
@@ -94,7 +97,7 @@ class Claims:
     def _rounding(self, size: float, of_size: float, of_range: float) -> float:
         """What a function may round off. A vast penalty on some other set is no excuse."""
         base = self.base if math.isfinite(self.base) else 0.0
-        size = max(size, self._highest, abs(base))
+        size = max(size, self._highest, abs(base), self.largest_part)
         return of_size * size + of_range * (size - abs(base)) + 4 * self.error
 
 

@@ -71,6 +71,10 @@ class Incremental(UserObjective):
         return self._moved(self._fresh(), set(items.tolist())).value
 
     def _values(self, sets: SetBatch) -> Floats:
+        if (
+            len(sets) == 1 and sets.groups[0].flips[0] == UNCHANGED
+        ):  # A kept value would pass any test for noise.
+            return np.array([self._value(sets[0])])
         return np.concatenate([np.empty(0), *(self._around(base, flips) for base, flips in sets.groups)])
 
     def _around(self, base: Items, flips: Items) -> Floats:

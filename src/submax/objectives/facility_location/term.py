@@ -15,7 +15,7 @@ from submax.objectives.facility_location.pruning import above
 from submax.objectives.terms.majorant import Focus, Majorant
 from submax.objectives.terms.term import Term
 
-_CAP = 10.0
+_CAP = 10.0  # Times the stake, which one column at its cap then costs.
 
 
 class BestService(Term):
@@ -81,18 +81,13 @@ class StoredService(BestService):
         prices, floors = _first_prices(self.columns, best, second), floors_of(self.columns, len(best))
         return [ServicePrices(self.matrix, self.columns, prices, floors, focus.workers, np.ones(len(best)))]
 
-    def capped(self, incumbent: Items) -> "StoredService | None":
-        if (
-            self.columns.floors is None
-            or not isinstance(self.matrix, Dense)
-            or not (cost := -self.value(incumbent))
-        ):
+    def capped(self, stake: float) -> "StoredService | None":
+        if self.columns.floors is None or not isinstance(self.matrix, Dense) or not stake:
             return None
-        # One column at its cap costs far more than the incumbent.
+        if -weighted(self.columns, self.columns.floors).min(initial=0.0) < tuning().vast_cost * stake:
+            return None
         with np.errstate(divide="ignore", over="ignore"):
-            caps = _CAP * cost / weighted(self.columns, np.ones(self.matrix.width))
-        if -self.empty_value < tuning().vast_cost * cost or (caps >= -self.columns.floors / 2).all():
-            return None
+            caps = _CAP * stake / weighted(self.columns, np.ones(self.matrix.width))
         distances = np.minimum(self.matrix.values, caps)
         floors = frozen(np.maximum(self.columns.floors, -2 * caps))
         return StoredService(Dense(frozen(distances), *distances.shape), self.columns._replace(floors=floors))

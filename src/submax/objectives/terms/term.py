@@ -66,10 +66,10 @@ class Term(ABC):
         """
         return None
 
-    def capped(self, incumbent: Items) -> "Term | None":
-        """The same without costs so far above the incumbent's that gains lose their digits, if it has any.
+    def capped(self, stake: float) -> "Term | None":
+        """The same without costs so far above `stake` that gains lose their digits, if it has any.
 
-        It is at least this term on every set, and equal to it on those that are about as good as the incumbent.
+        It is at least this term on every set, and equal to it on those that cost no more than `stake`.
         """
         return None
 

@@ -80,9 +80,12 @@ class StoredSearch(AutoSearch):
     def offer(self, found: Candidate) -> bool:
         is_better = super().offer(found)
         if is_better and abs(found.value) * tuning().vast_cost < abs(self.problem.offset):
-            terms = self.problem.terms or ()
-            capped = [(weight, term.capped(found.items) or term) for weight, term in terms]
-            self._capped = None if capped == list(terms) else capped
+            terms = [(weight, term) for weight, term in self.problem.terms or () if weight > 0]
+            # No better set has a term that costs more than the incumbent's loss and all that the others can gain.
+            gains = sum(weight * float(term.peaks().sum()) for weight, term in terms if not term.is_cost)
+            stake = sum(weight * abs(term.value(np.sort(found.items))) for weight, term in terms) + gains
+            capped = [(weight, term.capped(stake / weight) or term) for weight, term in terms]
+            self._capped = None if capped == terms else capped
         return is_better
 
     def made_feasible(self, items: Items) -> Items:
