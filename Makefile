@@ -6,9 +6,11 @@ BIN := .venv/bin
 demo: .venv/installed
 	$(BIN)/submax demo
 
-# The solver, its bounds and its constraints, in under a minute once their kernels are compiled.
+# The solver, its bounds and its constraints, less the slowest files: under a minute once the kernels are compiled.
 quick: .venv/installed-dev
-	$(BIN)/pytest -q -n 2 tests/solver tests/runtime tests/bounds tests/constraints tests/test_result.py
+	$(BIN)/pytest -q -n 2 tests/solver tests/runtime tests/bounds tests/constraints tests/test_result.py \
+		--ignore tests/solver/test_minimums.py --ignore tests/bounds/test_badly_scaled.py \
+		--ignore tests/bounds/test_tree.py --ignore tests/solver/test_guest.py
 
 test: .venv/installed-dev
 	$(BIN)/ruff check .

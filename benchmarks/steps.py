@@ -132,10 +132,14 @@ def matrix_free(folder):
     diamonds = sm.FacilityLocation.from_features((table - table.mean()) / table.std(), metric="exponential")
     many = sm.Medoids.from_features(np.random.default_rng(0).random((1_000_000, 2)) ** 2)
     problems = [(diamonds, sm.Cardinality(30)), (diamonds, sm.Cardinality(1000)), (many, sm.Cardinality(40))]
-    problems.append(
-        (sm.Medoids.from_features(np.random.default_rng(0).normal(size=(11_000, 6))), sm.Cardinality(150))
+    rng = np.random.default_rng(0)
+    for points in rng.random((12_000, 2)), rng.normal(size=(11_000, 6)):
+        problems.append((sm.Medoids.from_features(points), sm.Cardinality(150)))
+    ablate(
+        "Matrix-free objectives",
+        maximizing(problems),
+        inner=["swapping", "rounding", "bounding again", "rounding again"],
     )
-    ablate("Matrix-free objectives", maximizing(problems), inner=["swapping", "rounding", "rounding again"])
 
 
 def cover_calls(folder, **options):

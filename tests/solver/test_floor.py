@@ -176,7 +176,8 @@ def test_the_error_of_a_cover_has_a_result():
 @pytest.mark.parametrize("limit", ["--size 6", "--exactly 6 --group kind --at-least 1", "--cover 90%"])
 def test_a_command_without_time_says_so_and_leaves_earlier_output_alone(select, shop, tmp_path, limit):
     line = f"shop.csv --features height,mass {limit} --time-limit 0 --output chosen.csv"
-    first = select(line, "--json")
+    first = select(line, "--json", "--report", "page.html")
+    assert "Only a random selection" in (tmp_path / "page.html").read_text("utf-8")
     assert 1 < len(first.selected) < 24 and "random" in first.result["note"]
     (tmp_path / "chosen.csv").write_text("earlier")
     second = select(line)

@@ -5,7 +5,7 @@ from functools import cached_property
 
 from submax.files.spelling import option
 from submax.files.wording import number, printable, sentence
-from submax.result import CLOSED_GAP, CoverResult, had_no_choice, is_unsearched, percent
+from submax.result import ALL_ITEMS, CLOSED_GAP, CoverResult, had_no_choice, is_unsearched, percent
 from submax.tables.choice import Choice
 from submax.tables.terms import describe
 
@@ -79,7 +79,8 @@ class Findings:
         if had_no_choice(result):
             return "Nothing was left to choose"
         if is_unsearched(result):
-            return f"Every {self.choice.dataset.noun}" if self.is_cover else "Only a random selection"
+            is_all = ALL_ITEMS in (result.note or "")
+            return f"Every {self.choice.dataset.noun}" if is_all else "Only a random selection"
         if gap is None or not self.figures:
             return None
         if gap <= CLOSED_GAP:
