@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import cached_property
 
 import numpy as np
 
@@ -59,6 +60,7 @@ class Maximization(Run[Result]):
                 stacklevel=4,
             )
 
+    @cached_property
     def is_brief(self) -> bool:
         problem = self.problem
         if problem.calls_user_code or self._certify or self.control.is_watched:
@@ -99,7 +101,7 @@ class Maximization(Run[Result]):
         problem, numbers = self.problem, tuning()
         if problem.limits.has_minimums or problem.start is not None:
             problem.fallback = find_feasible(problem, self.control)
-        if not self.is_brief():
+        if not self.is_brief:
             self._floor = Floor(problem, self.control, self.values, self.incumbent, self.seed)
         if problem.start is not None:
             if self.ledger is not None and self.ledger.queries_left == 1 and self._is_start_worth_filling():

@@ -3,6 +3,7 @@
 import warnings
 from abc import ABC, abstractmethod
 from contextlib import nullcontext, suppress
+from functools import cached_property
 from typing import Generic, TypeVar
 
 from submax.bounds.verdict import Verdict, review
@@ -62,6 +63,7 @@ class Run(ABC, Generic[R]):
     def prepare(self) -> None:
         """What must be known before there can be any answer."""
 
+    @cached_property
     def is_brief(self) -> bool:
         """Whether it will be over before anyone could interrupt it. Watching it would then take much of its time."""
         return False
@@ -94,7 +96,7 @@ class Run(ABC, Generic[R]):
             with threads_limited_to(self._threads):  # This may be another thread.
                 self.search()
 
-        if self.is_brief():
+        if self.is_brief:
             self.search()
         else:
             self.control.supervise(search, calls_user_code=self.problem.calls_user_code)
@@ -102,7 +104,7 @@ class Run(ABC, Generic[R]):
     def _finish(self) -> R:
         publish(self.control.trace)
         self.control.raise_any_error()
-        with nullcontext() if self.is_brief() else self.control.catching_interrupts():
+        with nullcontext() if self.is_brief else self.control.catching_interrupts():
             result = self.result()
         self.control.raise_any_error()
         return result

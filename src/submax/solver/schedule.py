@@ -18,6 +18,11 @@ def growth_of(cycle: int) -> int:
     return int(2 ** min(cycle // 2, 4))
 
 
+def breadth_of(size: int, cycle: int) -> int:
+    """How many outsiders a search tries, around a selection of this size."""
+    return (tuning().pool_factor * size + tuning().pool_extra) * growth_of(cycle)
+
+
 class Plan:
     """The length and the method of the next search, from how the earlier ones went.
 

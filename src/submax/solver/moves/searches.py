@@ -16,7 +16,7 @@ from submax.runtime.selection import Selection
 from submax.solver.moves.annealing import anneal
 from submax.solver.moves.exchanges import Effort, exchange
 from submax.solver.moves.improve import swapped
-from submax.solver.schedule import Plan, growth_of
+from submax.solver.schedule import Plan, breadth_of, growth_of
 
 
 class Search:
@@ -32,7 +32,7 @@ class Search:
         members, chosen, useful = problem.optional(best.items), problem.select(best.items), problem.useful()
         others = useful[~mask_of(members, problem.n)[useful]]
         numbers = tuning()
-        breadth = (numbers.pool_factor * size + numbers.pool_extra) * self._growth
+        breadth = breadth_of(size, plan.cycle)
         if relaxation is None:
             self._charges = np.zeros(problem.n)
             merit = branch.sweep(chosen, others) / rankings(problem)[0][others]

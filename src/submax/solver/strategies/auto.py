@@ -24,8 +24,8 @@ class AutoSearch(Strategy):
     def made_feasible(self, items: Items) -> Items:
         """`items`, which exceed no limit, or if they miss a minimum, a set like them that does not."""
 
-    def take(self, items: Items) -> bool:
-        return self.offer(self.branch.valued(items))
+    def take(self, items: Items) -> None:
+        self.offer(self.branch.valued(items))
 
     def open(self, algorithm: Algorithm) -> None:
         """Build the first selection, and another from the user's start."""

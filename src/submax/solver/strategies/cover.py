@@ -21,7 +21,7 @@ from submax.solver.launch import count_step, first_round, launch
 from submax.solver.moves.covering import cheapen, prune, reach
 from submax.solver.moves.exchanges import Effort
 from submax.solver.moves.improve import in_greedy_order
-from submax.solver.schedule import Turns, growth_of
+from submax.solver.schedule import Turns, breadth_of, growth_of
 from submax.solver.strategies.base import Strategy
 from submax.solver.strategies.matrix_free import MatrixFreeSearch
 from submax.solver.strategies.stored import StoredSearch
@@ -140,20 +140,14 @@ class GreedyCover(CoverSearch):
         return np.setdiff1d(self.problem.useful(), self.incumbent.best.items, assume_unique=True)
 
     def breadth(self, cycle: int) -> int:
-        size = len(self.incumbent.best.items) - len(self.problem.include)
-        return (tuning().pool_factor * size + tuning().pool_extra) * growth_of(cycle)
+        return breadth_of(len(self.incumbent.best.items) - len(self.problem.include), cycle)
 
     def search(self, outsiders: Items, effort: Effort, tries: int, is_annealing: bool) -> None:
-        problem, relaxation, (items, minus_cost) = (
-            self.problem,
-            self.certificate.relaxation,
-            self.incumbent.best,
-        )
+        problem, relaxation = self.problem, self.certificate.relaxation
         assert relaxation is not None
-        pool, lack = (
-            np.concatenate((outsiders, problem.optional(items))),
-            self.target.level - self.incumbent.reached,
-        )
+        items, minus_cost = self.incumbent.best
+        pool = np.concatenate((outsiders, problem.optional(items)))
+        lack = self.target.level - self.incumbent.reached
         self._rate = 0.0 if self.is_full else relaxation.rate / 2
 
         def cheapened(branch: Branch) -> Candidate:

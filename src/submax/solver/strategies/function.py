@@ -51,10 +51,8 @@ class FunctionSearch(AutoSearch):
         others = useful[~mask_of(members, problem.n)[useful]]
         merit = self.branch.sweep(problem.select(start), others) / costs[others]
         others = others[np.argsort(-merit, kind="stable")[: (len(start) + 10) * growth]]
-        pool, effort = (
-            np.concatenate((others, members)),
-            Effort(max(len(problem.items), 100) * growth, 1.0, 0.0),
-        )
+        pool = np.concatenate((others, members))
+        effort = Effort(max(len(problem.items), 100) * growth, 1.0, 0.0)
 
         def search(branch: Branch) -> Items:
             chosen, fixed = problem.select(start), len(problem.include)
