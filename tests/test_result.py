@@ -18,6 +18,7 @@ def test_version_1_opens_whole():
         "is_cost": False,
         "note": None,
         "assumptions": [],
+        "standard_error": None,
     }
 
 

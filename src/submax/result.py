@@ -134,6 +134,7 @@ class Result(_Stored):
             figures refer to a neighbour graph.
         assumptions: The promises of yours that the bound, the guarantee and the status "optimal" rest on: some of
             "submodular", "monotone" and "independence system". Built-in objectives and limits need none.
+        standard_error: Of `value`, where that is the mean of several draws of a noisy function. Otherwise None.
 
     Examples:
         >>> result = sm.maximize(sm.Modular([1, 3, 2]), sm.Cardinality(2))
@@ -154,9 +155,12 @@ class Result(_Stored):
     is_cost: bool = False
     note: str | None = None
     assumptions: tuple[str, ...] = ()
+    standard_error: float | None = None
 
     def __repr__(self) -> str:
         worth = f"at a cost of {0.0 - self.value:.7g}" if self.is_cost else f"of value {self.value:.7g}"
+        if self.standard_error is not None:
+            worth += f" (standard error {self.standard_error:.2g})"
         if self.baseline is not None:
             worth += f" (at random: {0.0 - self.baseline if self.is_cost else self.baseline:.7g})"
         return _printed(self, self._summary(worth), self._proof(), self.algorithm)

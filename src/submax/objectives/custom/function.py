@@ -10,7 +10,7 @@ import numpy as np
 
 from submax.core.batches import SetBatch
 from submax.core.checks import Floats, Items, as_count
-from submax.objectives.base import Objective, UserObjective
+from submax.objectives.base import Objective, UserObjective, summands_of
 from submax.result import CoverResult, Result
 
 # A batch with more numbers than this is not built at once: `fn` gets a sequence that builds each set on demand.
@@ -59,14 +59,32 @@ class Settings(NamedTuple):
     batch_size: int | None
     journal: Path | None
     check_journal: bool
+    # Functions that were pickled by release 0.2.0 lack the rest.
+    submodular: bool = True
+    noisy: bool = False
+    retries: int = 0
 
 
 def settings_of(objective: Objective) -> Settings | None:
     return objective._settings if isinstance(objective, Function) else None
 
 
+def is_noisy(objective: Objective) -> bool:
+    """Whether the user says that a call of it, or of a part of it, is a draw around the true value."""
+    return any(own.noisy for own in _settings_in(objective))
+
+
+def is_submodular(objective: Objective) -> bool:
+    """False if the user does not promise that of some part."""
+    return all(own.submodular for own in _settings_in(objective))
+
+
+def _settings_in(objective: Objective) -> list[Settings]:
+    return [own for weight, part in summands_of(objective) if weight and (own := settings_of(part))]
+
+
 class Function(UserObjective):
-    """A submodular function that you write.
+    """A function of sets that you write, such as a simulation or the score of a trained model.
 
     Args:
         fn: Gets a sorted integer array, which may be empty or break the constraint, and returns a finite
@@ -75,6 +93,11 @@ class Function(UserObjective):
         batched: Whether `fn` gets a sequence of such arrays and returns their values, in one call a round.
         monotone: A promise that adding an item never lowers the value, which earns a better guarantee. A run
             that sees otherwise warns, and does without it.
+        submodular: A promise of diminishing returns, which the bound and the guarantee rest on. With False
+            there is neither, and "auto" searches in a way that does not need them.
+        noisy: Whether each call is a draw around the true value. The result's `value` is then the mean of fresh
+            draws on the chosen set, with a `standard_error`, and there is no bound.
+        retries: How often a call that raises is tried again. Each attempt counts as a query.
         batch_size: The most sets in one call.
         journal: A file in which runs record every value, so that a later run does not pay for it again.
         check_journal: If `fn` or its data seem to have changed, two recorded values are checked by calling it,
@@ -93,6 +116,9 @@ class Function(UserObjective):
         *,
         batched: bool = False,
         monotone: bool = False,
+        submodular: bool = True,
+        noisy: bool = False,
+        retries: int = 0,
         batch_size: int | None = None,
         journal: str | os.PathLike[str] | None = None,
         check_journal: bool = True,
@@ -112,6 +138,9 @@ class Function(UserObjective):
             None if batch_size is None else as_count(batch_size, "batch_size", least=1),
             None if journal is None else Path(journal).absolute(),
             bool(check_journal),
+            bool(submodular),
+            bool(noisy),
+            as_count(retries, "retries"),
         )
 
     @property
