@@ -10,11 +10,12 @@ import numpy as np
 
 from submax.core.batches import SetBatch
 from submax.core.checks import Floats, Items, as_count
-from submax.objectives.base import Objective, UserObjective, summands_of
+from submax.objectives.base import Objective, UserObjective, summands_of, values_of
 from submax.result import CoverResult, Result
 
 # A batch with more numbers than this is not built at once: `fn` gets a sequence that builds each set on demand.
 _LARGEST_LIST = 2**23
+_LONGEST_MESSAGE = 260
 
 
 class EvaluationError(ValueError):
@@ -36,18 +37,47 @@ class EvaluationError(ValueError):
     result: Result | CoverResult | None = None
 
 
-def _failure(problem: str, items: Items | None, sets: Sequence[Items] = ()) -> EvaluationError:
-    def show(items: Items) -> str:
-        return str(items.tolist()) if len(items) <= 50 else f"{items[:50].tolist()}... ({len(items):,} items)"
-
-    if items is None and len(sets) == 1:
-        items = sets[0]
-    where = (
-        f"a batch of {len(sets):,} sets, from {show(sets[0])}" if items is None else f"the set {show(items)}"
-    )
-    error = EvaluationError(f"fn {problem} on {where}")
-    error.items = items
+def failure_on(sets: Sequence[Items], problem: str) -> EvaluationError:
+    """The error for a call on `sets`. It is short, however large they are."""
+    first = sets[0]
+    shown = str(first[:30].tolist())
+    if len(shown) > 70:
+        shown = f"{shown[:50].rpartition(',')[0]}, ...] ({len(first):,} items)"
+    others = f" failed in a batch of {len(sets):,}" if len(sets) > 1 else " failed"
+    error = EvaluationError(_cut(f"the set {shown}{others}: {problem}"))
+    error.items = first if len(sets) == 1 else None
     return error
+
+
+def brief(thing: object) -> str:
+    """Its `repr`, on one short line."""
+    return " ".join(line.strip() for line in _cut(repr(thing)).splitlines())
+
+
+def _cut(text: str) -> str:
+    return text if len(text) <= _LONGEST_MESSAGE else f"{text[: _LONGEST_MESSAGE - 3]}..."
+
+
+def _raised(error: Exception, sets: Sequence[Items]) -> EvaluationError:
+    if error.__traceback__ is not None:  # The user wants to see their own frames, and the first is ours.
+        error.__traceback__ = error.__traceback__.tb_next
+    return failure_on(sets, f"fn raised {brief(error)}")
+
+
+def _not_finite(answer: object, items: Items) -> EvaluationError:
+    problem = f"fn must return a finite number, not NaN or infinity, but returned {brief(answer)}"
+    return failure_on([items], problem)
+
+
+def require_finite(values: Floats, sets: Sequence[Items]) -> Floats:
+    if len(bad := np.flatnonzero(~np.isfinite(values))):
+        raise _not_finite(float(values[bad[0]]), sets[int(bad[0])])
+    return values
+
+
+def unchecked_values_of(objective: Objective, sets: SetBatch) -> Floats:
+    """Like `values_of`, but a batched function's good values survive the bad ones beside them."""
+    return objective._call_batches(sets) if isinstance(objective, Function) else values_of(objective, sets)
 
 
 class Settings(NamedTuple):
@@ -97,11 +127,12 @@ class Function(UserObjective):
             there is neither, and "auto" searches in a way that does not need them.
         noisy: Whether each call is a draw around the true value. The result's `value` is then the mean of fresh
             draws on the chosen set, with a `standard_error`, and there is no bound.
-        retries: How often a call that raises is tried again. Each attempt counts as a query.
+        retries: How often a run tries a set again if the call raises or returns no finite number. Each attempt
+            counts as a query.
         batch_size: The most sets in one call.
         journal: A file in which runs record every value, so that a later run does not pay for it again.
         check_journal: If `fn` or its data seem to have changed, two recorded values are checked by calling it,
-            and the journal is refused if they differ. False skips that, for a function with noise.
+            and the journal is refused if they differ. False skips that, as does `noisy=True`.
 
     Examples:
         >>> f = sm.Function(lambda items: len(set(items % 3)), 9, monotone=True)
@@ -151,24 +182,25 @@ class Function(UserObjective):
         given = items.copy()  # Errors quote `items`, which `fn` cannot have changed.
         given.sort()
         if self._settings.batched:
-            return float(self._call_batch([given], [items])[0])
+            return float(require_finite(self._call_batch([given], [items]), [items])[0])
         try:
             answer = self._settings.fn(given)
         except Exception as error:
-            raise _failure(f"raised {error!r}", items) from error
+            raise _raised(error, [items]) from error
         try:
             value = math.nan if isinstance(answer, (str, bytes)) else float(answer)
         except (TypeError, ValueError, OverflowError):
             value = math.nan
         if not math.isfinite(value):
-            raise _failure(
-                f"must return a finite number, not NaN or infinity, but returned {answer!r}", items
-            )
+            raise _not_finite(answer, items)
         return value
 
     def _values(self, sets: SetBatch) -> Floats:
         if not self._settings.batched:
             return super()._values(sets)
+        return require_finite(self._call_batches(sets), sets)
+
+    def _call_batches(self, sets: SetBatch) -> Floats:
         values = []
         for batch in sets.split(self._settings.batch_size or len(sets)):
             numbers = sum(len(flips) * (len(base) + 16) for base, flips in batch.groups)
@@ -182,10 +214,7 @@ class Function(UserObjective):
             is_lazy = not (hasattr(answer, "__len__") or np.isscalar(answer))
             values = np.array(list(answer) if is_lazy else answer, float)
         except Exception as error:
-            raise _failure(f"raised {error!r}", None, sets) from error
+            raise _raised(error, sets) from error
         if values.shape != (len(sets),):
-            raise _failure(f"must return one value a set, but returned shape {values.shape}", None, sets)
-        if len(bad := np.flatnonzero(~np.isfinite(values))):
-            problem = f"must return a finite number, not NaN or infinity, but returned {values[bad[0]]}"
-            raise _failure(problem, sets[int(bad[0])])
+            raise failure_on(sets, f"fn must return one value a set, but returned shape {values.shape}")
         return values
