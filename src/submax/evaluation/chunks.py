@@ -1,6 +1,5 @@
 """The share of a round that one worker takes at a time: how large it is, and what the worker does with it."""
 
-import functools
 import math
 import pickle
 import time
@@ -10,9 +9,9 @@ from typing import NamedTuple
 import numpy as np
 
 from submax.core.batches import SetBatch
-from submax.core.checks import Floats
-from submax.objectives.base import Objective, takes_batches, value_of, values_of, values_sets_singly
-from submax.objectives.custom.function import settings_of
+from submax.core.checks import Floats, Items
+from submax.objectives.base import Objective, takes_batches, value_of, values_sets_singly
+from submax.objectives.custom.function import require_finite, settings_of, unchecked_values_of
 
 # A worker reports back after this many seconds, or as soon after as an evaluation ends.
 _SLICE = 0.05
@@ -36,46 +35,59 @@ class PackedError(NamedTuple):
 
     error: bytes
     cause: bytes | None
+    trace: str  # Of the cause if there is one, and else of the exception. It may be empty.
 
     def unpack(self) -> BaseException:
         error: BaseException = pickle.loads(self.error)
         error.__cause__ = None if self.cause is None else pickle.loads(self.cause)
+        traced = error.__cause__ or error
+        if self.trace and traced.__traceback__ is None:  # Dask teaches pickle to keep tracebacks.
+            traced.add_note(f"On the worker:\n{self.trace}")
         return error
+
+
+class Failure(NamedTuple):
+    error: BaseException | PackedError
+    row: int | None  # The objective that failed, if that is known.
+    places: Items  # Of the sets that it failed on, in the chunk.
 
 
 class Reply(NamedTuple):
     values: Floats
     begun: int  # How many sets, from the first, were handed to a function.
-    done: int  # How many have all their values.
+    done: int  # How many, from the first, have all their values.
     seconds: float
-    error: BaseException | PackedError | None
+    failure: Failure | None
 
 
 def evaluate(parts: Sequence[Objective], chunk: Chunk, seconds: float) -> Reply:
     """Fill in values until all are there, `seconds` have passed, or something fails."""
     start, sets, values = time.perf_counter(), chunk.sets, chunk.values.copy()
-    begun, done, error = 0, 0, None
+    begun, done, row, failure = 0, 0, 0, None
     try:
         singly = []
-        for part, row in zip(parts, values, strict=True):
+        for row, part in enumerate(parts):
             if _goes_set_by_set(part):
-                singly.append((functools.partial(value_of, part), row))
-            elif (wanted := np.isnan(row)).any():
-                begun = len(sets)
-                row[wanted] = values_of(part, sets.where(wanted))
+                singly.append((row, part, values[row]))
+            elif (is_wanted := np.isnan(values[row])).any():
+                begun, wanted = len(sets), sets.where(is_wanted)
+                found = unchecked_values_of(part, wanted)
+                values[row, is_wanted] = np.where(np.isfinite(found), found, np.nan)
+                require_finite(found, wanted)
         if not singly:
             done = len(sets)
         for items in sets if singly else ():
             begun = max(begun, done + 1)
-            for value, row in singly:
-                if math.isnan(row[done]):
-                    row[done] = value(items)
+            for row, part, own in singly:  # noqa: B007 (A failure is reported with its row.)
+                if math.isnan(own[done]):
+                    own[done] = value_of(part, items)
             done += 1
             if time.perf_counter() - start >= seconds:
                 break
-    except (Exception, KeyboardInterrupt) as caught:
-        error = caught
-    return Reply(values, begun, done, time.perf_counter() - start, error)
+    except (Exception, KeyboardInterrupt) as error:
+        places = np.array([done]) if _goes_set_by_set(parts[row]) else np.flatnonzero(np.isnan(values[row]))
+        failure = Failure(error, row, places)
+    return Reply(values, begun, done, time.perf_counter() - start, failure)
 
 
 def _goes_set_by_set(part: Objective) -> bool:

@@ -1,5 +1,6 @@
-"""The values of distinct sets: from journals where they have them, and otherwise from the workers."""
+"""The values of sets: from journals where they have them, and otherwise from the workers."""
 
+import math
 from collections.abc import Sequence
 from contextlib import ExitStack
 from functools import cached_property
@@ -11,13 +12,14 @@ from numpy.typing import NDArray
 from submax.core.batches import SetBatch
 from submax.core.checks import Floats, Items
 from submax.core.rounding import ROUNDOFF, Measure, has_cancelled
+from submax.evaluation.attempts import Attempts, NoRoomToRetry
 from submax.evaluation.chunks import Chunk, ChunkSizer, Reply
-from submax.evaluation.journal import Journal
+from submax.evaluation.journal import Journal, Slots
 from submax.evaluation.resources import Resources, is_dask_client
 from submax.evaluation.set_by_set import SetBySet
 from submax.evaluation.thread_transport import ThreadTransport
 from submax.evaluation.transport import ExecutorTransport
-from submax.evaluation.workers import CallingThread, Pool, Transport
+from submax.evaluation.workers import CallingThread, Job, Pool, Transport
 from submax.objectives.base import Objective, add_up, measure_of, summands_of, terms_of, values_of
 from submax.objectives.custom.function import Settings, settings_of
 from submax.runtime.control import Control, Stopped
@@ -28,7 +30,7 @@ _BLOCK = 4096  # Sets whose built-in parts are evaluated between two looks at th
 class Evaluator:
     """A sum is taken apart: workers and journals see only the user's code, and built-in parts stay here.
 
-    `queries` counts the sets that were handed to that code or found in its journals.
+    `queries` counts the sets that were handed to that code or found in its journals, and each retry.
     """
 
     def __init__(self, objective: Objective, control: Control, resources: Resources) -> None:
@@ -40,6 +42,8 @@ class Evaluator:
         ]
         self._sum_error = self.largest_part = 0.0
         self._rows = {id(part): row for row, part in enumerate(self._parts)}
+        self._retries = [settings.retries if settings else 0 for settings in map(settings_of, self._parts)]
+        self._max_queries = resources.max_queries or math.inf
         self._journals = _journals_of(self._parts)
         # Such a function is promised one call a round. Its `workers` are its own affair.
         self.takes_whole_rounds = self._executor is None and any(
@@ -48,7 +52,7 @@ class Evaluator:
         )
         self.queries = 0
         self.seconds_a_call = 0.0  # In the latest reply.
-        self._are_journals_open = self._are_journals_checked = False
+        self._has_value = self._are_journals_open = self._are_journals_checked = False
 
     @property
     def error(self) -> float:
@@ -94,35 +98,65 @@ class Evaluator:
             transport = DaskTransport(executor, parts)
         else:
             transport = ExecutorTransport(executor, parts)
-        return Pool(transport, width, sizer, self._record if self._journals else None)
+        return Pool(transport, width, sizer)
 
     def fill(self, sets: SetBatch, out: Floats, control: Control, *, is_repeat: bool = False) -> None:
         """Write each set's value. After a stop or an error, those that were not finished are left as they are.
 
-        A repeat takes from a journal only a value that an earlier run's repeat left there.
+        The caller sees to it that `max_queries` allows one query a set. Retries get what is left beyond that and
+        the reserve. If that is too little, the other sets are finished, and then the run is stopped.
+
+        With `is_repeat`, each place in `sets` is a draw of its own, and never gets a value that this run has seen.
         """
         self._open_journals()
         if control.stopped():
             raise Stopped
+        if not len(sets):
+            return
+        if not self._are_journals_checked:
+            self._check_journals(control)
+        spare = max(self._max_queries - control.reserve.queries - self.queries - len(sets), 0)
         values, places = np.full((len(self._parts), len(sets)), np.nan), np.arange(len(sets))
-        if self._journals:
-            is_missing = self._replay(sets, values, out, control, is_repeat)
+        slots: dict[int, Slots] = {}
+        for row, journal in self._journals.items():
+            slots[row], values[row], failures = journal.claim(sets, as_draws=is_repeat)
+            paid = int(min(failures, spare))  # The journal may be that of a run with a higher cap.
+            self.queries, spare = self.queries + paid, spare - paid
+        if slots:
+            is_missing = self._replay(sets, values, out, control)
             sets, values, places = sets.where(is_missing), values[:, is_missing], places[is_missing]
-        was_begun = np.zeros(len(sets), np.bool_)
+        attempts = Attempts(self._retries, len(sets), spare)
+
+        def record(chunk: Chunk, reply: Reply) -> None:
+            span = slice(chunk.start, chunk.start + len(chunk.sets))
+            for row, journal in self._journals.items():
+                new = np.where(np.isnan(chunk.values[row]), reply.values[row], np.nan)
+                journal.record(chunk.sets, new, slots[row][places[span]], attempts.failures[row, span])
 
         def receive(chunk: Chunk, reply: Reply) -> None:
-            was_begun[chunk.start : chunk.start + reply.begun] = True
-            self._record(chunk, reply)
-            if done := reply.done:
-                self.seconds_a_call = reply.seconds / done
-                total = self._total(chunk.sets.between(0, done), reply.values[:, :done])
-                out[places[chunk.start : chunk.start + done]] = total
+            record(chunk, reply)
+            own = places[chunk.start : chunk.start + len(chunk.sets)]
+            if reply.failure is None:
+                done, found = chunk.sets.between(0, reply.done), reply.values[:, : reply.done]
+                own = own[: reply.done]
+            else:  # A batch may have good values after a bad one.
+                is_done = ~np.isnan(reply.values.sum(axis=0))
+                done, found, own = chunk.sets.where(is_done), reply.values[:, is_done], own[is_done]
+            if len(own):
+                self.seconds_a_call = reply.seconds / len(own)
+                out[own] = self._total(done, found)
 
+        job = Job(Chunk(0, sets, values), attempts, receive, record if slots else None)
         try:
             if len(sets):
-                self._workers.run(Chunk(0, sets, values), control, receive)
+                self._workers.run(job, control)
         finally:
-            self.queries += int(np.count_nonzero(was_begun))
+            self.queries += attempts.queries
+        if attempts.unmended is not None:
+            if not self._has_value and self.queries >= self._max_queries:  # There can be no result.
+                raise attempts.unmended
+            control.stop("max_queries")
+            raise NoRoomToRetry(attempts.unmended)
 
     def _open_journals(self) -> None:
         """A run that is stopped while it waits for a journal ends without it."""
@@ -131,14 +165,8 @@ class Evaluator:
                 self._journals.pop(row).close()
         self._are_journals_open = True
 
-    def _replay(
-        self, sets: SetBatch, values: Floats, out: Floats, control: Control, is_repeat: bool
-    ) -> NDArray[np.bool_]:
-        """Take what the journals have. Returns which sets still lack a value."""
-        if not self._are_journals_checked:
-            self._check_journals(control)
-        for row, journal in self._journals.items():
-            values[row] = journal.recall_again(sets) if is_repeat else journal.recall(sets)
+    def _replay(self, sets: SetBatch, values: Floats, out: Floats, control: Control) -> NDArray[np.bool_]:
+        """Add up the sets that have all their values. Returns which ones still lack some."""
         is_missing = np.isnan(values.sum(axis=0))
         known, places = sets.where(~is_missing), np.flatnonzero(~is_missing)
         for start in range(0, len(known), _BLOCK):
@@ -154,17 +182,13 @@ class Evaluator:
             if len(sets := journal.sets_to_check()):
                 values = np.zeros((len(self._parts), len(sets)))
                 values[row] = np.nan
-                self._workers.run(Chunk(0, sets, values), control, lambda chunk, reply: None)
+                attempts = Attempts(self._retries, len(sets), math.inf)
+                self._workers.run(Job(Chunk(0, sets, values), attempts, lambda chunk, reply: None), control)
                 journal.confirm(values[row])
         self._are_journals_checked = True
 
-    def _record(self, chunk: Chunk, reply: Reply) -> None:
-        if self._are_journals_checked:
-            for row, journal in self._journals.items():
-                journal.record(chunk.sets, np.where(np.isnan(chunk.values[row]), reply.values[row], np.nan))
-
     def _total(self, sets: SetBatch, values: Floats) -> Floats:
-        summands = self._summands
+        summands, self._has_value = self._summands, True
         if len(summands) == 1:
             return summands[0][0] * values[0]
         rows = [self._rows.get(id(part)) for _, part in summands]

@@ -7,6 +7,12 @@ digits, a space, and that object, which is one of:
     {"at": id, "flips": [...], "values": [...]}      f of that set with each item added or removed; -1 for itself
     {"function": fingerprint}                        a function that is known to have these values
 
+A record of values may have two more lists, with a number for each value:
+
+    "attempts"    how many calls it took. Without the list, each took one.
+    "turns"       which of its set's values it is, counted from 0, since workers report in any order. Without the
+                  list, each is 0. A value whose turn is taken goes after all those that its set has so far.
+
 A line that fails its checksum, as one torn by a crash does, is passed over: its values are paid for again.
 
 A run locks the file until it ends, so that another function is checked against all its values. Only a function
@@ -19,13 +25,15 @@ import itertools
 import json
 import logging
 import math
+import operator
 import threading
 import time
 import zlib
 from collections.abc import Callable
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from submax.core.batches import UNCHANGED, Neighbours, SetBatch
 from submax.core.checks import Floats, Items
@@ -44,13 +52,20 @@ _SECONDS_BETWEEN_TRIES = 0.05
 _TRIES_IN_SILENCE = 40
 _TOLERANCE = 1e-6  # Relative. Other hardware may round differently.
 
+# A row for each value: the number of its set in the table, and its turn among that set's values.
+Slots: TypeAlias = NDArray[np.int64]
+
 
 class Journal:
     def __init__(self, function: Settings) -> None:
         assert function.journal is not None
         self._function, self._path, self._n = function, function.journal, function.n
         self._table = SetTable(f"move the journal {self._path} away")
-        self._repeats: dict[int, list[float]] = {}  # The later values of sets, by their numbers in the table.
+        # The table has each set's value of turn 0. These go by a set's number in it, or by that and a turn.
+        self._later: dict[tuple[int, int], float] = {}
+        self._failures: dict[tuple[int, int], int] = {}
+        self._last_turns: dict[int, int] = {}
+        self._turns_claimed = np.zeros(0, np.int64)  # By this run.
         self._base_names: set[str] = set()
         self._fingerprints: set[str] = set()
         self._samples: list[Neighbours] = []  # The first set that is not empty, and the largest.
@@ -81,39 +96,53 @@ class Journal:
 
     def sets_to_check(self) -> SetBatch:
         """Recorded sets to evaluate again, if the function may not be the one that wrote them."""
-        return SetBatch([] if self._is_vouched_for or not self._function.check_journal else self._samples)
+        is_wanted = self._function.check_journal and not self._function.noisy
+        return SetBatch(self._samples if is_wanted and not self._is_vouched_for else [])
 
     def confirm(self, values: Floats) -> None:
         """Refuse the journal unless `values`, for `sets_to_check`, are the recorded ones."""
         sets = self.sets_to_check()
-        for items, recorded, value in zip(sets, self.recall(sets).tolist(), values.tolist(), strict=True):
+        for sample, items, value in zip(sets.groups, sets, values.tolist(), strict=True):
+            recorded = float(self._table.recall(sample)[0])
             if abs(recorded - value) > _TOLERANCE * np.abs(values).max():
                 raise ValueError(
                     f"journal {self._path} belongs to another function: it has {recorded!r} for the set "
                     f"{items.tolist()!s:.200}, but fn returns {value!r}; use a new file, or pass "
-                    "check_journal=False if fn is the same but noisy"
+                    "noisy=True if fn is the same but noisy"
                 )
         self._vouch()
 
-    def recall(self, sets: SetBatch) -> Floats:
-        """Each set's first value when the journal was opened, or NaN."""
-        return np.concatenate([self._table.recall(group) for group in sets.groups])
+    def claim(self, sets: SetBatch, *, as_draws: bool) -> tuple[Slots, Floats, int]:
+        """Each set's slot, the value that is in it or NaN, and how many failed calls all those values cost.
 
-    def recall_again(self, sets: SetBatch) -> Floats:
-        """Each set's next value that has not been recalled yet, or NaN."""
-        numbers = np.concatenate([self._table.enter(group)[0] for group in sets.groups])
-        return np.array([(self._repeats.get(number) or [np.nan]).pop(0) for number in numbers.tolist()])
+        A draw gets the first turn of its set that this run has not claimed. Anything else gets turn 0.
+        """
+        with self._lock:
+            numbers = np.concatenate([self._table.enter(group)[0] for group in sets.groups])
+            if lack := len(self._table.values) - len(self._turns_claimed):
+                self._turns_claimed = np.pad(self._turns_claimed, (0, lack))
+            claimed, turns, values = self._turns_claimed, np.zeros_like(numbers), self._table.values[numbers]
+            if as_draws:
+                for place, number in enumerate(numbers.tolist()):
+                    if turn := int(claimed[number]):
+                        turns[place], values[place] = turn, self._later.get((number, turn), math.nan)
+                    claimed[number] = turn + 1
+            else:
+                claimed[numbers] = np.maximum(claimed[numbers], 1)
+            slots = zip(numbers.tolist(), turns.tolist(), strict=True) if self._failures else ()
+            failures = sum(self._failures.get(slot, 0) for slot in slots)
+        return np.column_stack((numbers, turns)), values, failures
 
     @property
     def lacks_draws(self) -> bool:
         """Whether it was begun by release 0.2.0 or earlier, whose runs valued no random selections."""
         return self._has_draws is False
 
-    def record(self, sets: SetBatch, values: Floats) -> None:
-        """Append the values that are not NaN."""
+    def record(self, sets: SetBatch, values: Floats, slots: Slots, failures: Items) -> None:
+        """Append the values that are not NaN, each of which came after so many `failures`."""
         with self._lock:
             if self._file is not None:
-                self._write(sets, values)
+                self._write(sets, values, slots, failures)
                 return
             # The run has ended. If the file has changed since, it may be another function's by now.
             with contextlib.suppress(OSError, EvaluationError):
@@ -122,7 +151,7 @@ class Journal:
                 try:
                     is_ours = _lock_if_possible(self._file) and self._file.stamp() == self._stamp_at_close
                     if is_ours:
-                        self._write(sets, values)
+                        self._write(sets, values, slots, failures)
                 finally:
                     self._release(is_ours)
 
@@ -147,20 +176,43 @@ class Journal:
             if is_ours:
                 self._stamp_at_close = file.stamp()
 
-    def _write(self, sets: SetBatch, values: Floats) -> None:
+    def _write(self, sets: SetBatch, values: Floats, slots: Slots, failures: Items) -> None:
         entries: list[dict[str, Any]] = []
-        for (base, flips), span in sets.spans():
-            if (is_new := ~np.isnan(values[span])).any():
-                name = hashlib.blake2s(base.astype("<i8").tobytes(), digest_size=10).hexdigest()
-                if name not in self._base_names:
-                    self._base_names.add(name)
-                    entries.append({"base": name, "items": base.tolist()})
-                entries.append(
-                    {"at": name, "flips": flips[is_new].tolist(), "values": values[span][is_new].tolist()}
-                )
+        # Plain lists, since most groups are too small for NumPy to pay.
+        rows = zip(values.tolist(), slots.tolist(), failures.tolist(), strict=True)
+        for base, flips in sets.groups:
+            new = []
+            for flip, (value, (number, turn), failed) in zip(flips.tolist(), rows, strict=False):
+                if not math.isnan(value):
+                    self._keep(number, turn, value, failed)
+                    new.append((flip, value, turn, failed + 1))
+            if not new:
+                continue
+            name = hashlib.blake2s(base.astype("<i8").tobytes(), digest_size=10).hexdigest()
+            if name not in self._base_names:
+                self._base_names.add(name)
+                entries.append({"base": name, "items": base.tolist()})
+            new_flips, new_values, turns, attempts = zip(*new, strict=True)
+            entry: dict[str, Any] = {"at": name, "flips": new_flips, "values": new_values}
+            if any(turns):
+                entry["turns"] = turns
+            if max(attempts) > 1:
+                entry["attempts"] = attempts
+            entries.append(entry)
         if entries:
             self._vouch()
             self._append(b"".join(map(_line, entries)))
+
+    def _keep(self, number: int, turn: int, value: float, failures: int) -> None:
+        if turn == 0 and math.isnan(self._table.values[number]):
+            self._table.values[number] = value
+        else:
+            last = self._last_turns.get(number, 0)
+            if turn == 0 or (number, turn) in self._later:
+                turn = last + 1
+            self._later[number, turn], self._last_turns[number] = value, max(last, turn)
+        if failures:
+            self._failures[number, turn] = failures
 
     def _vouch(self) -> None:
         self._note_function(self._fingerprint)
@@ -221,7 +273,7 @@ class Journal:
             checksum, _, text = line.rstrip(b"\r\n").partition(b" ")
             if checksum == b"%08x" % zlib.crc32(text):
                 try:
-                    self._load(json.loads(text), bases)
+                    self._load(json.loads(text.decode()), bases)
                 except (KeyError, TypeError, ValueError, OverflowError, RecursionError) as error:
                     if isinstance(error, MemoryError):
                         raise
@@ -262,17 +314,19 @@ class Journal:
         elif "base" in entry:
             bases[entry["base"]] = self._items(entry["items"], 0)
         elif entry["at"] in bases:
-            sets = Neighbours(bases[entry["at"]], self._items(entry["flips"], UNCHANGED))
-            values = np.array(entry["values"], np.float64)
-            if values.shape != sets.flips.shape or not np.isfinite(values).all():
-                raise ValueError
-            numbers, _ = self._table.enter(sets)
-            is_new = np.isnan(self._table.values[numbers])
-            self._table.values[numbers[is_new]] = values[is_new]
-            for number, value in zip(numbers[~is_new].tolist(), values[~is_new].tolist(), strict=True):
-                self._repeats.setdefault(number, []).append(value)
-            self._tells_functions_apart |= len(sets.base) > 0 or bool((sets.flips != UNCHANGED).any())
-            self._consider_sample(Neighbours(sets.base, sets.flips[[values.argmax()]]))
+            self._load_values(entry, Neighbours(bases[entry["at"]], self._items(entry["flips"], UNCHANGED)))
+
+    def _load_values(self, entry: dict[str, Any], sets: Neighbours) -> None:
+        values = list(map(float, entry["values"]))
+        turns, attempts = entry.get("turns", [0] * len(values)), entry.get("attempts", [1] * len(values))
+        if not all(map(math.isfinite, values)) or min(turns) < 0 or min(attempts) < 1:
+            raise ValueError
+        numbers = self._table.enter(sets)[0].tolist()
+        for number, turn, value, calls in zip(numbers, turns, values, attempts, strict=True):
+            self._keep(number, operator.index(turn), value, operator.index(calls) - 1)
+        self._tells_functions_apart |= len(sets.base) > 0 or bool((sets.flips != UNCHANGED).any())
+        if turns[best := values.index(max(values))] == 0:
+            self._consider_sample(Neighbours(sets.base, sets.flips[best : best + 1]))
 
     def _items(self, stored: list[int], least: int) -> Items:
         items = np.array(stored, np.int64)

@@ -11,6 +11,7 @@ from submax.core.checks import Floats, Items
 from submax.core.jit import kernel
 from submax.core.rounding import ROUNDOFF, Measure
 from submax.core.tuning import tuning
+from submax.evaluation.attempts import NoRoomToRetry
 from submax.evaluation.evaluator import Evaluator
 from submax.evaluation.resources import Resources
 from submax.evaluation.set_table import SetTable
@@ -57,7 +58,9 @@ class Ledger:
     def __enter__(self) -> Self:
         return self
 
-    def __exit__(self, *_: object) -> None:
+    def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
+        if isinstance(error, EvaluationError):  # The search's frames say nothing about the failure.
+            error.__traceback__ = None
         self._evaluator.close()
 
     @property
@@ -158,6 +161,8 @@ class Ledger:
         """The value to report for `items`."""
         try:
             value = self.value_now(items) if (known := self.known_value(items)) is None else known
+        except NoRoomToRetry as stop:
+            raise stop.error from stop.error.__cause__
         except Stopped:
             raise KeyboardInterrupt from None
         return Measure(value, self._evaluator.error_of(np.sort(items)))

@@ -14,6 +14,9 @@ from typing import NamedTuple
 
 from submax.evaluation.chunks import Chunk, PackedError, Reply, evaluate
 from submax.objectives.base import Objective
+from submax.objectives.custom.function import EvaluationError
+
+_MOST_FRAMES, _LONGEST_PIECE = 10, 500  # Of a worker's traceback. A piece is a frame or a message.
 
 # By run: the objectives of this process's own runs, with its id, since a forked worker inherits them.
 _OWN: dict[tuple[int, str], Sequence[Objective]] = {}
@@ -119,13 +122,14 @@ def _unpack(parcel: Parcel) -> Sequence[Objective] | None:
 
 def for_the_trip_back(reply: Reply) -> Reply:
     """Pickling drops an exception's cause and traceback, and fails on many classes of exception."""
-    if not isinstance(reply.error, BaseException):
+    if reply.failure is None or not isinstance(error := reply.failure.error, BaseException):
         return reply
-    cause = reply.error.__cause__
-    trace = "".join(traceback.format_exception(cause or reply.error)).rstrip()
-    reply.error.add_note(f"On the worker:\n{trace}")
-    packed = PackedError(_sendable(reply.error), None if cause is None else _sendable(cause))
-    return reply._replace(error=packed)
+    cause, trace = error.__cause__, ""
+    if cause is not None or not isinstance(error, EvaluationError):  # A bad value has no frames to show.
+        pieces = traceback.format_exception(cause or error, limit=-_MOST_FRAMES)
+        trace = "\n".join(piece.rstrip()[:_LONGEST_PIECE] for piece in pieces)
+    packed = PackedError(_sendable(error), None if cause is None else _sendable(cause), trace)
+    return reply._replace(failure=reply.failure._replace(error=packed))
 
 
 def _sendable(error: BaseException) -> bytes:

@@ -4,18 +4,41 @@ import functools
 import queue
 import time
 from collections.abc import Callable, Iterator, Sequence
-from concurrent.futures import Future
-from typing import Protocol
+from concurrent.futures import BrokenExecutor, Future
+from typing import NamedTuple, Protocol
 
-from submax.evaluation.chunks import Chunk, ChunkSizer, PackedError, Reply, evaluate
+import numpy as np
+
+from submax.evaluation.attempts import Attempts
+from submax.evaluation.chunks import Chunk, ChunkSizer, Failure, PackedError, Reply, evaluate
 from submax.objectives.base import Objective
-from submax.objectives.custom.function import EvaluationError
+from submax.objectives.custom.function import EvaluationError, brief, failure_on
 from submax.runtime.control import Control, Stopped
 
 _TICK = 0.05  # How often the stop flag is looked at while waiting.
 _GRACE = 0.15  # How long chunks under way may take to report after a stop. Quick ones need less.
+_KILLED = (
+    "the executor lost the task, as its worker died more often than distributed.scheduler.allowed-failures "
+    "permits; fn may crash or run out of memory"
+)
 
 Receiver = Callable[[Chunk, Reply], None]
+
+
+class Job(NamedTuple):
+    """Fill in `whole`, and pass each reply to `receive`.
+
+    `late` gets the replies that arrive after the run has given up on them. Without it they are cancelled.
+    """
+
+    whole: Chunk
+    attempts: Attempts
+    receive: Receiver
+    late: Receiver | None = None
+
+    def deliver(self, chunk: Chunk, reply: Reply) -> None:
+        self.attempts.count(chunk, reply)
+        self.receive(chunk, reply)
 
 
 class Transport(Protocol):
@@ -30,9 +53,9 @@ class Transport(Protocol):
 class _Backlog:
     """What is left of a round to hand out."""
 
-    def __init__(self, whole: Chunk, sizer: ChunkSizer) -> None:
-        self._sizer, self._total = sizer, len(whole.sets)
-        self._whole, self._spans, self.left = whole, [(0, self._total)], self._total
+    def __init__(self, job: Job, sizer: ChunkSizer, control: Control) -> None:
+        self._job, self._sizer, self._control, self._total = job, sizer, control, len(job.whole.sets)
+        self._spans, self.left = [(0, self._total)], self._total
         self.is_quick = False  # Whether this round's latest chunk was.
 
     def take(self) -> Chunk:
@@ -41,15 +64,20 @@ class _Backlog:
         if end < stop:
             self._spans.append((end, stop))
         self.left -= end - start
-        return self._whole.between(start, end)
+        return self._job.whole.between(start, end)
 
     def settle(self, chunk: Chunk, reply: Reply | None) -> None:
-        """Take back what the worker did not get to."""
+        """Deliver the reply, and take back what the worker did not get to or is to try again."""
         done = 0
         if reply is not None:
+            self._job.deliver(chunk, reply)
             self._sizer.learn(reply)
             self.is_quick = reply.seconds < _GRACE / 2
             chunk.values[:], done = reply.values, reply.done
+            if (failure := reply.failure) is not None:
+                error = _error_of(failure, self._control)
+                if not self._job.attempts.grant_retry(chunk, failure, error):
+                    done = int(failure.places[-1]) + 1
         if done < len(chunk.sets):
             self._spans.append((chunk.start + done, chunk.start + len(chunk.sets)))
             self.left += len(chunk.sets) - done
@@ -59,35 +87,29 @@ class CallingThread:
     def __init__(self, parts: Sequence[Objective], sizer: ChunkSizer) -> None:
         self._parts, self._sizer = parts, sizer
 
-    def run(self, whole: Chunk, control: Control, receive: Receiver) -> None:
-        """Fill in `whole`, passing each reply to `receive`."""
-        backlog = _Backlog(whole, self._sizer)
+    def run(self, job: Job, control: Control) -> None:
+        backlog = _Backlog(job, self._sizer, control)
         while backlog.left:
             if control.stopped():
                 raise Stopped
             chunk = backlog.take()
             with control.interruptible():
                 reply = evaluate(self._parts, chunk, min(self._sizer.seconds, control.seconds_left()))
-            receive(chunk, reply)
             backlog.settle(chunk, reply)
-            _raise_failure(reply, control)
 
     def close(self) -> None:
         pass
 
 
 class Pool:
-    """`late` gets the replies that arrive after the run has given up on them. Without it they are cancelled."""
-
-    def __init__(self, transport: Transport, width: int, sizer: ChunkSizer, late: Receiver | None) -> None:
-        self._transport, self._width, self._sizer, self._late = transport, width, sizer, late
+    def __init__(self, transport: Transport, width: int, sizer: ChunkSizer) -> None:
+        self._transport, self._width, self._sizer = transport, width, sizer
         self._running: dict[Future[Reply | None], Chunk] = {}
         self._finished: queue.SimpleQueue[Future[Reply | None]] = queue.SimpleQueue()
         self._has_value = False
 
-    def run(self, whole: Chunk, control: Control, receive: Receiver) -> None:
-        """Fill in `whole`, passing each reply to `receive`."""
-        backlog = _Backlog(whole, self._sizer)
+    def run(self, job: Job, control: Control) -> None:
+        backlog = _Backlog(job, self._sizer, control)
         try:
             while backlog.left or self._running:
                 # A result needs one value, so the clock does not abandon the very first evaluations.
@@ -97,16 +119,19 @@ class Pool:
                 self._hand_out(backlog, control)
                 for chunk, future in self._arrivals(_TICK):
                     reply = _result(future, chunk, control)
-                    if reply is not None:
-                        self._has_value |= reply.done > 0
-                        receive(chunk, reply)
-                        _raise_failure(reply, control)
+                    self._has_value |= reply is not None and reply.done > 0
                     backlog.settle(chunk, reply)
+        except EvaluationError:
+            # The run may go on, and calls that were abandoned now would be made without being counted.
+            while job.attempts.is_capped and self._running and not control.stopped():
+                for chunk, future in self._arrivals(_TICK):
+                    _pass_on(job.deliver, chunk, future)
+            raise
         except KeyboardInterrupt:
             control.stop("interrupted")
             raise Stopped from None
         finally:
-            self._wind_down(receive)
+            self._wind_down(job)
 
     def close(self) -> None:
         self._transport.close()
@@ -119,7 +144,9 @@ class Pool:
             try:
                 future = self._transport.submit(chunk, self._sizer.seconds)
             except (RuntimeError, OSError) as error:
-                raise _breakdown(error, "takes no more work", control) from error
+                raise _breakdown(
+                    EvaluationError(f"executor takes no more work: {brief(error)}"), control
+                ) from error
             self._running[future] = chunk
             future.add_done_callback(self._finished.put)
 
@@ -134,19 +161,19 @@ class Pool:
         except queue.Empty:
             return
 
-    def _wind_down(self, receive: Receiver) -> None:
+    def _wind_down(self, job: Job) -> None:
         deadline = time.perf_counter() + _GRACE
         try:
             while self._running and (left := deadline - time.perf_counter()) > 0:
                 for chunk, future in self._arrivals(left):
-                    _pass_on(receive, chunk, future)
+                    _pass_on(job.deliver, chunk, future)
         finally:
             abandoned, self._running = self._running, {}
             for future, chunk in abandoned.items():
-                if self._late is None:
+                if job.late is None:
                     future.cancel()
                 else:
-                    future.add_done_callback(functools.partial(_pass_on, self._late, chunk))
+                    future.add_done_callback(functools.partial(_pass_on, job.late, chunk))
 
 
 def _pass_on(receive: Receiver, chunk: Chunk, future: Future[Reply | None]) -> None:
@@ -158,24 +185,27 @@ def _result(future: Future[Reply | None], chunk: Chunk, control: Control) -> Rep
     try:
         return future.result()
     except Exception as error:
-        what = f"lost the task that began with the set {chunk.sets[0].tolist()!s:.200}"
-        if type(error).__name__ == "KilledWorker":  # By name, since Dask may not be installed.
-            what += (
-                ", because its worker died more often than Dask's distributed.scheduler.allowed-failures permits; "
-                "the function may be crashing or running out of memory"
-            )
-        raise _breakdown(error, what, control) from error
+        if type(error).__name__ != "KilledWorker":  # By name, since Dask may not be installed.
+            lost = failure_on(chunk.sets, f"the executor lost the task, with {brief(error)}")
+            lost.items = None  # Any task that was under way may have broken the pool.
+            cause = error.with_traceback(None) if isinstance(error, BrokenExecutor) else error
+            raise _breakdown(lost, control) from cause
+        if control.stopped():
+            raise Stopped from None
+        lost = failure_on(chunk.sets, _KILLED)
+        lost.__cause__ = error.with_traceback(None)
+        # The cluster still works, so this is a failed attempt like any other, at every set of the task.
+        return Reply(chunk.values, len(chunk.sets), 0, 0.0, Failure(lost, None, np.arange(len(chunk.sets))))
 
 
-def _breakdown(error: Exception, what: str, control: Control) -> BaseException:
+def _breakdown(error: EvaluationError, control: Control) -> BaseException:
     # Ctrl-C in a terminal reaches a pool's processes too, and breaks the pool.
-    return Stopped() if control.stopped() else EvaluationError(f"executor {what}: {error!r}")
+    return Stopped() if control.stopped() else error
 
 
-def _raise_failure(reply: Reply, control: Control) -> None:
-    error = reply.error.unpack() if isinstance(reply.error, PackedError) else reply.error
+def _error_of(failure: Failure, control: Control) -> BaseException:
+    error = failure.error.unpack() if isinstance(failure.error, PackedError) else failure.error
     if isinstance(error, KeyboardInterrupt):
         control.stop("interrupted")
         raise Stopped
-    if error is not None:
-        raise error
+    return error
