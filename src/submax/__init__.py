@@ -22,6 +22,7 @@ _EXPORTS = {
         "Quotas",
     ],
     "experiments.comparison": ["compare"],
+    "feature_selector": ["FeatureSelector"],
     "geometry.similarity": ["similarity"],
     "objectives": [
         "Coverage",
@@ -53,6 +54,7 @@ if TYPE_CHECKING:
     from submax.algorithms import *  # noqa: F403
     from submax.constraints import *  # noqa: F403
     from submax.experiments.comparison import compare as compare
+    from submax.feature_selector import FeatureSelector as FeatureSelector
     from submax.geometry.similarity import similarity as similarity
     from submax.objectives import *  # noqa: F403
     from submax.result import CoverResult as CoverResult

@@ -12,13 +12,13 @@ from scipy import sparse
 from sklearn import get_config
 from sklearn.base import BaseEstimator, OneToOneFeatureMixin, TransformerMixin
 from sklearn.exceptions import NotFittedError
-from sklearn.utils import _safe_indexing, check_random_state
+from sklearn.utils import _safe_indexing
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from submax.algorithms import Algorithm
 from submax.constraints import Cardinality, Constraint, Knapsack, Quotas
 from submax.constraints.limits import Limits
-from submax.core.checks import Floats, Items, as_count
+from submax.core.checks import Floats, Items, as_count, as_seed
 from submax.core.machine import available_threads, threads_limited_to
 from submax.files.table import library_of
 from submax.objectives import Objective
@@ -136,7 +136,7 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
             objective,
             constraint,
             algorithm=self.algorithm,
-            seed=self._seed(),
+            seed=as_seed(self.random_state),
             workers=workers,
             include=include,
             exclude=exclude,
@@ -186,7 +186,7 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         limits = goal.limits(batch)
         goal.check(batch)
         choose(self.algorithm, Limits(limits, count))
-        return (stream or Stream.like(batch, goal, self._seed())).after(batch)
+        return (stream or Stream.like(batch, goal, as_seed(self.random_state))).after(batch)
 
     def _goal(self) -> Goal:
         for name in ("neighbors", "at_least", "per_class_at_least"):
@@ -305,11 +305,6 @@ class SubsetSelector(OneToOneFeatureMixin, TransformerMixin, BaseEstimator, auto
         if isinstance(self.n_jobs, numbers.Integral) and self.n_jobs < 0:
             return max(available_threads() + 1 + self.n_jobs, 1)
         return None if self.n_jobs is None else as_count(self.n_jobs, "n_jobs", least=1)
-
-    def _seed(self) -> int:
-        if isinstance(self.random_state, numbers.Integral):
-            return as_count(self.random_state, "random_state")
-        return int(check_random_state(self.random_state).randint(2**31 - 1))
 
     def _check_columns(self, rows: int, y: Any, costs: Any) -> None:
         if (costs is None) != (self.budget is None):

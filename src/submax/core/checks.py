@@ -23,6 +23,15 @@ def as_count(value: object, name: str, *, least: int = 0) -> int:
     return int(number)
 
 
+def as_seed(random_state: object) -> int:
+    """From scikit-learn's `random_state`: a whole number, a `RandomState` to draw one from, or None."""
+    from sklearn.utils import check_random_state
+
+    if isinstance(random_state, numbers.Integral):
+        return as_count(random_state, "random_state")
+    return int(check_random_state(random_state).randint(2**31 - 1))
+
+
 def as_number(value: object, name: str, *, least: float = 0.0, most: float = math.inf) -> float:
     """A finite number from `least` to `most`."""
     if isinstance(value, bool) or not isinstance(value, numbers.Real):
