@@ -20,7 +20,7 @@ class Recording(sm.Function):
         self._chosen, self._base = self._oracle.empty(), np.empty(0, np.int64)
         self.widths = []
 
-    def _values(self, sets):
+    def _call_batches(self, sets):
         self.widths.append(len(sets))
         values = []
         for base, flips in sets.groups:

@@ -4,13 +4,15 @@ import math
 
 import numpy as np
 
-from submax.core.checks import Items
+from submax.core.checks import Floats, Items
 from submax.core.rounding import ROUNDOFF
 from submax.objectives.terms.majorant import Mixture
 from submax.runtime.branch import Branch
 
 
-def query_majorants(branch: Branch, items: Items, *, asks_last_gains: bool = False) -> Mixture | None:
+def query_majorants(
+    branch: Branch, items: Items, ceilings: Floats | None = None, *, asks_last_gains: bool = False
+) -> Mixture | None:
     """Three bounds on f(O), two of them tight at A = `items`, from one round of about n queries.
 
         f(∅) + Σ_{u∈O} f(u | ∅)
@@ -18,13 +20,17 @@ def query_majorants(branch: Branch, items: Items, *, asks_last_gains: bool = Fal
         f(A) + Σ_{u∈O∖A} f(u | A) − Σ_{u∈A∖O} f(u | N − u)
 
     They do not need f ≥ 0. There are none once a set without a value has been met.
+
+    An outsider whose entry of `ceilings` is not NaN is not asked about. That entry must be its gain beside a subset of
+    A, which is at least f(u | A).
     """
     problem, oracle = branch.problem, branch.oracle
     members, candidates = problem.optional(items), problem.items
-    value, answers, last_gains = np.empty(1), np.empty(len(candidates)), np.zeros(len(members))
+    asked = candidates if ceilings is None else candidates[np.isnan(ceilings[candidates])]
+    value, answers, last_gains = np.empty(1), np.empty(len(asked)), np.zeros(len(members))
     chosen, whole = problem.select(items), np.zeros(1)
     oracle.ask_value(chosen, value)
-    oracle.ask(chosen, candidates, answers)
+    oracle.ask(chosen, asked, answers)
     # For a monotone f the last gains are at least 0, which spares the user's function the largest sets.
     if problem.is_monotone:
         oracle.wait()
@@ -37,7 +43,10 @@ def query_majorants(branch: Branch, items: Items, *, asks_last_gains: bool = Fal
         oracle.wait()
 
     slopes = np.zeros((3, problem.n))
-    slopes[:2, candidates], slopes[2, candidates] = problem.singles[candidates], answers
+    slopes[:2, candidates] = problem.singles[candidates]
+    if ceilings is not None:
+        slopes[2, candidates] = ceilings[candidates]
+    slopes[2, asked] = answers
     slopes[1, members] = slopes[2, members]
     slopes[2, members] = last_gains
     constants = np.array([problem.base_value, *(value[0] - slopes[1:, members].sum(axis=1))])

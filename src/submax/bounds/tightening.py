@@ -14,7 +14,7 @@ from submax.bounds.relaxation import Relaxation
 from submax.bounds.tree import Tree
 from submax.core.arrays import mask_of
 from submax.core.blas import serial_blas
-from submax.core.checks import Items
+from submax.core.checks import Floats, Items
 from submax.core.tuning import tuning
 from submax.objectives.terms.majorant import Focus
 from submax.objectives.terms.term import Terms
@@ -27,6 +27,7 @@ class Tightening(ABC):
     """The bound is an upper one, on a value or on minus a cost."""
 
     _asks_last_gains = False  # Of a user's function that is monotone.
+    ceilings: Floats | None = None  # Gains of a user's function that need no query. See `query_majorants`.
 
     def __init__(self, branch: Branch, region: Region) -> None:
         self._branch, self._region = branch, region
@@ -154,7 +155,7 @@ class Tightening(ABC):
         branch, problem = self._branch, self._branch.problem
         x = mask_of(best.items, problem.n).astype(np.float64)
         if problem.terms is None:
-            mixture = query_majorants(branch, best.items, asks_last_gains=self._asks_last_gains)
+            mixture = query_majorants(branch, best.items, self.ceilings, asks_last_gains=self._asks_last_gains)
             if mixture is None:
                 return []
             self._assumes_monotone = problem.is_monotone

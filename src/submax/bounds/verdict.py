@@ -17,7 +17,7 @@ _WITHDRAWN = "so there is no bound and no guarantee"
 
 
 class Verdict(NamedTuple):
-    is_sound: bool  # Whether nothing that the proofs assume was refuted.
+    is_sound: bool  # Whether everything that the proofs assume was promised, and nothing of it refuted.
     warnings: list[str]
 
     @property
@@ -56,6 +56,8 @@ def contradiction_of(problem: Problem, seen: list[Candidate], measure: Measure) 
 
 def review(problem: Problem, contradiction: str | None, needs_monotone: bool) -> Verdict:
     claims, warnings = problem.claims, []
+    if claims.is_said_to_be_noisy:
+        return Verdict(False, [])
     if claims.noise is not None:  # It explains whatever else was seen.
         first, second = claims.noise
         return Verdict(
@@ -68,6 +70,8 @@ def review(problem: Problem, contradiction: str | None, needs_monotone: bool) ->
         if needs_monotone:
             return Verdict(False, [f"{fault}, {_WITHDRAWN}"])
         warnings.append(f"{fault}; nothing in the result relies on it")
+    if not claims.is_said_to_be_submodular:
+        return Verdict(False, warnings)
     larger_k = "an IndependenceSystem has a larger k than it states"
     if claims.refused_item is not None:
         cause = (

@@ -35,6 +35,7 @@ class Tuning:
     quick_call_seconds: float = 1.0  # After Ctrl-C or an error, a slower function is not called again.
     floor_draws: int = 12  # A run that is cut short returns the best of this many, if there is time.
     probe_draws: int = 4  # "auto" tests its bound on this many, if the bound rests on a promise.
+    first_repeats: tuple[int, int] = (1, 7)  # Of one of them, to see noise. The most is for noisy=True.
     # How often a set is evaluated again when a promise seems broken. The most is for counts, which agree by chance.
     noise_repeats: tuple[int, int] = (2, 10)
     baseline_share: float = 0.04  # Of the run's work.
@@ -43,13 +44,30 @@ class Tuning:
     baseline_estimates: int = 6  # For a matrix-free objective, which estimates each from a sample.
     walk_steps: int = 40  # Random swaps for each member, between two draws under overlapping minimums.
 
-    # The first selection. docs/reference/parallel.md has the evidence for the numbers of workers.
-    largest_batch: int = (
-        256  # Of lazy greedy. A larger one spends many more queries, and saves hardly a round.
-    )
-    descent_workers: int = 128  # With this many workers, and
-    descent_items: int = 200  # this many items to choose, thresholds take less time than greedy.
-    descent_epsilon: float = 0.2
+    # A user's function. docs/reference/parallel.md explains the plan.
+    fewest_waves: int = 16  # `max_queries` is spread over at least this many, even if workers stay idle.
+    time_share: float = 0.9  # Of the time that is left, which a plan counts on.
+    # With so many more queries an item, greedy is worth its first round. The most is with diminishing returns.
+    ample_queries: tuple[float, float] = (3.0, 5.0)
+    # With fewer, this share of lazy greedy's expected queries must be left. It is the most where gains fall to 0.
+    forecast_share: tuple[float, float] = (0.3, 0.9)
+    learning_rounds: int = 20
+    learning_pool: float = 4.0  # Items that are considered, for each query.
+    learning_heat: tuple[float, float] = (0.2, 0.8)  # Of its draws, in standard deviations, last and first.
+    noisy_heat: float = 0.4  # Under noise it ends here.
+    learning_entries: float = 1e7  # Members of all the sets that the model remembers.
+    polishing_share: float = 0.25  # Of a budget of more than a query an item, for swaps after learning.
+    second_opinion_share: float = 0.35  # Of a budget, for learning beside greedy without diminishing returns.
+    harmless_noise: float = 0.1  # Greedy copes with this share of the standard deviation of items' effects.
+    noisy_queries: tuple[int, int] = (10, 300)  # A noisy run's own budget: for each item, and the least.
+    final_share: float = 0.05  # Of its queries, for the fresh draws that value the answer,
+    final_draws: tuple[int, int] = (2, 100)  # within these limits.
+    race_share: float = 0.06  # Of its queries, for telling its best sets apart.
+    patience: int = 20  # Steps without a better set, at least, before greedy without diminishing returns ends.
+    many_workers: int = 16  # From here, a run without a limit adds to greedy's waves only
+    extra_share: float = 0.09  # this share, for its bound and its search.
+
+    # The first selection for a built-in objective.
     greedy_passes: int = 25  # Over the items, that greedy takes where each choice outdates many gains.
     greedy_share: float = 0.1  # If greedy could take more of the time limit, a sample stands in for it.
     exhaustive_work: float = 1e9  # Up to this, every feasible set is tried.
@@ -71,7 +89,6 @@ class Tuning:
     flip_cold: float = 0.03  # Where both end.
     polish_share: float = 0.2  # Of the work, for the exchanges that follow annealing.
     independence_tests: int = 20_000  # Calls of a user's `is_independent` that one search may make.
-    search_workers: int = 8  # From this many on, a search on a user's function would leave most of them idle.
 
     # Bounds.
     bound_work: float = 4e9  # Of the default effort,

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 from numpy.typing import NDArray
 
-from submax.core.batches import SetBatch
+from submax.core.batches import SetBatch, just
 from submax.core.checks import Floats, Items
 from submax.core.rounding import ROUNDOFF, Measure, has_cancelled
 from submax.evaluation.attempts import Attempts, NoRoomToRetry
@@ -43,7 +43,8 @@ class Evaluator:
         self._sum_error = self.largest_part = 0.0
         self._rows = {id(part): row for row, part in enumerate(self._parts)}
         self._retries = [settings.retries if settings else 0 for settings in map(settings_of, self._parts)]
-        self._max_queries = resources.max_queries or math.inf
+        self.cap = resources.max_queries or math.inf
+        self.kept = 0  # Queries within the cap that are not to be spent yet.
         self._journals = _journals_of(self._parts)
         # Such a function is promised one call a round. Its `workers` are its own affair.
         self.takes_whole_rounds = self._executor is None and any(
@@ -51,6 +52,8 @@ class Evaluator:
             for settings in map(settings_of, self._parts)
         )
         self.queries = 0
+        # The time of the rounds so far, if `width` calls take one wave. The second leaves out what journals had.
+        self.waves = self.waited_waves = 0
         self.seconds_a_call = 0.0  # In the latest reply.
         self._has_value = self._are_journals_open = self._are_journals_checked = False
 
@@ -70,9 +73,30 @@ class Evaluator:
             if weight and isinstance(part, SetBySet)
         )
 
+    @property
+    def max_queries(self) -> float:
+        return self.cap - self.kept
+
+    @property
+    def has_journal(self) -> bool:
+        return bool(self._journals)
+
     def has_journal_without_draws(self) -> bool:
         self._open_journals()
         return any(journal.lacks_draws for journal in self._journals.values())
+
+    def recorded(self, sets: SetBatch) -> NDArray[np.bool_]:
+        """Which of `sets` the journals spare all calls for."""
+        self._open_journals()
+        if len(self._journals) < len(self._parts):
+            return np.zeros(len(sets), np.bool_)
+        return np.all([journal.has(sets) for journal in self._journals.values()], axis=0)
+
+    def unused_sets(self) -> list[Items]:
+        """Whole sets that earlier runs paid for, and that this run has not asked about, the oldest first."""
+        self._open_journals()
+        sets = next(iter(self._journals.values())).unused_sets() if self._journals else []
+        return [items for items in sets if self.recorded(SetBatch([just(items)]))[0]]
 
     def close(self) -> None:
         with ExitStack() as stack:  # No failure may leave a journal locked.
@@ -115,7 +139,8 @@ class Evaluator:
             return
         if not self._are_journals_checked:
             self._check_journals(control)
-        spare = max(self._max_queries - control.reserve.queries - self.queries - len(sets), 0)
+        self.waves += math.ceil(len(sets) / self.width)
+        spare = max(self.max_queries - control.reserve.queries - self.queries - len(sets), 0)
         values, places = np.full((len(self._parts), len(sets)), np.nan), np.arange(len(sets))
         slots: dict[int, Slots] = {}
         for row, journal in self._journals.items():
@@ -152,8 +177,9 @@ class Evaluator:
                 self._workers.run(job, control)
         finally:
             self.queries += attempts.queries
+            self.waited_waves += math.ceil(attempts.queries / self.width)
         if attempts.unmended is not None:
-            if not self._has_value and self.queries >= self._max_queries:  # There can be no result.
+            if not self._has_value and self.queries >= self.max_queries:  # There can be no result.
                 raise attempts.unmended
             control.stop("max_queries")
             raise NoRoomToRetry(attempts.unmended)

@@ -66,6 +66,7 @@ class Journal:
         self._failures: dict[tuple[int, int], int] = {}
         self._last_turns: dict[int, int] = {}
         self._turns_claimed = np.zeros(0, np.int64)  # By this run.
+        self._whole_sets: dict[int, Items] = {}  # Those that were read as a base of their own, by their number.
         self._base_names: set[str] = set()
         self._fingerprints: set[str] = set()
         self._samples: list[Neighbours] = []  # The first set that is not empty, and the largest.
@@ -132,6 +133,17 @@ class Journal:
             slots = zip(numbers.tolist(), turns.tolist(), strict=True) if self._failures else ()
             failures = sum(self._failures.get(slot, 0) for slot in slots)
         return np.column_stack((numbers, turns)), values, failures
+
+    def has(self, sets: SetBatch) -> NDArray[np.bool_]:
+        with self._lock:
+            return ~np.isnan(np.concatenate([self._table.recall(group) for group in sets.groups]))
+
+    def unused_sets(self) -> list[Items]:
+        """The sets that earlier runs valued on their own, and that this run has not claimed."""
+        claimed = self._turns_claimed
+        return [
+            items for number, items in self._whole_sets.items() if number >= len(claimed) or not claimed[number]
+        ]
 
     @property
     def lacks_draws(self) -> bool:
@@ -324,6 +336,8 @@ class Journal:
         numbers = self._table.enter(sets)[0].tolist()
         for number, turn, value, calls in zip(numbers, turns, values, attempts, strict=True):
             self._keep(number, operator.index(turn), value, operator.index(calls) - 1)
+        if len(numbers) == 1 and sets.flips[0] == UNCHANGED:
+            self._whole_sets[numbers[0]] = sets.base
         self._tells_functions_apart |= len(sets.base) > 0 or bool((sets.flips != UNCHANGED).any())
         if turns[best := values.index(max(values))] == 0:
             self._consider_sample(Neighbours(sets.base, sets.flips[best : best + 1]))

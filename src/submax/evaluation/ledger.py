@@ -1,20 +1,20 @@
 """Evaluations of a user's function: each set is paid for once, and every payment is counted."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
 
 from submax.core.batches import UNCHANGED, Neighbours, SetBatch, just
 from submax.core.checks import Floats, Items
-from submax.core.jit import kernel
-from submax.core.rounding import ROUNDOFF, Measure
+from submax.core.rounding import Measure
 from submax.core.tuning import tuning
 from submax.evaluation.attempts import NoRoomToRetry
 from submax.evaluation.evaluator import Evaluator
 from submax.evaluation.resources import Resources
 from submax.evaluation.set_table import SetTable
+from submax.evaluation.witness import Witness
 from submax.objectives.base import takes_batches
 from submax.objectives.custom.function import EvaluationError
 from submax.runtime.candidate import Candidate
@@ -34,13 +34,12 @@ class _Question(NamedTuple):
 
 
 class Ledger:
-    """Answers rounds of questions, and keeps the best sets that it has seen, for a run that is cut short."""
+    """Answers rounds of questions within the cap on queries, from its table where it can."""
 
     def __init__(self, problem: Problem, control: Control, resources: Resources | None = None) -> None:
-        resources = resources or Resources()
         self._problem, self._control = problem, control
-        self._evaluator = Evaluator(problem.objective, control, resources)
-        self._max_queries = resources.max_queries or math.inf
+        self.evaluator = Evaluator(problem.objective, control, resources or Resources())
+        self.witness = Witness(problem)
         self._table = SetTable("give the Function a batch_size, or lower fanout")
         self._questions: list[_Question] = []
         self._fresh: list[Neighbours] = []  # Their sets that have no value yet: the last in the table.
@@ -48,11 +47,11 @@ class Ledger:
         self._round_start = 0  # The number of the first set that this round has entered.
         self._round_is_counted = False
         self.rounds = 0
-        self.best: Candidate | None = None  # Of the feasible sets that an algorithm asked about.
-        self._promising: Candidate | None = None  # The same, though it may miss a minimum.
-        self._aside: dict[bytes, float] = {}  # The values of other sets, which are never forgotten.
+        # Sets that no algorithm asked about, such as random selections.
+        self._aside: dict[bytes, float] = {}  # Their values, which are never forgotten.
         self._waiting_aside = 0  # How many of the fresh sets, from the first, are such.
-        self._sample: Candidate | None = None  # The first of them.
+        self._waiting_repeats = 0  # How often the first of those is to be evaluated again in its round.
+        self._sample: Candidate | None = None  # The first that got a value.
         self.excused: EvaluationError | None = None  # A failure on one of them, which the run went on from.
 
     def __enter__(self) -> Self:
@@ -61,37 +60,28 @@ class Ledger:
     def __exit__(self, kind: object, error: BaseException | None, trace: object) -> None:
         if isinstance(error, EvaluationError):  # The search's frames say nothing about the failure.
             error.__traceback__ = None
-        self._evaluator.close()
+        self.evaluator.close()
 
     @property
     def queries(self) -> int:
-        return self._evaluator.queries
+        return self.evaluator.queries
 
     @property
     def queries_left(self) -> float:
-        return self._max_queries - self.queries
+        return max(self.evaluator.max_queries - self.queries, 0)
 
     @property
-    def seconds_a_call(self) -> float:
-        return self._evaluator.seconds_a_call
+    def waiting(self) -> int:
+        """How many queries the next round has so far."""
+        return sum(len(sets.flips) for sets in self._fresh) + self._waiting_repeats
 
     @property
     def has_values(self) -> bool:
-        return bool(self._aside) or self._promising is not None
+        return bool(self._aside) or self.witness.promising is not None
 
     @property
     def works_in_batches(self) -> bool:
         return takes_batches(self._problem.objective)
-
-    @property
-    def promising(self) -> Items | None:
-        """The best set that an algorithm asked about and that exceeds no limit, with the included items first."""
-        return None if self._promising is None else self._promising.items
-
-    def affordable_width(self) -> int:
-        """The number of workers, or as many as `max_queries` can keep busy for a few rounds an item."""
-        spare = (self._max_queries - len(self._problem.items)) / (8 * max(self._problem.r, 1))
-        return int(max(1, min(self._evaluator.width, spare)))
 
     def ask(self, members: Items, items: Sequence[int] | Items, out: Floats) -> bool:
         """Ask for the derivatives of `items` at the set `members`, or with no items for its value.
@@ -110,16 +100,45 @@ class Ledger:
             return False
         self._questions.append(_Question(sets, numbers, out))
         self._held += len(base) + len(flips) + 32
-        if self._held > _WINDOW and not self._evaluator.takes_whole_rounds:
+        if self._held > _WINDOW and not self.evaluator.takes_whole_rounds:
             self._answer()
         return True
 
-    def ask_aside(self, sets: list[Items]) -> None:
-        """Begin the next round with sets that no algorithm has asked about. `known_value` then has their values."""
+    def ask_aside(self, sets: list[Items], repeats: int = 0) -> None:
+        """Begin the next round with sets that no algorithm has asked about. `known_value` then has their values.
+
+        The first is evaluated `repeats` more times, which shows noise without a round of its own.
+        """
         for items in sets:
             if len(fresh := self._table.enter(one := just(items))[1]):
                 self._fresh.append(Neighbours(one.base, fresh))
-        self._waiting_aside = len(self._fresh)
+        self._waiting_aside, self._waiting_repeats = len(self._fresh), repeats if self._fresh else 0
+
+    def assume(self, items: Items, value: float) -> None:
+        """Let `value` stand in for that of a set on which the function is not to be called."""
+        numbers, fresh = self._table.enter(just(items))
+        if len(fresh):
+            self._table.values[numbers] = value
+
+    def is_new(self, items: Items) -> bool:
+        """Whether asking for its value would take a query."""
+        return math.isnan(self._table.recall(just(items))[0])
+
+    def unpaid(self, members: Items, items: Items) -> int:
+        """How many queries the derivatives of `items` at `members` would take."""
+        return int(np.isnan(self._table.recall(Neighbours(np.sort(members), items))).sum())
+
+    def values(self, sets: list[Items]) -> Floats:
+        """In one round."""
+        out = np.empty(len(sets))
+        for place, items in enumerate(sets):
+            self.ask(items, (), out[place:])
+        self.end_round()
+        return out
+
+    def draw(self, sets: list[Items], out: Floats, control: Control | None = None) -> None:
+        """Evaluate each set afresh, in one round. The caller sees to it that the cap allows this."""
+        self._fill_alone(SetBatch([just(items) for items in sets]), out, control or self._control, True)
 
     def end_round(self) -> None:
         """Evaluate every set that the questions need and that is not known yet, and answer them."""
@@ -130,23 +149,20 @@ class Ledger:
 
     def check_for_noise(self, repeats: int = 0) -> None:
         """Evaluate a set again so many times, or more if a promise seems broken, since noise would look the same."""
-        claims, sample = self._problem.claims, self._sample or self._promising
-        if sample is None or not self._problem.has_user_function:
+        claims, sample = self._problem.claims, self._sample or self.witness.promising
+        if sample is None or not self._problem.has_user_function or claims.is_noisy:
             return
         wanted = tuning().noise_repeats[sample.value.is_integer()] if claims.is_in_doubt else 0
-        while claims.noise is None and claims.repeats < max(repeats, wanted):
-            if self.queries_left <= self._control.reserve.queries:
-                if claims.repeats < repeats:
-                    self._run_out()
-                return
-            claims.see_repeat(sample.value, self._evaluate_one(sample.items, self._control, is_repeat=True))
-
-    def has_journal_without_draws(self) -> bool:
-        return self._evaluator.has_journal_without_draws()
+        room = self.queries_left - self._control.reserve.queries
+        if (count := int(min(max(repeats, wanted) - claims.repeats, room))) > 0:
+            self.draw([sample.items] * count, again := np.empty(count))
+            claims.see_repeats(sample.value, again.tolist())
+        if claims.repeats < repeats:
+            self._run_out()
 
     def known_value(self, items: Items) -> float | None:
         one = just(items)
-        for kept in filter(None, (self.best, self._promising)):
+        for kept in filter(None, (self.witness.best, self.witness.promising)):
             if np.array_equal(one.base, np.sort(kept.items)):
                 return kept.value
         value = self._aside.get(one.base.tobytes(), float(self._table.recall(one)[0]))
@@ -165,23 +181,27 @@ class Ledger:
             raise stop.error from stop.error.__cause__
         except Stopped:
             raise KeyboardInterrupt from None
-        return Measure(value, self._evaluator.error_of(np.sort(items)))
+        return Measure(value, self.evaluator.error_of(np.sort(items)))
 
-    def _evaluate_one(self, items: Items, control: Control, *, is_repeat: bool = False) -> float:
+    def _evaluate_one(self, items: Items, control: Control) -> float:
+        self._fill_alone(SetBatch([just(items)]), out := np.empty(1), control, False)
+        return float(out[0])
+
+    def _fill_alone(self, sets: SetBatch, out: Floats, control: Control, is_repeat: bool) -> None:
         """In a round of its own."""
-        out, before = np.empty(1), self.queries
+        before = self.queries
         try:
-            self._evaluator.fill(SetBatch([just(items)]), out, control, is_repeat=is_repeat)
+            self.evaluator.fill(sets, out, control, is_repeat=is_repeat)
         finally:
             self.rounds += self.queries > before
-        self._problem.claims.see_values(out[0], out[0])
-        return float(out[0])
+        self._problem.claims.see_values(float(out.min()), float(out.max()))
 
     def _answer(self) -> None:
         table, questions, fresh = self._table, self._questions, SetBatch(self._fresh)
         self._questions, self._fresh, self._held = [], [], 0
         if len(fresh):
-            self._evaluate(fresh, table.values[table.count - len(fresh) : table.count])
+            evaluate = self._evaluate_with_repeats if self._waiting_repeats else self._evaluate
+            evaluate(fresh, table.values[table.count - len(fresh) : table.count])
         for question in questions:
             self._reply(question)
         if table.count > _REMEMBERED:
@@ -189,11 +209,23 @@ class Ledger:
             table.forget(dropped)
             self._round_start = max(0, self._round_start - dropped)
 
-    def _evaluate(self, sets: SetBatch, values: Floats) -> None:
+    def _evaluate_with_repeats(self, sets: SetBatch, values: Floats) -> None:
+        repeats, self._waiting_repeats = self._waiting_repeats, 0
+        self._waiting_aside += repeats
+        out = np.full(repeats + len(sets), np.nan)
+        try:
+            self._evaluate(SetBatch([*[sets.groups[0]] * repeats, *sets.groups]), out, is_repeat=True)
+        finally:
+            values[:] = out[repeats:]
+            if draws := [draw for draw in out[: repeats + 1].tolist() if not math.isnan(draw)]:
+                self._problem.claims.see_repeats(draws[0], draws[1:])
+
+    def _evaluate(self, sets: SetBatch, values: Floats, *, is_repeat: bool = False) -> None:
         before, aside, allowed = self.queries, self._waiting_aside, self._allowance(sets)
         try:
             if allowed:
-                self._evaluator.fill(sets.between(0, allowed), values[:allowed], self._control)
+                first = sets.between(0, allowed)
+                self.evaluator.fill(first, values[:allowed], self._control, is_repeat=is_repeat)
         except EvaluationError as error:
             self._go_on_without_aside(error, sets.between(0, allowed), values[:allowed])
         finally:  # Whatever ends the round, the values that it has produced are kept.
@@ -215,7 +247,7 @@ class Ledger:
         rest, self.excused = values[is_left], error
         try:
             if len(rest):
-                self._evaluator.fill(sets.where(is_left), rest, self._control)
+                self.evaluator.fill(sets.where(is_left), rest, self._control)
         except EvaluationError as again:
             if again.items is None:  # A pool that the first failure broke has nothing more to say.
                 raise error from error.__cause__
@@ -237,92 +269,27 @@ class Ledger:
         raise Stopped
 
     def _observe(self, sets: SetBatch, values: Floats) -> None:
-        lowest, highest = _extremes(values)
-        claims = self._problem.claims
-        claims.error, claims.largest_part = self._evaluator.error, self._evaluator.largest_part
-        claims.see_values(lowest, highest)
-        claims.see_step(claims.base, lowest)  # Every set holds the included items.
-        control, aside, self._waiting_aside = self._control, self._waiting_aside, 0
-        if control.reserve.queries and self.seconds_a_call > tuning().overtime_seconds / 10:
-            control.reserve = control.reserve._replace(seconds=self.seconds_a_call)
+        claims, evaluator, control = self._problem.claims, self.evaluator, self._control
+        claims.error, claims.largest_part = evaluator.error, evaluator.largest_part
+        aside, self._waiting_aside = self._waiting_aside, 0
+        if control.reserve.queries and evaluator.seconds_a_call > tuning().overtime_seconds / 10:
+            control.reserve = control.reserve._replace(seconds=evaluator.seconds_a_call)
         for place in np.flatnonzero(~np.isnan(values[:aside])).tolist():
             self._aside[np.sort(sets[place]).tobytes()] = float(values[place])
             self._sample = self._sample or Candidate(sets[place], float(values[place]))
-        if self.best is None or highest > self.best.value:
-            problem = self._problem
-            self._promising = self._best_of(sets, values, aside, self._promising, problem.is_within_limits)
-            has_minimums = problem.limits.has_minimums
-            self.best = (
-                self._best_of(sets, values, aside, self.best, problem.is_feasible)
-                if has_minimums
-                else self._promising
-            )
-            control.report(value=-math.inf if self.best is None else self.best.value)
-
-    def _best_of(
-        self,
-        sets: SetBatch,
-        values: Floats,
-        first: int,
-        record: Candidate | None,
-        is_valid: Callable[[Items], bool],
-    ) -> Candidate | None:
-        """`record`, unless a valid set from the `first` on is better."""
-        better = first + (values[first:] > (-math.inf if record is None else record.value)).nonzero()[0]
-        for place in better[(-values[better]).argsort(kind="stable")].tolist():
-            if is_valid(items := sets[place]):
-                return Candidate(
-                    np.concatenate((self._problem.include, self._problem.optional(items))),
-                    float(values[place]),
-                )
-        return record
+        self.witness.see(sets, values, aside)
+        if self.witness.best is not None:
+            control.report(value=self.witness.best.value)
 
     def _reply(self, question: _Question) -> None:
-        (base, flips), numbers, out = question
-        if len(flips) == 1:
-            out[0] = self._table.values[numbers[0]]
-            return
-        claims = self._problem.claims
-        before, after, growth, size = _derive(
-            self._table.values, numbers, base, flips, self._problem.singles, out
-        )
-        claims.see_step(before, after)
-        if growth > 0:
-            claims.see_growth(growth, max(size, abs(claims.base)), claims.error)
-
-
-@kernel
-def _extremes(values: Floats) -> tuple[float, float]:
-    """The lowest and the highest that are not NaN."""
-    lowest, highest = np.inf, -np.inf
-    for value in values:
-        lowest = value if value < lowest else lowest
-        highest = value if value > highest else highest
-    return lowest, highest
-
-
-@kernel
-def _derive(
-    values: Floats, numbers: Items, base: Items, flips: Items, singles: Floats, out: Floats
-) -> tuple[float, float, float, float]:
-    """Write f(S + u) − f(S − u) for each flip but the first.
-
-    Returns the two values of the lowest. Then the most by which one exceeds the item's first gain, which none
-    should, and the size of the numbers behind that.
-    """
-    before = after = growth = size = 0.0
-    for i in range(1, len(flips)):
-        low, high = 0, len(base)
-        while low < high:
-            middle = (low + high) // 2
-            low, high = (middle + 1, high) if base[middle] < flips[i] else (low, middle)
-        without, within = values[numbers[0]], values[numbers[i]]
-        if low < len(base) and base[low] == flips[i]:
-            without, within = within, without
-        out[i - 1], first = within - without, singles[flips[i]]
-        if out[i - 1] < after - before:
-            before, after = without, within
-        own_size = max(abs(without), abs(within), abs(first))
-        if first > -np.inf and out[i - 1] - first - growth > 8 * ROUNDOFF * (own_size - size):
-            growth, size = out[i - 1] - first, own_size
-    return before, after, growth, size
+        sets, numbers, out = question
+        values = self._table.values
+        if self.excused is not None:  # An algorithm may need a random selection that got no value.
+            for place in np.flatnonzero(np.isnan(values[numbers])).tolist():
+                if not self.queries_left:
+                    self._run_out()
+                values[numbers[place]] = self._evaluate_one(sets.build(sets.flips[place]), self._control)
+        if len(numbers) == 1:
+            out[0] = values[numbers[0]]
+        else:
+            self.witness.derive(sets, values, numbers, out)

@@ -31,7 +31,6 @@ class Branch:
     seeds: np.random.SeedSequence
     control: Control
     workers: int  # Threads for kernels.
-    width: int = 1  # How many evaluations of a user's function take the time of one.
 
     @cached_property
     def rng(self) -> np.random.Generator:

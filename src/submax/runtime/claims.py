@@ -2,9 +2,11 @@
 
 import functools
 import math
+import statistics
 
 from submax.core.rounding import ROUNDOFF
 from submax.objectives.base import Objective
+from submax.objectives.custom.function import is_noisy, is_submodular
 
 _SINGLE = 3e-7  # A few roundings of a function that computes in float32, relatively.
 
@@ -14,12 +16,14 @@ class Claims:
 
     def __init__(self, objective: Objective) -> None:
         self._objective = objective
-        self.is_submodular = True
+        self.is_said_to_be_noisy = is_noisy(objective)
+        self.is_said_to_be_submodular = self.is_submodular = is_submodular(objective)
         self.is_nonnegative = objective.nonnegative
         self.is_refuted = False  # Whether a value fell that was promised never to.
         self.fall = 0.0  # By how much, if that cannot have been rounding in float32.
         self.repeats = 0  # How often a set has been evaluated again.
         self.noise: tuple[float, float] | None = None  # Two values of one set.
+        self.deviation = 0.0  # The standard deviation of that set's values.
         self.has_stated_k = True
         self.refused_item: int | None = None  # One that the user's test refuses alone, and accepts in a set.
         self.base = -math.inf  # The value of the included items.
@@ -38,14 +42,22 @@ class Claims:
         return self._objective.monotone
 
     @property
+    def is_noisy(self) -> bool:
+        return self.is_said_to_be_noisy or self.noise is not None
+
+    @property
+    def can_be_proven(self) -> bool:
+        return self.is_submodular and not self.is_noisy
+
+    @property
     def is_in_doubt(self) -> bool:
         """Whether the function has broken a promise, or seems to have through its noise."""
-        return self.is_refuted or not self.is_submodular or self.noise is not None
+        return self.is_refuted or self.is_submodular != self.is_said_to_be_submodular or self.noise is not None
 
     @property
     def bound(self) -> float:
         """The lowest that still stands."""
-        if not self.is_submodular or self.noise is not None:
+        if not self.can_be_proven:
             return math.inf
         bound = self._bound if self.is_refuted else min(self._bound, self._monotone_bound)
         return bound + self.margin
@@ -86,13 +98,17 @@ class Claims:
         else:
             self._doubt = max(self._doubt, growth - 8 * ROUNDOFF * size - 4 * error)
 
-    def see_repeat(self, first: float, second: float) -> None:
-        """Two values of the same set."""
-        size, self.repeats = max(abs(first), abs(second)), self.repeats + 1
-        if abs(first - second) > self._rounding(size, _SINGLE, 1e-5):
-            self.noise = first, second
-        else:
-            self.see_growth(abs(first - second), size, self.error)
+    def see_repeats(self, first: float, later: list[float]) -> None:
+        """Values of the same set."""
+        self.repeats += len(later)
+        for second in later:
+            size = max(abs(first), abs(second))
+            if abs(first - second) > self._rounding(size, _SINGLE, 1e-5):
+                self.noise = self.noise or (first, second)
+            else:
+                self.see_growth(abs(first - second), size, self.error)
+        if self.noise is not None and later:
+            self.deviation = statistics.stdev([first, *later])
 
     def _rounding(self, size: float, of_size: float, of_range: float) -> float:
         """What a function may round off. A vast penalty on some other set is no excuse."""

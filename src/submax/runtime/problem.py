@@ -137,6 +137,8 @@ class Problem:
 
     def assumptions(self) -> tuple[str, ...]:
         """The user's promises, not refuted so far, that a bound or a guarantee rests on."""
+        if not self.claims.is_said_to_be_submodular or self.claims.is_said_to_be_noisy:
+            return ()
         of_function = (SUBMODULAR, MONOTONE) if self.has_user_function and self.is_monotone else (SUBMODULAR,)
         return of_function * self.has_user_function + (INDEPENDENCE_SYSTEM,) * bool(self.limits.systems)
 

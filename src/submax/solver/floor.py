@@ -28,10 +28,15 @@ class Floor:
         self.valued: list[Candidate] = []
         self.is_the_answer, self._is_draw_whole = False, True
 
-    def lay(self, count: int, spare_queries: int) -> None:
+    def lay(self, count: int, spare_queries: int, repeats: int) -> None:
         """Before the search, draw so many selections, and keep some queries for after it."""
         self._waiting = [self._draw() for _ in range(count)]
-        self._values.ask_early(self._waiting, spare_queries)
+        self._values.ask_early(self._waiting, spare_queries, repeats)
+
+    @property
+    def drawn(self) -> list[Items]:
+        """With a value or still without."""
+        return [draw.items for draw in self.valued] + self._waiting
 
     def sample(self, count: int = 0) -> list[Candidate]:
         """The draws whose values are known, and further ones up to `count`, while there is time."""
@@ -51,6 +56,12 @@ class Floor:
                 break
             self.valued += filter(None, [self._values.late(items)])
         return self.valued
+
+    def redraw(self) -> bool:
+        """Value one more draw, and say whether it was new."""
+        is_new = self._values.known(items := self._draw()) is None
+        self.valued += filter(None, [self._values.late(items)] if is_new else [])
+        return is_new and not self._control.stopped()
 
     def compete(self, count: int, *, thins: bool = False) -> None:
         """Make the best of so many draws the incumbent, if it is better. Fewer items come before further draws."""

@@ -32,8 +32,7 @@ def launch(
     )
     # The user's test of independence holds the GIL, and need not be safe on threads.
     threads = 1 if problem.calls_user_code else workers
-    width = 1 if ledger is None else ledger.affordable_width()
-    return Branch(problem, oracle, np.random.SeedSequence(seed), control, threads, width)
+    return Branch(problem, oracle, np.random.SeedSequence(seed), control, threads)
 
 
 def launch_step(trunk: Branch, terms: Terms, candidates: Items, control: Control) -> Branch:

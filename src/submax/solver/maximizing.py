@@ -10,6 +10,7 @@ from submax.algorithms.base import Algorithm
 from submax.algorithms.greedy import Greedy
 from submax.bounds.verdict import check_whole_sets, contradiction_of, standing_bound, standing_guarantee
 from submax.core.checks import Items
+from submax.core.rounding import Measure
 from submax.core.tuning import tuning
 from submax.evaluation.resources import Resources
 from submax.objectives.base import built_in_terms_of, caveats_of
@@ -72,18 +73,25 @@ class Maximization(Run[Result]):
         only_adds = isinstance(self._algorithm, Greedy) and not self._certify
         self.launch(follows_terms=self._reads_rows(), only_adds=only_adds)
         self._lay_the_floor()
+        if self._plans_a_budget():
+            assert self.ledger is not None and self._floor is not None
+            self._strategy = FunctionSearch(self.branch, self.incumbent, self.ledger, self.values, self._floor)
+            return self._strategy.solve()
         if self._reads_rows():
             first_round(self.branch)
         if self.ledger is not None and self._floor is not None:
             # Try to refute the promises before relying on them.
             check_whole_sets(self.problem, self._floor.sample())
-            self.ledger.check_for_noise(int(self._is_auto))
+            self.ledger.check_for_noise()
         self._strategy = self._new_strategy()
         self._strategy.solve()
         if self._strategy.is_outdated() and not self.control.stopped():
             # Steps were skipped on a promise that has failed. The ledger remembers what has been paid for.
             self._strategy = self._new_strategy()
             self._strategy.solve()
+
+    def _plans_a_budget(self) -> bool:
+        return self._is_auto and self.ledger is not None and len(self.problem.items) > 0
 
     def _reads_rows(self) -> bool:
         """Whether gains come from the objective itself. "auto" takes a matrix-free one's from stored stand-ins."""
@@ -94,13 +102,19 @@ class Maximization(Run[Result]):
         if self._is_auto and problem.is_implicit:
             return MatrixFreeSearch(branch, incumbent, wants_bound=self._certify)
         if self._is_auto and len(problem.useful()):
-            return (StoredSearch if problem.is_compiled else FunctionSearch)(branch, incumbent)
+            return StoredSearch(branch, incumbent)
         return Named(branch, incumbent, self._algorithm, wants_bound=self._certify)
 
     def _lay_the_floor(self) -> None:
         problem, numbers = self.problem, tuning()
         if problem.limits.has_minimums or problem.start is not None:
             problem.fallback = find_feasible(problem, self.control)
+        if problem.claims.is_noisy:
+            self.values.keep_final_draws()
+        is_unpromised = not (problem.claims.is_said_to_be_submodular or problem.is_monotone)
+        if self.ledger is not None and is_unpromised and problem.limits.least and not len(problem.include):
+            # No answer is empty and no bound needs its value, and a model cannot be trained on nothing.
+            self.ledger.assume(problem.include, 0.0)
         if not self.is_brief:
             self._floor = Floor(problem, self.control, self.values, self.incumbent, self.seed)
         if problem.start is not None:
@@ -110,12 +124,14 @@ class Maximization(Run[Result]):
             self.incumbent.offer(self.branch.valued(problem.fallback))
         if self._floor is None or self._replays_a_journal():
             return
-        # The first queries do not depend on the cap, so that a journal serves a run with a higher one.
         left = self.ledger.queries_left if self.ledger is not None else math.inf
+        if self._plans_a_budget():  # Its plan ends with a full selection, so it needs little kept back.
+            count, repeats = numbers.probe_draws, numbers.first_repeats[problem.claims.is_noisy]
+            repeats = int(min(repeats, left / (20 if problem.claims.is_noisy else 8))) * problem.has_user_function
+            return self._floor.lay(count, 1, repeats)
+        # The first queries do not depend on the cap, so that a journal serves a run with a higher one.
         cannot_finish = left <= len(problem.items) + problem.r
-        count = numbers.probe_draws if self._is_auto and problem.has_user_function else 1
-        spare = min(numbers.floor_draws, int(left) // 2 + 1) if cannot_finish else 1
-        self._floor.lay(count, spare)
+        return self._floor.lay(1, min(numbers.floor_draws, int(left) // 2 + 1) if cannot_finish else 1, 0)
 
     def _is_start_worth_filling(self) -> bool:
         """Whether that is known without its value."""
@@ -123,14 +139,14 @@ class Maximization(Run[Result]):
 
     def _replays_a_journal(self) -> bool:
         """A journal of an earlier release may hold all that a named algorithm asks, and then spares every call."""
-        return not self._is_auto and self.ledger is not None and self.ledger.has_journal_without_draws()
+        return not self._is_auto and self.ledger is not None and self.ledger.evaluator.has_journal_without_draws()
 
     def result(self) -> Result:
         problem, control, strategy = self.problem, self.control, self._strategy
         items, mean = self._answer()
-        measure = self.values.measure(items)
+        measure, standard_error, doubts = self._measure(items)
         seen = [Candidate(items, measure.value), *(self._floor.valued if self._floor else ())]
-        seen += filter(None, [self.ledger and self.ledger.best])
+        seen += filter(None, [self.ledger and self.ledger.witness.best])
         verdict = self.review(contradiction_of(problem, seen, measure))
 
         proven = standing_bound(problem, measure, best_of(seen).value) if verdict.is_sound else None
@@ -161,9 +177,20 @@ class Maximization(Run[Result]):
             # An estimate from a sample may overshoot.
             baseline=None if mean is None else min(mean, math.inf if bound is None else bound),
             is_cost=has_costs and measure.value <= 0,
-            note="; ".join([*self._notes(items), *verdict.notes]) or None,
+            note="; ".join([*self._notes(items), *doubts, *verdict.notes]) or None,
             assumptions=() if bound is None and ratio is None else problem.assumptions(),
+            standard_error=standard_error,
         )
+
+    def _measure(self, items: Items) -> tuple[Measure, float | None, list[str]]:
+        """The value, its standard error, and what the result must say about it."""
+        if not self.problem.claims.is_noisy:
+            return self.values.measure(items), None, []
+        if (fresh := self.values.estimate(items)) is not None:
+            return Measure(fresh.value, 0.0), fresh.standard_error, []
+        is_held = not self.incumbent.is_empty and self.incumbent.best.items is items
+        value = self.incumbent.value if is_held else self.values.measure(items).value
+        return Measure(value, 0.0), None, ["the value may be a lucky draw, because the run ended before it made fresh ones"]
 
     def _baseline(self) -> float | None:
         """An estimate, unless the run has been stopped and the floor's draws will have to do."""
@@ -176,7 +203,9 @@ class Maximization(Run[Result]):
     def _answer(self) -> tuple[Items, float | None]:
         """The items to return, and the baseline."""
         problem, incumbent, floor, mean = self.problem, self.incumbent, self._floor, self._baseline()
-        seen = self.ledger.best if self.ledger is not None else None
+        if problem.claims.is_noisy and self._is_auto and incumbent.is_complete:
+            return incumbent.best.items, mean  # Any other set may only have been lucky.
+        seen = self.ledger.witness.best if self.ledger is not None else None
         if seen and seen.value > incumbent.value and (self.control.reason or problem.start is not None):
             incumbent.offer(seen)
         # A named algorithm that ran to its end returns its own answer, however poor.
@@ -203,7 +232,7 @@ class Maximization(Run[Result]):
             start = None if problem.start is None else problem.fallback
             if start is not None and not self._is_start_worth_filling() and (kept := self.values.late(start)):
                 incumbent.offer(kept)
-            seen = self.ledger.promising if self.ledger is not None else None
+            seen = self.ledger.witness.promising if self.ledger is not None else None
             built = [items for items in (incumbent.partial, seen) if items is not None]
             for partial in (max(built, key=len, default=None), start):
                 if partial is not None:

@@ -1,11 +1,13 @@
 """How a run values selections outside its search: random ones before it, and the last ones after a stop."""
 
+import math
 from typing import Protocol
 
 from submax.core.checks import Items
 from submax.core.rounding import Measure
 from submax.core.tuning import tuning
 from submax.evaluation.ledger import Ledger
+from submax.evaluation.noise import Estimate, estimate, final_draws
 from submax.objectives.custom.function import EvaluationError
 from submax.runtime.candidate import Candidate
 from submax.runtime.control import Control, Reserve, Stopped
@@ -15,8 +17,11 @@ _UNWANTED = ("interrupted", "failed")  # After these, nobody wants to wait for f
 
 
 class Values(Protocol):
-    def ask_early(self, sets: list[Items], spare_queries: int) -> None:
-        """Value `sets` first of all if that could not be done after a stop, and keep the means to value others."""
+    def ask_early(self, sets: list[Items], spare_queries: int, repeats: int = 0) -> None:
+        """Value `sets` first of all if that could not be done after a stop, and keep the means to value others.
+
+        The first is valued `repeats` more times, if it may be noisy.
+        """
 
     def known(self, items: Items) -> Candidate | None:
         """`items` with their value, if it has been paid for."""
@@ -27,6 +32,12 @@ class Values(Protocol):
     def measure(self, items: Items) -> Measure:
         """Whatever it takes, for the result."""
 
+    def keep_final_draws(self) -> None:
+        """Take from `max_queries` what valuing the answer of a noisy function will need."""
+
+    def estimate(self, items: Items) -> Estimate | None:
+        """For a noisy function, from fresh draws. None if the user would not want to pay for them or to wait."""
+
 
 class BuiltInValues:
     """They are read from the data, and are not counted as queries."""
@@ -34,7 +45,7 @@ class BuiltInValues:
     def __init__(self, problem: Problem, control: Control) -> None:
         self._problem, self._control = problem, control
 
-    def ask_early(self, sets: list[Items], spare_queries: int) -> None:
+    def ask_early(self, sets: list[Items], spare_queries: int, repeats: int = 0) -> None:
         if self._problem.is_implicit and self._control.has_time_limit:  # It takes a pass, and is remembered.
             began = self._control.elapsed()
             self._problem.settle(sets[0])
@@ -53,6 +64,12 @@ class BuiltInValues:
     def measure(self, items: Items) -> Measure:
         return self._problem.settle(items)[1]
 
+    def keep_final_draws(self) -> None:
+        pass
+
+    def estimate(self, items: Items) -> None:
+        return None
+
 
 class FunctionValues:
     """Each is a call of the user's function, which may be slow, capped or broken by the time that the run ends."""
@@ -60,8 +77,8 @@ class FunctionValues:
     def __init__(self, ledger: Ledger, control: Control) -> None:
         self._ledger, self._control, self._has_failed = ledger, control, False
 
-    def ask_early(self, sets: list[Items], spare_queries: int) -> None:
-        self._ledger.ask_aside(sets)
+    def ask_early(self, sets: list[Items], spare_queries: int, repeats: int = 0) -> None:
+        self._ledger.ask_aside(sets, repeats)
         self._control.reserve = Reserve(queries=spare_queries)
 
     def known(self, items: Items) -> Candidate | None:
@@ -77,10 +94,10 @@ class FunctionValues:
         # A batch that fails takes the random selections' values with it, so only these get another try.
         if not ledger.has_values and not (reason == "failed" and ledger.works_in_batches):
             return None
-        if reason in _UNWANTED and ledger.seconds_a_call > numbers.quick_call_seconds:
+        if self._is_too_slow():
             return None
         # The workers may be busy with abandoned calls, or stuck for good.
-        seconds = None if reason == "max_queries" else numbers.overtime_seconds + 3 * ledger.seconds_a_call
+        seconds = None if reason == "max_queries" else numbers.overtime_seconds + 3 * ledger.evaluator.seconds_a_call
         try:
             return Candidate(items, ledger.value_now(items, seconds))
         except (Stopped, EvaluationError):
@@ -89,3 +106,23 @@ class FunctionValues:
 
     def measure(self, items: Items) -> Measure:
         return self._ledger.measure(items)
+
+    def keep_final_draws(self) -> None:
+        if not self._ledger.evaluator.kept and 1 < (left := self._ledger.queries_left) < math.inf:
+            self._ledger.evaluator.kept = min(final_draws(left), int(left) - 1)
+
+    def estimate(self, items: Items) -> Estimate | None:
+        evaluator, control = self._ledger.evaluator, self._control
+        count, evaluator.kept = evaluator.kept or tuning().final_draws[1] // 4, 0
+        count = int(min(count, self._ledger.queries_left))
+        if self._has_failed or self._is_too_slow() or not count:
+            return None
+        # Two draws give a standard error.
+        seconds = tuning().overtime_seconds + 1.5 * math.ceil(2 / evaluator.width) * evaluator.seconds_a_call
+        if control.reason not in _UNWANTED:
+            seconds = max(seconds, control.seconds_left() + control.reserve.seconds)
+        return estimate(self._ledger, items, count, None if seconds == math.inf else seconds)
+
+    def _is_too_slow(self) -> bool:
+        is_slow = self._ledger.evaluator.seconds_a_call > tuning().quick_call_seconds
+        return is_slow and self._control.reason in _UNWANTED

@@ -1,14 +1,11 @@
-"""How "auto" finds its first solution, given the workers and the time. docs/reference/parallel.md has the evidence."""
+"""A rough first selection, for a time limit that would leave too little after greedy."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from submax.algorithms.base import Algorithm
-from submax.algorithms.descent import descend
-from submax.algorithms.greedy import Greedy, rankings
-from submax.algorithms.parskp import ParSKP
-from submax.algorithms.parssp import ParSSP
+from submax.algorithms.greedy import rankings
 from submax.core.checks import Floats, Items
 from submax.core.tuning import WORK_A_SECOND, tuning
 from submax.runtime.branch import Branch
@@ -17,40 +14,6 @@ from submax.runtime.control import Control
 from submax.runtime.oracle import Oracle, portable
 from submax.runtime.problem import Problem
 from submax.runtime.selection import Selection
-
-
-def opening(problem: Problem, workers: int) -> Algorithm:
-    """For a user's function, of whose evaluations `workers` can run at once.
-
-    A `Greedy` selects the same for any batch. Anything else may end a little below it, and lacks its guarantee.
-    """
-    numbers = tuning()
-    if workers == 1:
-        return Greedy()
-    if problem.limits.has_minimums:
-        return Greedy(min(workers, numbers.largest_batch))
-    first_round = len(problem.items) / workers  # Which every algorithm pays.
-    # Thresholds take 30 to 200 rounds where greedy takes one an item, but with few workers, queries set the time.
-    if workers < numbers.descent_workers or problem.r < max(numbers.descent_items, first_round):
-        return Greedy(max(1, min(workers // len(rankings(problem)), numbers.largest_batch)))
-    fanout = 1 if workers < 512 else 4 if workers < 8192 else 16
-    if problem.limits.is_k_system:
-        return ParSSP(numbers.descent_epsilon, fanout=fanout)
-    return ParSKP(numbers.descent_epsilon, fanout=fanout) if problem.limits.is_knapsack else _Descent(fanout)
-
-
-@dataclass(frozen=True)
-class _Descent(Algorithm):
-    """The first stage of ParSKP and ParSSP, for the constraints that neither of them takes."""
-
-    name = "descent"
-    fanout: int
-
-    def guarantee(self, problem: Problem) -> None:
-        return None
-
-    def run(self, branch: Branch) -> Candidate:
-        return descend(branch, tuning().descent_epsilon, self.fanout)
 
 
 def is_hurried(problem: Problem, control: Control) -> bool:

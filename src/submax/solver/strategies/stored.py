@@ -6,6 +6,7 @@ from functools import partial
 
 import numpy as np
 
+from submax.algorithms.base import Algorithm
 from submax.algorithms.greedy import Greedy
 from submax.bounds.relaxation import Relaxation
 from submax.core.checks import Items
@@ -21,6 +22,7 @@ from submax.solver.moves.improve import (
     in_greedy_order,
     made_feasible,
     nearby,
+    repaired,
     round_relaxation,
     swapped,
     without_idle_items,
@@ -50,14 +52,27 @@ class StoredSearch(AutoSearch):
 
     def begin(self) -> None:
         algorithm = Sampled() if self._is_hurried else Greedy()
-        self.traced(algorithm.name, self.open, algorithm)
+        self.traced(algorithm.name, self._open, algorithm)
         if has_few_sets(self.problem):
             self.step("trying every set", self._exhaust)
         self.step("swapping", self.descend)
         self.control.grace = 0.0
         self.step("bounding", self.tighten)
         self.step("rounding", self.round)
-        self.secure(algorithm)
+        self.secure(is_greedys=not self._is_hurried)
+
+    def _open(self, algorithm: Algorithm) -> None:
+        """Build the first selection, and another from the user's start."""
+        items = algorithm.run(self.branch).items
+        if self.control.stopped():
+            self.incumbent.partial = items
+            raise Stopped
+        self.first = self.branch.valued(self.made_feasible(items))
+        self.offer(self.first)
+        if not self.incumbent.is_empty:
+            self.incumbent.complete()
+        if self.problem.start is not None:
+            self.take_start(self.made_feasible(repaired(self.branch, self.problem.start)))
 
     def improve(self, cycle: int) -> None:
         control = self.control
