@@ -1,4 +1,4 @@
-"""Plain formulas that stand in for slow functions. They are quick, so that budgets can be counted and not waited for."""
+"""Plain formulas that stand in for slow functions, so that a budget can be counted and need not be waited for."""
 
 import csv
 from collections.abc import Callable
@@ -108,7 +108,9 @@ def prototypes(folder):
     train, test = order[:600], order[600:1400]
     distances = np.linalg.norm(pixels[train, None] - pixels[test], axis=2)
     # The last bit of a rank tells whether the label is right.
-    ranks = (2 * distances.argsort(axis=0).argsort(axis=0) + (labels[train, None] == labels[test])).astype("i2")
+    ranks = (2 * distances.argsort(axis=0).argsort(axis=0) + (labels[train, None] == labels[test])).astype(
+        "i2"
+    )
     return Slow(lambda items: (ranks[items].min(axis=0, initial=1200) & 1).mean(), 600, False, False)
 
 

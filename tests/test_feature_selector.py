@@ -34,7 +34,6 @@ Y = 2 * X[:, 1] - X[:, 3] + np.random.default_rng(1).normal(0, 0.05, 40)
 FRAME = pd.DataFrame(X, columns=list("abcde"), index=np.arange(40)[::-1])
 
 # The search gives this warning even to a function that makes no such promise.
-pytestmark = pytest.mark.filterwarnings("ignore:the objective is not submodular")
 
 
 def selector(estimator=None, n_features=2, **options):

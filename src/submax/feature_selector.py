@@ -232,8 +232,6 @@ class _CrossValidation:
     params: dict[str, Any]
 
     def __call__(self, columns: Items) -> float:
-        if not len(columns):  # An estimator cannot be fitted without columns.
-            return 0.0
         scores = cross_val_score(
             self.estimator,
             _safe_indexing(self.X, columns, axis=1),

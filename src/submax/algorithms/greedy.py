@@ -12,6 +12,7 @@ from submax.constraints.limits import Limits
 from submax.core.arrays import heap_pop, heap_push, heapify, sift_down
 from submax.core.checks import Floats, Items, as_count
 from submax.core.jit import kernel
+from submax.core.tuning import tuning
 from submax.runtime.branch import Branch
 from submax.runtime.candidate import Candidate, best_of
 from submax.runtime.oracle import Oracle, portable
@@ -23,7 +24,9 @@ from submax.runtime.selection import Selection
 class Greedy(Algorithm):
     """Add the best item that fits, while that helps.
 
-    Under a knapsack this is the best of greedy by density, greedy by gain and the best single item.
+    Under a knapsack this is the best of greedy by density, greedy by gain and the best single item. On a
+    `Function` without diminishing returns it is forward selection: it values every item at each step, goes on past
+    steps that gain nothing, and returns the best set on the way.
 
     Args:
         batch: How many outdated gains are refreshed in a round. 1 takes the fewest queries, and None, which
@@ -57,7 +60,8 @@ class Greedy(Algorithm):
 
     def run(self, branch: Branch) -> Candidate:
         # Greedy by gain starts with the best single item, so it stands for that too.
-        ways = [partial(self._by, costs) for costs in rankings(branch.problem)]
+        way = self._by if branch.problem.claims.seems_submodular else _forward_selection
+        ways = [partial(way, costs) for costs in rankings(branch.problem)]
         if len(ways) == 1 and branch.problem.is_compiled:
             return ways[0](branch)
         return best_of(branch.parallel(ways))
@@ -72,6 +76,23 @@ class Greedy(Algorithm):
         found = branch.grown(chosen, gained)
         branch.report(found)
         return found
+
+
+def _forward_selection(costs: Floats, branch: Branch) -> Candidate:
+    problem, chosen, gained = branch.problem, branch.problem.root.clone(), 0.0
+    best, items = branch.grown(chosen, -math.inf if chosen.is_short() else 0.0), problem.items
+    while len(items := chosen.fitting(items)) and not branch.control.stopped():
+        if best.value > -math.inf and chosen.size() > len(best.items) + max(
+            len(best.items), tuning().patience
+        ):
+            break
+        gains = branch.sweep(chosen, items)
+        place = int(np.argmax(gains / costs[items] if gains.max() > 0 else gains))
+        chosen.add(items[place])
+        gained += gains[place]
+        if not chosen.is_short() and problem.base_value + gained > best.value:
+            best = branch.grown(chosen, gained)
+    return best if best.value > -math.inf else branch.grown(chosen, gained)
 
 
 def rankings(problem: Problem) -> list[Floats]:

@@ -155,7 +155,9 @@ class Tightening(ABC):
         branch, problem = self._branch, self._branch.problem
         x = mask_of(best.items, problem.n).astype(np.float64)
         if problem.terms is None:
-            mixture = query_majorants(branch, best.items, self.ceilings, asks_last_gains=self._asks_last_gains)
+            mixture = query_majorants(
+                branch, best.items, self.ceilings, asks_last_gains=self._asks_last_gains
+            )
             if mixture is None:
                 return []
             self._assumes_monotone = problem.is_monotone

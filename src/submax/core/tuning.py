@@ -47,25 +47,29 @@ class Tuning:
     # A user's function. docs/reference/parallel.md explains the plan.
     fewest_waves: int = 16  # `max_queries` is spread over at least this many, even if workers stay idle.
     time_share: float = 0.9  # Of the time that is left, which a plan counts on.
-    # With so many more queries an item, greedy is worth its first round. The most is with diminishing returns.
-    ample_queries: tuple[float, float] = (3.0, 5.0)
+    ample_queries: float = 5.0  # With so many an item after its first round, greedy is always the choice.
     # With fewer, this share of lazy greedy's expected queries must be left. It is the most where gains fall to 0.
     forecast_share: tuple[float, float] = (0.3, 0.9)
     learning_rounds: int = 20
-    learning_pool: float = 4.0  # Items that are considered, for each query.
+    learning_pool: float = 10.0  # Items that are considered, for each query.
     learning_heat: tuple[float, float] = (0.2, 0.8)  # Of its draws, in standard deviations, last and first.
-    noisy_heat: float = 0.4  # Under noise it ends here.
+    noisy_rounds: int = 35
+    noisy_heat: float = 0.4  # Under noise the draws end this wide.
     learning_entries: float = 1e7  # Members of all the sets that the model remembers.
-    polishing_share: float = 0.25  # Of a budget of more than a query an item, for swaps after learning.
-    second_opinion_share: float = 0.35  # Of a budget, for learning beside greedy without diminishing returns.
+    polishing_share: float = 0.25  # Of a budget, for swaps after learning.
+    swap_queries: int = 200  # A search by swaps takes a query for each item, and at least so many,
+    swap_rounds: int = 8  # in about so many rounds.
     harmless_noise: float = 0.1  # Greedy copes with this share of the standard deviation of items' effects.
     noisy_queries: tuple[int, int] = (10, 300)  # A noisy run's own budget: for each item, and the least.
     final_share: float = 0.05  # Of its queries, for the fresh draws that value the answer,
-    final_draws: tuple[int, int] = (2, 100)  # within these limits.
-    race_share: float = 0.06  # Of its queries, for telling its best sets apart.
-    patience: int = 20  # Steps without a better set, at least, before greedy without diminishing returns ends.
+    final_draws: tuple[int, int] = (8, 100)  # within these limits, unless the least is over a quarter.
+    race_share: float = 0.03  # Of its queries, for telling its best sets apart.
+    patience: int = 20  # Forward selection goes on for at least so many steps without a better set.
     many_workers: int = 16  # From here, a run without a limit adds to greedy's waves only
     extra_share: float = 0.09  # this share, for its bound and its search.
+    least_extra_queries: int = (
+        300  # For the search after forward selection, unless that itself took very few.
+    )
 
     # The first selection for a built-in objective.
     greedy_passes: int = 25  # Over the items, that greedy takes where each choice outdates many gains.

@@ -66,7 +66,9 @@ class Journal:
         self._failures: dict[tuple[int, int], int] = {}
         self._last_turns: dict[int, int] = {}
         self._turns_claimed = np.zeros(0, np.int64)  # By this run.
-        self._whole_sets: dict[int, Items] = {}  # Those that were read as a base of their own, by their number.
+        self._whole_sets: dict[
+            int, Items
+        ] = {}  # Those that were read as a base of their own, by their number.
         self._base_names: set[str] = set()
         self._fingerprints: set[str] = set()
         self._samples: list[Neighbours] = []  # The first set that is not empty, and the largest.
@@ -142,7 +144,9 @@ class Journal:
         """The sets that earlier runs valued on their own, and that this run has not claimed."""
         claimed = self._turns_claimed
         return [
-            items for number, items in self._whole_sets.items() if number >= len(claimed) or not claimed[number]
+            items
+            for number, items in self._whole_sets.items()
+            if number >= len(claimed) or not claimed[number]
         ]
 
     @property

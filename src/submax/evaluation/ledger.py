@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from typing import NamedTuple, Self
 
 import numpy as np
+from numpy.typing import NDArray
 
 from submax.core.batches import UNCHANGED, Neighbours, SetBatch, just
 from submax.core.checks import Floats, Items
@@ -124,9 +125,9 @@ class Ledger:
         """Whether asking for its value would take a query."""
         return math.isnan(self._table.recall(just(items))[0])
 
-    def unpaid(self, members: Items, items: Items) -> int:
-        """How many queries the derivatives of `items` at `members` would take."""
-        return int(np.isnan(self._table.recall(Neighbours(np.sort(members), items))).sum())
+    def unpaid(self, members: Items, items: Items) -> NDArray[np.bool_]:
+        """For each of `items`, whether its derivative at `members` would take a query."""
+        return np.isnan(self._table.recall(Neighbours(np.sort(members), items)))
 
     def values(self, sets: list[Items]) -> Floats:
         """In one round."""
@@ -150,9 +151,11 @@ class Ledger:
     def check_for_noise(self, repeats: int = 0) -> None:
         """Evaluate a set again so many times, or more if a promise seems broken, since noise would look the same."""
         claims, sample = self._problem.claims, self._sample or self.witness.promising
-        if sample is None or not self._problem.has_user_function or claims.is_noisy:
+        if sample is None or not self._problem.has_user_function or claims.is_said_to_be_noisy:
             return
-        wanted = tuning().noise_repeats[sample.value.is_integer()] if claims.is_in_doubt else 0
+        wanted: float = tuning().noise_repeats[sample.value.is_integer()] if claims.is_in_doubt else 0
+        if claims.is_noisy:  # That is settled, and further draws only tell how much.
+            wanted = min(tuning().first_repeats[1], self.queries_left / 20)
         room = self.queries_left - self._control.reserve.queries
         if (count := int(min(max(repeats, wanted) - claims.repeats, room))) > 0:
             self.draw([sample.items] * count, again := np.empty(count))

@@ -22,7 +22,7 @@ def final_draws(queries: float) -> int:
     """How many of a run's queries go to valuing its answer."""
     numbers = tuning()
     least, most = numbers.final_draws
-    return int(min(max(numbers.final_share * queries, least), most, queries))
+    return int(min(max(numbers.final_share * queries, min(least, queries / 4), 2), most))
 
 
 def estimate(ledger: Ledger, items: Items, count: int, seconds: float | None) -> Estimate | None:

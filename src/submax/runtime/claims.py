@@ -46,13 +46,20 @@ class Claims:
         return self.is_said_to_be_noisy or self.noise is not None
 
     @property
+    def seems_submodular(self) -> bool:
+        """What a search may go by. Noise seems to refute diminishing returns, and need not."""
+        return self.is_said_to_be_submodular if self.is_noisy else self.is_submodular
+
+    @property
     def can_be_proven(self) -> bool:
         return self.is_submodular and not self.is_noisy
 
     @property
     def is_in_doubt(self) -> bool:
         """Whether the function has broken a promise, or seems to have through its noise."""
-        return self.is_refuted or self.is_submodular != self.is_said_to_be_submodular or self.noise is not None
+        return (
+            self.is_refuted or self.is_submodular != self.is_said_to_be_submodular or self.noise is not None
+        )
 
     @property
     def bound(self) -> float:

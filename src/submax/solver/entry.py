@@ -179,6 +179,10 @@ def cover(
             f"cover needs an objective that is known to be monotone, and {objective!r} is not; "
             "if adding an item never lowers a function of your own, give it monotone=True"
         )
+    if problem.claims.is_noisy:
+        raise ValueError(
+            "cover cannot tell whether a noisy function reaches a target; use maximize with a Cardinality or a Knapsack"
+        )
     if costs is not None:
         problem.costs = as_vector(costs, "costs", length=problem.n)
         if float(problem.costs.max(initial=0.0)) * problem.n == math.inf:

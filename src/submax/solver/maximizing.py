@@ -75,7 +75,9 @@ class Maximization(Run[Result]):
         self._lay_the_floor()
         if self._plans_a_budget():
             assert self.ledger is not None and self._floor is not None
-            self._strategy = FunctionSearch(self.branch, self.incumbent, self.ledger, self.values, self._floor)
+            self._strategy = FunctionSearch(
+                self.branch, self.incumbent, self.ledger, self.values, self._floor
+            )
             return self._strategy.solve()
         if self._reads_rows():
             first_round(self.branch)
@@ -127,7 +129,9 @@ class Maximization(Run[Result]):
         left = self.ledger.queries_left if self.ledger is not None else math.inf
         if self._plans_a_budget():  # Its plan ends with a full selection, so it needs little kept back.
             count, repeats = numbers.probe_draws, numbers.first_repeats[problem.claims.is_noisy]
-            repeats = int(min(repeats, left / (20 if problem.claims.is_noisy else 8))) * problem.has_user_function
+            repeats = (
+                int(min(repeats, left / (20 if problem.claims.is_noisy else 8))) * problem.has_user_function
+            )
             return self._floor.lay(count, 1, repeats)
         # The first queries do not depend on the cap, so that a journal serves a run with a higher one.
         cannot_finish = left <= len(problem.items) + problem.r
@@ -139,7 +143,11 @@ class Maximization(Run[Result]):
 
     def _replays_a_journal(self) -> bool:
         """A journal of an earlier release may hold all that a named algorithm asks, and then spares every call."""
-        return not self._is_auto and self.ledger is not None and self.ledger.evaluator.has_journal_without_draws()
+        return (
+            not self._is_auto
+            and self.ledger is not None
+            and self.ledger.evaluator.has_journal_without_draws()
+        )
 
     def result(self) -> Result:
         problem, control, strategy = self.problem, self.control, self._strategy
@@ -190,7 +198,11 @@ class Maximization(Run[Result]):
             return Measure(fresh.value, 0.0), fresh.standard_error, []
         is_held = not self.incumbent.is_empty and self.incumbent.best.items is items
         value = self.incumbent.value if is_held else self.values.measure(items).value
-        return Measure(value, 0.0), None, ["the value may be a lucky draw, because the run ended before it made fresh ones"]
+        return (
+            Measure(value, 0.0),
+            None,
+            ["the value may be a lucky draw, because the run ended before it made fresh ones"],
+        )
 
     def _baseline(self) -> float | None:
         """An estimate, unless the run has been stopped and the floor's draws will have to do."""
@@ -233,7 +245,7 @@ class Maximization(Run[Result]):
             if start is not None and not self._is_start_worth_filling() and (kept := self.values.late(start)):
                 incumbent.offer(kept)
             seen = self.ledger.witness.promising if self.ledger is not None else None
-            built = [items for items in (incumbent.partial, seen) if items is not None]
+            built = [items for items in (incumbent.partial, seen and seen.items) if items is not None]
             for partial in (max(built, key=len, default=None), start):
                 if partial is not None:
                     floor.fill_up(partial)

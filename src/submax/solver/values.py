@@ -97,7 +97,11 @@ class FunctionValues:
         if self._is_too_slow():
             return None
         # The workers may be busy with abandoned calls, or stuck for good.
-        seconds = None if reason == "max_queries" else numbers.overtime_seconds + 3 * ledger.evaluator.seconds_a_call
+        seconds = (
+            None
+            if reason == "max_queries"
+            else numbers.overtime_seconds + 3 * ledger.evaluator.seconds_a_call
+        )
         try:
             return Candidate(items, ledger.value_now(items, seconds))
         except (Stopped, EvaluationError):
@@ -113,7 +117,7 @@ class FunctionValues:
 
     def estimate(self, items: Items) -> Estimate | None:
         evaluator, control = self._ledger.evaluator, self._control
-        count, evaluator.kept = evaluator.kept or tuning().final_draws[1] // 4, 0
+        count, evaluator.kept = evaluator.kept or final_draws(evaluator.queries), 0
         count = int(min(count, self._ledger.queries_left))
         if self._has_failed or self._is_too_slow() or not count:
             return None

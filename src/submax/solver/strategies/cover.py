@@ -164,6 +164,19 @@ class FunctionCover(GreedyCover):
 
     _bounded: Candidate | None = None  # The set that the bound was built around.
 
+    def begin(self) -> None:
+        everything = self.incumbent.best
+        super().begin()
+        # Without diminishing returns greedy may stall, where only several items together gain anything.
+        if (
+            self.incumbent.best is everything
+            and not self.problem.claims.is_submodular
+            and not self.control.stopped()
+        ):
+            self.traced(
+                "pruning", lambda: self.offer(self.completed(everything.items, self.costs, self.branch))
+            )
+
     def improve(self, cycle: int) -> None:
         afresh, self._bounded = self.incumbent.best is not self._bounded, self.incumbent.best
         self.step("bounding", self.tighten_briskly, afresh)

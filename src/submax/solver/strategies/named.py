@@ -38,7 +38,7 @@ class Named(Strategy):
         branch, problem = self.branch, self.problem
         if isinstance(self._algorithm, Given):
             items = problem.fallback
-        elif (problem.singles > 0).any():
+        elif (problem.singles > 0).any() or self._is_forward_selection():
             if not problem.limits.has_minimums:
                 branch.report(branch.best_single())
             items = self._algorithm.run(branch).items
@@ -51,6 +51,9 @@ class Named(Strategy):
         self.incumbent.complete()
         self._found = branch.valued(items)
         self.offer(self._found)
+
+    def _is_forward_selection(self) -> bool:
+        return isinstance(self._algorithm, Greedy) and not self.problem.claims.seems_submodular
 
     def _guide(self) -> Candidate:
         """A good set to build the bound around, even if the algorithm's is poor."""

@@ -52,7 +52,7 @@ class StoredSearch(AutoSearch):
 
     def begin(self) -> None:
         algorithm = Sampled() if self._is_hurried else Greedy()
-        self.traced(algorithm.name, self._open, algorithm)
+        self.traced(algorithm.name, self.open, algorithm)
         if has_few_sets(self.problem):
             self.step("trying every set", self._exhaust)
         self.step("swapping", self.descend)
@@ -61,7 +61,7 @@ class StoredSearch(AutoSearch):
         self.step("rounding", self.round)
         self.secure(is_greedys=not self._is_hurried)
 
-    def _open(self, algorithm: Algorithm) -> None:
+    def open(self, algorithm: Algorithm) -> None:
         """Build the first selection, and another from the user's start."""
         items = algorithm.run(self.branch).items
         if self.control.stopped():

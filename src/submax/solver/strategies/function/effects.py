@@ -43,9 +43,15 @@ class Effects:
         # A normal distribution for each item that stands in for the mixture: precision, and mean times precision.
         self._precisions, self._shifts = np.ones(count), np.zeros(count)
         self._solution = np.zeros(count)
-        self._slopes = np.eye(traits.shape[1])[0] * 2.0  # Until sizes differ, an item is taken to be worth having.
+        self._slopes = (
+            np.eye(traits.shape[1])[0] * 2.0
+        )  # Until sizes differ, an item is taken to be worth having.
         self.means: Floats = traits @ self._slopes
         self.deviations: Floats = np.ones(count)
+
+    @property
+    def has_learnt(self) -> bool:
+        return bool(self._batches)
 
     def learn(self, sets: list[Items], values: Floats, noise: float) -> None:
         """Take in a batch. Its values have `noise` as their standard deviation around the truth."""
@@ -73,7 +79,9 @@ class Effects:
         latest, errors = self._batches[-1].shares, []
         for batch in self._batches:
             distance = abs(batch.shares - latest).sum() / max(batch.shares.sum() + latest.sum(), 1)
-            errors.append(noise + batch.variance * (_UNEXPLAINED * (1 + distance) + batch.repetition * distance))
+            errors.append(
+                noise + batch.variance * (_UNEXPLAINED * (1 + distance) + batch.repetition * distance)
+            )
         return np.array(errors)
 
     def _fit(self, totals: Floats, noise: float) -> None:
@@ -108,7 +116,9 @@ class Effects:
                 M=sparse.diags_array(1 / (diagonal + prior)),
             )
             self._solution, self._slopes = solution[:count], solution[count:]
-            self._apply_prior(sharpness, np.where(sharpness > 0, self._solution / variances - self._shifts, 0))
+            self._apply_prior(
+                sharpness, np.where(sharpness > 0, self._solution / variances - self._shifts, 0)
+            )
 
     def _apply_prior(self, sharpness: Floats, pull: Floats) -> None:
         """The data alone give each effect the precision `sharpness`, and the mean `pull` / `sharpness`."""
@@ -140,4 +150,6 @@ def _batch_of(members: sparse.csr_array, values: Floats, variance: float) -> _Ba
     spreads = sparse.csr_array(abs(rows) * np.maximum(shares, 1 - shares))
     varying = max(float(variation.sum()), 1e-9)
     repetition = len(values) * float(variation @ variation) / varying**2
-    return _Batch(rows, sparse.csr_array(shares[None]), spreads, values, variance + varying / 100 + 1e-3, repetition)
+    return _Batch(
+        rows, sparse.csr_array(shares[None]), spreads, values, variance + varying / 100 + 1e-3, repetition
+    )

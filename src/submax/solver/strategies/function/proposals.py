@@ -1,5 +1,7 @@
 """Feasible sets for learning: first some that show every item once, and then some that follow scores."""
 
+import math
+
 import numpy as np
 
 from submax.core.checks import Floats, Items
@@ -20,7 +22,11 @@ class Proposals:
         example = problem.optional(self._draws.next())
         self.size = max(len(example), 1)  # Of a typical set lately.
         count = int(min(max(tuning().learning_pool * queries, 4 * self.size), len(problem.items)))
-        given = example if problem.start is None else np.concatenate((example, problem.optional(problem.fallback)))
+        given = (
+            example
+            if problem.start is None
+            else np.concatenate((example, problem.optional(problem.fallback)))
+        )
         self.pool = np.union1d(rng.permutation(problem.items)[:count], given)
         self._places = np.full(problem.n, -1)
         self._places[self.pool] = np.arange(len(self.pool))
@@ -30,6 +36,12 @@ class Proposals:
         self.traits: Floats = np.column_stack(columns)
         self._queue, self.has_unseen = rng.permutation(self.pool), True
         self._latest = example
+        # Where the limits allow much of the pool, the best size may be far below them. The first batch looks for it.
+        self._is_loose = self._is_size_open = (
+            not problem.is_monotone
+            and 3 * self.size > len(problem.items)
+            and problem.limits.least < self.size / 2
+        )
 
     def places(self, items: Items) -> Items:
         places = self._places[items]
@@ -38,20 +50,28 @@ class Proposals:
     def order(self, scores: Floats) -> Items:
         return self.pool[leading(scores / self._costs, len(scores))]
 
-    def follow(self, sets: list[Items]) -> None:
-        self.size = max(round(float(np.mean([len(items) for items in sets]))) - len(self._problem.include), 1)
+    def follow(self, sets: list[Items], values: Floats) -> bool:
+        """Take the size from a batch that has been valued. Returns whether its sizes are near enough to learn from."""
+        sizes = np.array([len(items) for items in sets]) - len(self._problem.include)
+        is_search, self._is_size_open = self._is_size_open, False
+        if is_search:  # Sets of very few items would say little about each item.
+            sizes = np.maximum(sizes[values.argmax()], math.isqrt(len(self.pool)))
+        self.size = max(round(float(np.mean(sizes))), 1)
+        return not is_search
 
     def unseen(self) -> Items:
         """Of items that no set has had yet, while there are any."""
         problem, depth = self._problem, self._depth()
+        if self._is_size_open:
+            size = round(len(self.pool) ** self._rng.uniform(0.4, 1.0))
+            return self._front(self._draws.next(), size)
         if len(self._queue) < self.size:
             rest = self._rng.permutation(np.setdiff1d(self.pool, self._queue))
             self._queue, self.has_unseen = np.concatenate((self._queue, rest)), False
         front = self._queue[:depth]
         items = self._filled(front, front)
         if not problem.is_monotone:
-            is_loose = 2 * len(problem.optional(items)) > len(self.pool)
-            items = self._thinned(items, *((0.7, 1.0) if is_loose else (0.5, 0.25)), front)
+            items = self._thinned(self._front(items, self.size) if self._is_loose else items, 0.5, 0.25)
         # An item that did not fit waits for a later set, but not at the very front for ever.
         self._queue = np.concatenate((front[1:][~np.isin(front[1:], items)], self._queue[depth:]))
         return items
@@ -59,7 +79,7 @@ class Proposals:
     def drawn(self, means: Floats, deviations: Floats) -> Items:
         scores = means + deviations * self._rng.standard_normal(len(means), np.float32)
         items = self._favouring(scores, self._depth())
-        return items if self._problem.is_monotone else self._thinned(items, 0.15, 0.1, items)
+        return items if self._problem.is_monotone else self._thinned(items, 0.15, 0.1)
 
     def best(self, means: Floats) -> Items:
         self._latest = self._favouring(means, self._depth() if self._problem.limits.systems else len(means))
@@ -77,27 +97,29 @@ class Proposals:
             count = max(int(harmful[0]), (self.size + 1) // 2)
         items = self._filled(order[:count], order)
         if not self._problem.is_monotone and len(items) - len(self._problem.include) > 1.5 * self.size + 2:
-            return self._front(items, int(1.5 * self.size + 2), order)
+            return self._front(items, int(1.5 * self.size + 2))
         return items
 
     def _filled(self, wanted: Items, spare: Items) -> Items:
         """Each of `wanted` that fits, and what the minimums need."""
         problem = self._problem
-        if (items := by_taking(problem, wanted, spare if problem.limits.has_minimums else spare[:0])) is not None:
+        if (
+            items := by_taking(problem, wanted, spare if problem.limits.has_minimums else spare[:0])
+        ) is not None:
             return items
         if problem.limits.is_completable:
             return self._draws.filled(wanted)
         start = self._latest if self._rng.random() < 0.5 else self._draws.next()
         return by_swapping(problem, start, wanted)
 
-    def _thinned(self, items: Items, most: float, chance: float, spare: Items) -> Items:
+    def _thinned(self, items: Items, most: float, chance: float) -> Items:
         """With some `chance`, without up to a share of its last items. That shows whether fewer would be better."""
         size = len(items) - len(self._problem.include)
         if size < 2 or self._rng.random() >= chance:
             return items
-        return self._front(items, size - 1 - int(self._rng.random() * most * size), spare)
+        return self._front(items, size - 1 - int(self._rng.random() * most * size))
 
-    def _front(self, items: Items, size: int, spare: Items) -> Items:
+    def _front(self, items: Items, size: int) -> Items:
         members = self._problem.optional(items)
         front = by_taking(self._problem, members[: max(size, 1)], members[max(size, 1) :])
         return items if front is None else front
