@@ -106,7 +106,7 @@ def test_a_query_is_one_cross_validation_on_some_columns(monkeypatch, max_querie
     monkeypatch.setattr(_CrossValidation, "__call__", lambda *own: asked.append(len(own[1])) or score(*own))
     fitted = selector(Spy(lambda data: widths.append(data.shape[1])), cv=3, max_queries=max_queries).fit(X)
     assert len(asked) == fitted.result_.queries <= (max_queries or np.inf)
-    assert widths == [width for width in asked if width for _ in range(3)]
+    assert widths == [width for width in asked for _ in range(3)]
 
 
 @pytest.mark.parametrize("make_cv", [lambda: KFold(2, shuffle=True), lambda: KFold(2).split(X)])

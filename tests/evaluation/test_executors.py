@@ -141,9 +141,8 @@ def test_a_stop_does_not_wait_for_a_stuck_worker_and_loses_no_value(cut, status,
         if items.tolist() == [0]:
             assert release.wait(30)
         finished.append(cut(items))
-        if (
-            len(finished) == 44 and status == "interrupted"
-        ):  # Four random sets, and all but one of the first round.
+        # Four random sets, one of them twice, and all but one of the first round.
+        if len(finished) == 45 and status == "interrupted":
             _thread.interrupt_main()
         return cut(items)
 

@@ -66,7 +66,7 @@ class Tuning:
     race_share: float = 0.03  # Of its queries, for telling its best sets apart.
     patience: int = 20  # Forward selection goes on for at least so many steps without a better set.
     many_workers: int = 16  # From here, a run without a limit adds to greedy's waves only
-    extra_share: float = 0.09  # this share, for its bound and its search.
+    extra_share: float = 0.07  # this share, for its bound and its search.
     least_extra_queries: int = (
         300  # For the search after forward selection, unless that itself took very few.
     )

@@ -63,7 +63,7 @@ def _lazy_queries(branch: Branch, draw: Items, sample: int, size: float) -> tupl
     """Roughly what lazy greedy takes after its first round, and the share by which gains fall on the way.
 
     It asks again about each item whose first gain exceeds the last gain that it accepts, and more often the further
-    gains fall.
+    gains fall and the more steps it takes.
     """
     problem, oracle = branch.problem, branch.oracle
     items = branch.rng.permutation(np.setdiff1d(problem.items, draw))[:sample]
@@ -79,4 +79,4 @@ def _lazy_queries(branch: Branch, draw: Items, sample: int, size: float) -> tupl
     alone, beside = np.maximum(alone, 0) / costs, np.maximum(beside, 0) / costs
     last = np.quantile(beside, max(1 - size / count, 0))
     fall = max(1 - float(beside.sum() / alone.sum()), 0.0) if alone.any() else 0.0
-    return size + max(float(np.mean(alone > last)) * count, size) * (1 + 4 * fall), fall
+    return size + max(float(np.mean(alone > last)) * count, size) * (1 + fall * math.log(size)), fall

@@ -116,8 +116,9 @@ class Learner:
             sets + [found.items for found in others],
             np.append(values, [found.value for found in others]),
         )
-        if len(sets) > 1 and self._proposals.follow(sets, values):
-            self._effects.learn([self._proposals.places(items) for items in sets], values, self._noise())
+        if len(sets) > 1 and len(usual := self._proposals.follow(sets, values)) > 1:
+            places = [self._proposals.places(sets[place]) for place in usual]
+            self._effects.learn(places, values[usual], self._noise())
 
     def _read_journal(self, sets: list[Items]) -> bool:
         """Where this run parts from the path of earlier ones, it first learns from the sets that they paid for.

@@ -75,7 +75,7 @@ class Polishing(AutoSearch):
                 each = math.ceil(each / budget.width) * budget.width
             SwapSearch(self.branch, self.ledger, best, self.offer).run(outsiders, budget, each)
 
-    def exchange(self, growth: int) -> None:
+    def exchange(self, budget: Budget, growth: int) -> None:
         """Changes of several items at a time, by as many searches side by side as keep the workers busy."""
         problem, start = (
             self.problem,
@@ -85,13 +85,14 @@ class Polishing(AutoSearch):
         pool = np.concatenate(
             (self.order[~np.isin(self.order, members)][: (len(start) + 10) * growth], members)
         )
-        effort = Effort(max(len(problem.items), 100) * growth, 1.0, 0.0)
+        count = max(3 * budget.width // len(pool), 1) if self.control.has_time_limit else 1
+        effort = Effort(min(max(len(problem.items), 100) * growth, budget.by_count() / count), 1.0, 0.0)
 
         def search(branch: Branch) -> Items:
             chosen, fixed = problem.select(start), len(problem.include)
             return exchange(branch.oracle, chosen, fixed, pool, costs, 0.0, effort, branch.rng)
 
-        for items in self.branch.parallel([search] * max(3 * self.budget.width // len(pool), 1)):
+        for items in self.branch.parallel([search] * count):
             self.take(items)
 
     def drop_idle_items(self, budget: Budget) -> None:

@@ -36,12 +36,12 @@ class Proposals:
         self.traits: Floats = np.column_stack(columns)
         self._queue, self.has_unseen = rng.permutation(self.pool), True
         self._latest = example
-        # Where the limits allow much of the pool, the best size may be far below them. The first batch looks for it.
-        self._is_loose = self._is_size_open = (
-            not problem.is_monotone
-            and 3 * self.size > len(problem.items)
-            and problem.limits.least < self.size / 2
-        )
+        # The best size may be far below the limits. Where they allow much of the pool, the first batch looks for it.
+        # Elsewhere the set of one item that it begins with shows whether that is needed.
+        can_shrink = not problem.is_monotone and problem.limits.least < self.size / 2 and self.size > 2
+        self._is_size_open = can_shrink and 3 * self.size > len(problem.items)
+        self._has_scout_due, self._scout = can_shrink, example[:0]
+        self._most = len(self.pool)  # Items in a set that shows unseen ones.
 
     def places(self, items: Items) -> Items:
         places = self._places[items]
@@ -50,28 +50,33 @@ class Proposals:
     def order(self, scores: Floats) -> Items:
         return self.pool[leading(scores / self._costs, len(scores))]
 
-    def follow(self, sets: list[Items], values: Floats) -> bool:
-        """Take the size from a batch that has been valued. Returns whether its sizes are near enough to learn from."""
+    def follow(self, sets: list[Items], values: Floats) -> list[int]:
+        """Take the size from a batch that has been valued. Returns the places of the sets that are fit to learn from."""
         sizes = np.array([len(items) for items in sets]) - len(self._problem.include)
-        is_search, self._is_size_open = self._is_size_open, False
-        if is_search:  # Sets of very few items would say little about each item.
-            sizes = np.maximum(sizes[values.argmax()], math.isqrt(len(self.pool)))
-        self.size = max(round(float(np.mean(sizes))), 1)
-        return not is_search
+        if self._is_size_open:  # Sets of very few items would say little about each item.
+            self.size = self._most = max(int(sizes[values.argmax()]), math.isqrt(self.size))
+            self._is_size_open = False
+            return []
+        is_usual = np.array([items is not self._scout for items in sets])
+        self.size = max(round(float(sizes[is_usual].mean())), 1)
+        self._is_size_open = bool(values[~is_usual].max(initial=-np.inf) > values[is_usual].max())
+        return [] if self._is_size_open else np.flatnonzero(is_usual).tolist()
 
     def unseen(self) -> Items:
         """Of items that no set has had yet, while there are any."""
         problem, depth = self._problem, self._depth()
+        if self._has_scout_due:
+            self._has_scout_due, self._scout = False, self._front(self._draws.next(), 1)
+            return self._scout
         if self._is_size_open:
-            size = round(len(self.pool) ** self._rng.uniform(0.4, 1.0))
-            return self._front(self._draws.next(), size)
+            return self._front(self._draws.next(), round(self.size ** self._rng.uniform(0.3, 1.0)))
         if len(self._queue) < self.size:
             rest = self._rng.permutation(np.setdiff1d(self.pool, self._queue))
             self._queue, self.has_unseen = np.concatenate((self._queue, rest)), False
         front = self._queue[:depth]
         items = self._filled(front, front)
         if not problem.is_monotone:
-            items = self._thinned(self._front(items, self.size) if self._is_loose else items, 0.5, 0.25)
+            items = self._thinned(self._front(items, self._most), 0.5, 0.25)
         # An item that did not fit waits for a later set, but not at the very front for ever.
         self._queue = np.concatenate((front[1:][~np.isin(front[1:], items)], self._queue[depth:]))
         return items

@@ -76,7 +76,7 @@ class FunctionSearch(Polishing):
         """Only a time limit leads here."""
         before = self.incumbent.value
         self.step("swapping", self.swap, self.budget, growth_of(cycle + 1))
-        self.step("searching", self.exchange, growth_of(cycle))
+        self.step("searching", self.exchange, self.budget, growth_of(cycle))
         if not self.problem.claims.seems_submodular:
             self.step("learning", self._learn, self.budget.at_most(self.ledger.queries / 2))
         if self.incumbent.value > before:
@@ -148,7 +148,10 @@ class FunctionSearch(Polishing):
             budget = budget.within_waves(max(allowed - evaluator.waves, 1))
         self.step("bounding", self.tighten, first, budget, ceilings)
         self.step("repairing the start", self._repair_start)
-        self.step("swapping", self.swap, budget, math.inf if self.is_short else 1)
+        self.step("swapping", self.swap, budget, math.inf if self.is_short else 0.7)
+        # Exchanges take narrow rounds, so they need time for many.
+        if not self.is_short and budget.queries() / budget.width >= max(len(problem.items), 100) / 4:
+            self.step("searching", self.exchange, budget, 1)
         self.traced("dropping idle items", self.drop_idle_items, budget)
         self.is_short |= self.budget.queries() < 1
 
