@@ -110,8 +110,8 @@ class Result(_Stored):
     Attributes:
         selected: Distinct items, always feasible: the included ones, then the rest in the order that they were
             taken, or by falling gain where "auto" improved on greedy. "auto" returns no item whose removal
-            loses nothing, unless it is required or was drawn at random after a stop.
-        value: f(`selected`), in double precision.
+            loses nothing, unless it is required, or a stop or a budget left no chance to find out.
+        value: f(`selected`), in double precision. For a noisy function, the mean of fresh draws.
         upper_bound: Proven: no feasible set is worth more. None without a bound.
         gap: 1 − `value` / `upper_bound`. If the bound is not positive, as for a cost, it is relative to the
             value.
@@ -119,7 +119,7 @@ class Result(_Stored):
             if the objective may be negative, if the run was cut short before earning it, or if no proof covers
             it.
         rounds: Batches of evaluations that had to follow one another.
-        queries: For a `Function`, the sets that it received, the certificate's included. For a built-in
+        queries: For a `Function`, the sets that it received, the certificate's and retries included. For a built-in
             objective, the gains and values computed; its certificate and random selections read the data
             directly, and do not count.
         algorithm: What ran.

@@ -1,4 +1,4 @@
-"""The default algorithm on a user's function, under a budget and on many workers. The functions keep their own count."""
+"""The default algorithm on a user's function, under a budget and on many workers."""
 
 import itertools
 import math

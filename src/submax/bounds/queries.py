@@ -21,8 +21,8 @@ def query_majorants(
 
     They do not need f ≥ 0. There are none once a set without a value has been met.
 
-    An outsider whose entry of `ceilings` is not NaN is not asked about. That entry must be its gain beside a subset of
-    A, which is at least f(u | A).
+    An item whose entry of `ceilings` is not NaN is not asked about. For an outsider, that entry must be its gain beside
+    a subset of A, which is at least f(u | A). For a member, f(u | N − u) stands in, which is at most f(u | A − u).
     """
     problem, oracle = branch.problem, branch.oracle
     members, candidates = problem.optional(items), problem.items
@@ -47,7 +47,7 @@ def query_majorants(
     if ceilings is not None:
         slopes[2, candidates] = ceilings[candidates]
     slopes[2, asked] = answers
-    slopes[1, members] = slopes[2, members]
+    slopes[1, members] = np.where(np.isin(members, asked), slopes[2, members], last_gains)
     slopes[2, members] = last_gains
     constants = np.array([problem.base_value, *(value[0] - slopes[1:, members].sum(axis=1))])
 

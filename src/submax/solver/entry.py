@@ -50,7 +50,7 @@ def maximize(
         constraint: What is feasible. None allows every set.
         algorithm: A name such as "auto", "greedy", "parskp" or "parssp", or settings such as `ParSKP(0.05)`.
         seed: The same seed gives the same selection on any number of workers, except with a `time_limit`,
-            and for "auto" on a `Function`, where the number of workers decides the algorithm.
+            and for "auto" on a `Function`, which plans for the number of workers.
         workers: Threads. By default a built-in objective uses every core, and a `Function` the calling
             thread. With an executor, how many evaluations it runs at once, if it cannot tell.
         executor: A `concurrent.futures.Executor` or a Dask `Client` on which to evaluate a `Function`. It is
@@ -64,7 +64,7 @@ def maximize(
         time_limit: Seconds. A ceiling for every algorithm, which "auto" uses up unless the gap closes. It cannot
             cut short a first compilation, one call of your function, or the passes that prepare the data. However short
             it is, the answer fills the limits, if need be with random items.
-        max_queries: The run ends after this many evaluations, with a full selection.
+        max_queries: The most evaluations. The run ends with a full selection, and "auto" plans how to spend them.
         progress: Whether to show the value, the bound and the gap on standard error.
 
     Raises:

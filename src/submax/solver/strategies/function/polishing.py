@@ -31,16 +31,18 @@ class Polishing(AutoSearch):
         """No item gains more than its entry of `ceilings` beside `around`. The lowest stand in for queries."""
         problem, left = self.problem, budget.queries()
         members = problem.optional(around.items)
-        needed = len(members) if problem.is_monotone else 2 * len(members) + 1
+        needed = 0 if problem.is_monotone else len(members) + 1  # For their gains beside all the items.
         # A run that is short of queries needs them more for its answer.
-        if not problem.claims.can_be_proven or left < needed + self.is_short * 3 * len(members):
+        if not problem.claims.can_be_proven or left < needed * (1 + 3 * self.is_short):
             return
+        measured = members if left > needed + len(members) * (1 + self.is_short) else members[:0]
+        needed += len(measured)
         if left < 2 * len(problem.items):  # Half is for the search.
             left = min(left, math.ceil(max(needed + 1, left / 2) / budget.width) * budget.width)
         scores = np.where(mask_of(around.items, problem.n), -np.inf, ceilings / problem.positive_costs())
         asked = leading(scores, int(min(left - needed, problem.n)))
         self.certificate.ceilings = ceilings.copy()
-        self.certificate.ceilings[asked] = self.certificate.ceilings[members] = np.nan
+        self.certificate.ceilings[asked] = self.certificate.ceilings[measured] = np.nan
         self.certificate.tighten(around, 0.5, afresh=True)
         self.rank_outsiders(around, asked)
 

@@ -51,7 +51,7 @@ class Proposals:
         return self.pool[leading(scores / self._costs, len(scores))]
 
     def follow(self, sets: list[Items], values: Floats) -> list[int]:
-        """Take the size from a batch that has been valued. Returns the places of the sets that are fit to learn from."""
+        """Take the size from a batch that has been valued. Returns the places of the sets to learn from."""
         sizes = np.array([len(items) for items in sets]) - len(self._problem.include)
         if self._is_size_open:  # Sets of very few items would say little about each item.
             self.size = self._most = max(int(sizes[values.argmax()]), math.isqrt(self.size))
