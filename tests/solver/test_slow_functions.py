@@ -238,3 +238,27 @@ def test_a_run_that_sees_growing_gains_goes_on_without_laziness():
 def test_a_cover_prunes_where_greedy_stalls():
     result = sm.cover(sm.Function(together, 10, monotone=True, submodular=False), target=5)
     assert (sorted(result.selected.tolist()), result.lower_bound) == ([6, 7, 8], None)
+
+
+@pytest.mark.parametrize(("workers", "cap", "submodular"), [(16, 400, True), (1, 200, False)])
+def test_a_spent_cap_ends_a_run_that_still_has_time(workers, cap, submodular):
+    counted = Counted(FORMULAS["facilities"], 40, submodular=submodular)
+    result = sm.maximize(
+        counted.function, sm.Cardinality(5), workers=workers, max_queries=cap, time_limit=100
+    )
+    assert result.status == "max_queries"
+
+
+def test_single_precision_far_below_zero_refutes_nothing():
+    weights = RNG.random(100).astype(np.float32)
+    function = sm.Function(lambda items: weights[items].sum() + np.float32(-1000), 100)
+    for seed in range(10):
+        assert sm.maximize(function, sm.Cardinality(8), max_queries=200, seed=seed).upper_bound is not None
+
+
+@formulas
+def test_under_a_budget_too_it_takes_hardly_more_waves_than_greedy(formula):
+    greedy, auto, limits = Counted(formula), Counted(formula), sm.Knapsack(COSTS, 20)
+    reference = sm.maximize(greedy.function, limits, algorithm=sm.Greedy(16), certify=False)
+    assert sm.maximize(auto.function, limits, workers=16).value >= reference.value * (1 - 1e-12)
+    assert auto.waves(16) <= 1.1 * greedy.waves(16)

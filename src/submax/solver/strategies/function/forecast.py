@@ -70,11 +70,15 @@ def _lazy_queries(branch: Branch, draw: Items, sample: int, size: float) -> tupl
     if len(items) == 0:
         return size, 0.0
     alone, beside = np.empty(len(items)), np.empty(len(items))
-    oracle.ask(problem.root, items, alone)
-    oracle.ask(problem.select(draw), items, beside)
+    values = np.empty(2)
+    for place, (chosen, gains) in enumerate(((problem.root, alone), (problem.select(draw), beside))):
+        oracle.ask(chosen, items, gains)
+        oracle.ask_value(chosen, values[place:])
     oracle.wait()
     if (growth := float((beside - alone).max())) > 0:
-        problem.claims.see_growth(growth, float(np.abs(beside).max()), problem.claims.error)
+        problem.claims.see_growth(
+            growth, float(np.abs(values).max() + np.abs(beside).max()), problem.claims.error
+        )
     costs, count = problem.positive_costs()[items], len(problem.items)
     alone, beside = np.maximum(alone, 0) / costs, np.maximum(beside, 0) / costs
     last = np.quantile(beside, max(1 - size / count, 0))

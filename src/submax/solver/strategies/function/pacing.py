@@ -27,12 +27,14 @@ _LEAST_LINE_ROUND = 8  # Queries. With fewer workers, a hurried round takes seve
 class PacedGreedy:
     """It starts from the first round's gains, and ranks items by their gain over `costs`.
 
-    `ways` runs like it share the budget. `most` is the largest number of items that it plans for.
+    `ways()` runs like it share the budget. `most` is the largest number of items that it plans for.
     """
 
-    def __init__(self, branch: Branch, budget: Budget, costs: Floats, ways: int, most: int) -> None:
+    def __init__(
+        self, branch: Branch, budget: Budget, costs: Floats, ways: Callable[[], int], most: int
+    ) -> None:
         self._oracle, self._budget, self._ways, self._most = branch.oracle, budget, ways, most
-        self._width, self._count = max(budget.width // ways, 1), len(branch.problem.items)
+        self._width, self._count = budget.width, len(branch.problem.items)
         self.known = KnownGains(branch, costs, guesses=budget.is_limited)
         self.is_exact = True  # Whether every item so far is the one that plain greedy would take.
         self._asked = self._allowance = 0.0  # Queries of this step.
@@ -46,7 +48,8 @@ class PacedGreedy:
         while self._take_proven() and not self._oracle.stopped():
             if gives_up():
                 return False
-            queries = max(self._budget.queries() - 1, 0) / self._ways  # One is for the last set's value.
+            self._width = max(self._budget.width // self._ways(), 1)
+            queries = max(self._budget.queries() - 1, 0) / self._ways()  # One is for the last set's value.
             need = self.known.places_left(self._most) if queries < math.inf else 0
             if queries < max(need / 2, 1):
                 self.is_exact = False

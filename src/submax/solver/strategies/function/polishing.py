@@ -100,7 +100,11 @@ class Polishing(AutoSearch):
     def drop_idle_items(self, budget: Budget) -> None:
         if self.incumbent.is_empty or self.control.stopped():
             return
-        items = self.incumbent.best.items
-        price = np.count_nonzero(self.ledger.unpaid(items, self.problem.optional(items)))
-        if len(items) > self.problem.limits.least and price <= budget.queries():
+        problem, items = self.problem, self.incumbent.best.items
+        members = problem.optional(items)
+        if len(items) <= problem.limits.least or self.ledger.unpaid(items, members).sum() > budget.queries():
+            return
+        # Each idle item after the first takes a wave, since it may have stood in for an earlier one.
+        idle = np.count_nonzero(self.branch.sweep(problem.select(items), members) <= 0)
+        if (idle - 1) * budget.width <= budget.queries():
             self.incumbent.trim(without_idle_items(self.branch, self.incumbent.best))

@@ -74,7 +74,7 @@ class FunctionSearch(Polishing):
 
     def improve(self, cycle: int) -> None:
         """Only a time limit leads here."""
-        before = self.incumbent.value
+        before, queries = self.incumbent.value, self.ledger.queries
         self.step("swapping", self.swap, self.budget, growth_of(cycle + 1))
         self.step("searching", self.exchange, self.budget, growth_of(cycle))
         if not self.problem.claims.seems_submodular:
@@ -83,6 +83,9 @@ class FunctionSearch(Polishing):
             self.step("dropping idle items", self.drop_idle_items, self.budget)
             if self._has_first_round():
                 self.step("bounding", self.tighten, self.incumbent.best, self.budget, self.problem.singles)
+        # What is left of the cap may be too little for any step, and then the time is of no use.
+        if self.ledger.queries == queries and self.budget.by_count() < self.problem.r + self.budget.width + 1:
+            self.control.stop("max_queries")
 
     def is_outdated(self) -> bool:
         return self._findings() != self._planned_for
@@ -184,14 +187,17 @@ class FunctionSearch(Polishing):
         ):
             ways, self.is_short = ways[:1], True
 
+        ended: list[PacedGreedy] = []
+
         def gives_up() -> bool:
             return self.is_outdated() and (problem.claims.is_noisy or budget.queries() > self.ledger.queries)
 
         def run(costs: Floats, branch: Branch) -> PacedGreedy | None:
-            greedy = PacedGreedy(branch, budget, costs, len(ways), self._most)
+            greedy = PacedGreedy(branch, budget, costs, lambda: len(ways) - len(ended), self._most)
             try:
                 return greedy if greedy.run(gives_up) else None
             finally:
+                ended.append(greedy)
                 if costs is ways[0] and not self.incumbent.is_complete:
                     self.incumbent.partial = greedy.known.chosen.items().copy()
 
