@@ -1,20 +1,18 @@
 """What few rounds buy when evaluations are expensive. The figures of docs/reference/parallel.md.
 
     python benchmarks/parallel.py rounds --data FOLDER     Rounds and value on the revenue network, over seeds
-    python benchmarks/parallel.py rule --data FOLDER       Batched greedy against thresholds, by workers
     python benchmarks/parallel.py threads                  Real speed-up, and the overhead of a query
 
 benchmarks/workers_plot.py draws time against workers.
 """
 
 import argparse
-import functools
 import time
 
 import numpy as np
 
 import submax as sm
-from round_widths import record, steps
+from round_widths import record
 from submax.experiments.applications import Applications
 
 # What runs on one thread, and what on 32.
@@ -42,33 +40,6 @@ def rounds(applications, seeds):
                 f"guarantee {results[0].guarantee}",
                 flush=True,
             )
-
-
-def rule(applications):
-    movies, images, revenue = applications.movies(), applications.images(), applications.revenue()
-    products = applications.revenue(small=True, products=5)
-    for application, constraint in [
-        (images, images.k_system(30)),
-        (images, images.cardinality(50)),
-        (revenue, revenue.cardinality(100)),
-        (products, products.k_system(60)),
-        (movies, movies.knapsack(300)),
-        (revenue, revenue.knapsack(1000)),
-        (revenue, revenue.cardinality(3000)),
-    ]:
-        objective, has_budget = application.objective, isinstance(constraint, sm.Knapsack)
-        run = functools.cache(functools.partial(record, objective, constraint))
-        cells = []
-        for workers, fanout in ((16, 1), (64, 1), (128, 1), (1024, 4)):
-            # Under a budget two greedy runs share the workers.
-            greedy, greedy_widths = run(sm.Greedy(min(workers // (1 + has_budget), 256)))
-            result, widths = run((sm.ParSKP if has_budget else sm.ParSSP)(0.2, fanout=fanout))
-            cells.append(f"{workers} workers {steps(greedy_widths, workers) / steps(widths, workers):.2f}")
-        print(
-            f"{application.name}, {len(greedy.selected)} of {objective.n}: {result.value / greedy.value:.2%} of "
-            f"greedy's value; greedy's time over the thresholds' at {', '.join(cells)}",
-            flush=True,
-        )
 
 
 def threads(names):
@@ -102,15 +73,13 @@ def main():
     parser = argparse.ArgumentParser(
         description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter
     )
-    parser.add_argument("part", choices=["rounds", "rule", "threads"])
+    parser.add_argument("part", choices=["rounds", "threads"])
     parser.add_argument("--data", help="the folder of public data; without it, stand-ins are used")
     parser.add_argument("--seeds", type=int, default=5)
     parser.add_argument("--algorithms", nargs="*", choices=TIMED, default=TIMED, help="for threads")
     options = parser.parse_args()
     if options.part == "rounds":
         rounds(Applications(options.data), options.seeds)
-    elif options.part == "rule":
-        rule(Applications(options.data))
     else:
         threads(options.algorithms)
 
