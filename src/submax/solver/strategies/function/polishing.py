@@ -58,8 +58,8 @@ class Polishing(AutoSearch):
                 )
                 return
 
-    def swap(self, budget: Budget, growth: float) -> None:
-        """For about `growth` queries an item."""
+    def swap(self, budget: Budget, growth: float, least_round: int = 16) -> None:
+        """For about `growth` queries an item, in rounds of at least so many."""
         if self.incumbent.is_empty:
             return
         problem, best, numbers = self.problem, self.incumbent.best, tuning()
@@ -72,7 +72,7 @@ class Polishing(AutoSearch):
         spent = np.count_nonzero(self.ledger.unpaid(best.items, members))
         outsiders = outsiders[spent + np.cumsum(self.ledger.unpaid(best.items, outsiders)) <= 0.7 * left]
         if spent < left and (len(outsiders) or not problem.is_monotone):
-            each = max(math.ceil(left / numbers.swap_rounds), 16)
+            each = max(math.ceil(left / numbers.swap_rounds), least_round)
             if self.is_short or left < effort:
                 each = math.ceil(each / budget.width) * budget.width
             SwapSearch(self.branch, self.ledger, best, self.offer).run(outsiders, budget, each)

@@ -160,16 +160,20 @@ class FunctionSearch(Polishing):
 
     def _plan_without_laziness(self) -> None:
         """It takes the same queries for any number of workers, and so gives the same answer."""
-        before, numbers = self.ledger.queries - len(self.problem.items), tuning()
+        count, numbers = len(self.problem.items), tuning()
+        before = self.ledger.queries - count
         self.traced("forward selection", self._forward_selection)
         spent, budget = self.ledger.queries - before, self.budget.one_by_one()
-        extra = spent if budget.is_limited else numbers.extra_share * spent
-        budget = budget.at_most(max(extra, min(4 * spent, numbers.least_extra_queries)))
+        # Without a limit, a long forward selection gets only a few more rounds, as wide as its own.
+        is_thorough = budget.is_limited or spent < 3 * numbers.least_extra_queries
+        extra = max(spent * budget.is_limited, min(4 * spent, numbers.least_extra_queries))
+        budget = budget.at_most(extra if is_thorough else numbers.extra_share * spent)
         self.step("repairing the start", self._repair_start)
-        self.step("swapping", self.swap, budget, 1)
-        if budget.queries() >= len(self.problem.items):  # Whole sets show what items do only together.
-            self.step("learning", self._learn, budget)
-            self.step("swapping", self.swap, budget, math.inf)
+        if is_thorough:
+            self.step("swapping", self.swap, budget, 1)
+            if budget.queries() >= count:  # Whole sets show what items do only together.
+                self.step("learning", self._learn, budget)
+        self.step("swapping", self.swap, budget, math.inf, 16 if is_thorough else count)
         self.traced("dropping idle items", self.drop_idle_items, self.budget)
 
     def _forward_selection(self) -> None:
