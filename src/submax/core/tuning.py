@@ -54,7 +54,7 @@ class Tuning:
     learning_pool: float = 10.0  # Items that are considered, for each query.
     learning_heat: tuple[float, float] = (0.2, 0.8)  # Of its draws, in standard deviations, last and first.
     noisy_rounds: int = 35
-    noisy_heat: float = 0.4  # Under noise the draws end this wide.
+    noisy_heat: tuple[float, float] = (0.5, 1.0)
     learning_entries: float = 1e7  # Members of all the sets that the model remembers.
     polishing_share: float = 0.25  # Of a budget, for swaps after learning.
     swap_queries: int = 200  # A search by swaps takes a query for each item, and at least so many,

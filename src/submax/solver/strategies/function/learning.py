@@ -44,7 +44,7 @@ class Learner:
         self._take, self._first_query, self._has_read_journal = take, ledger.queries, False
         self._proposals = Proposals(self._problem, branch.rng, budget.queries())
         self._effects = Effects(self._proposals.traits)
-        self._rounds, self._last_heat = tuning().learning_rounds, tuning().learning_heat[0]
+        self._rounds, self._heats = tuning().learning_rounds, tuning().learning_heat
 
     def order(self) -> Items:
         """The items that it has considered, by what they may well add for their cost."""
@@ -52,14 +52,14 @@ class Learner:
 
     def run(self, known: Callable[[], list[Candidate]], gives_up: Callable[[], bool] = bool) -> None:
         """`known` gives the sets that were valued before, or that were waiting for its first round."""
-        first_heat = tuning().learning_heat[1]
+        last_heat, first_heat = self._heats
         while not (gives_up() or self._control.stopped()):
             spent = self._ledger.queries - self._first_query
             if (left := self._left(spent)) < 1:
                 return
             progress = spent / (spent + left)
             count = self._batch_size(spent, left) - self._ledger.waiting
-            sets = self._batch(count, first_heat * (self._last_heat / first_heat) ** progress, progress)
+            sets = self._batch(count, first_heat * (last_heat / first_heat) ** progress, progress)
             if not (sets or self._ledger.waiting):
                 return
             if not self._read_journal(sets):
@@ -153,7 +153,7 @@ class NoisyLearner(Learner):
         self, branch: Branch, ledger: Ledger, budget: Budget, take: Callable[[Candidate], object]
     ) -> None:
         super().__init__(branch, ledger, budget, take)
-        self._rounds, self._last_heat = tuning().noisy_rounds, tuning().noisy_heat
+        self._rounds, self._heats = tuning().noisy_rounds, tuning().noisy_heat
         # The squared deviations of repeated draws from their means, and their degrees of freedom.
         claims = self._problem.claims
         self._squares, self._freedom = claims.deviation**2 * claims.repeats, claims.repeats
