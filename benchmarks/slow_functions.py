@@ -434,10 +434,10 @@ def real(bench, name="facility location", size=60, workers=16, budget=1600):
     run(f"threads, time_limit={limit:g}", workers=workers, time_limit=limit)
     local = {"host": "127.0.0.1", "protocol": "tcp://", "dashboard_address": "127.0.0.1:0"}
     with (
-        LocalCluster(n_workers=2, threads_per_worker=workers // 2, processes=False, **local) as cluster,
+        LocalCluster(n_workers=2, threads_per_worker=workers // 2, **local) as cluster,
         Client(cluster) as client,
     ):
-        run(f"Dask in this process, max_queries={budget}", executor=client, max_queries=budget)
+        run(f"Dask on two processes, max_queries={budget}", executor=client, max_queries=budget)
 
 
 def overhead(bench, n=100_000, size=100):
@@ -468,7 +468,7 @@ def overhead(bench, n=100_000, size=100):
         f"The solver's own time, choosing {size} of {n:,}. Target: well below 10 ms a query",
         *("max_queries", "share", "evaluations", "own seconds", "own ms a query"),
     )
-    for budget, level in ((300, 0), (50_000, 0), (300_000, 0), (50_000, NOISE), (None, 0)):
+    for budget, level in ((300, 0), (20_000, 0), (300_000, 0), (20_000, NOISE), (None, 0)):
         value, calls, seconds = run(n, budget, level * reference)
         label = (f"{budget:,}" if budget else "none") + (", noisy" if level else "")
         row(

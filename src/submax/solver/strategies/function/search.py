@@ -39,9 +39,8 @@ class FunctionSearch(Polishing):
         self._most = self.problem.r  # How many items greedy plans for.
         self._is_greedys = False  # Whether plain greedy's selection is among those found.
         self._is_settled = False  # Whether noise leaves nothing more to try.
-        self._greedy: tuple[Candidate, Floats] | None = (
-            None  # Its selection, and the ceilings on gains beside it.
-        )
+        # Greedy's latest selection, and the ceilings on gains beside it.
+        self._greedy: tuple[Candidate, Floats] | None = None
         self._planned_for = self._findings()
 
     def solve(self) -> None:
@@ -57,9 +56,8 @@ class FunctionSearch(Polishing):
             before = self.ledger.queries
             self._follow_a_plan()
             # A plan for more items or slower calls than there were leaves much over.
-            if self.is_done() or not (
-                self.is_short and self.budget.queries() > self.ledger.queries - before > 0
-            ):
+            has_room = self.budget.queries() > self.ledger.queries - before > 0
+            if self.is_done() or not (self.is_short and has_room):
                 break
         if self.is_outdated():
             return
@@ -185,10 +183,8 @@ class FunctionSearch(Polishing):
     def _lazy_greedy(self) -> None:
         problem, budget, ways = self.problem, self.budget, rankings(self.problem)
         # Greedy by gain alone is there for the guarantee, and is seldom better than greedy by density.
-        if (
-            len(ways) > 1
-            and budget.queries() < tuning().ample_queries * len(problem.items) + problem.r * budget.width
-        ):
+        ample = tuning().ample_queries * len(problem.items) + problem.r * budget.width
+        if len(ways) > 1 and budget.queries() < ample:
             ways, self.is_short = ways[:1], True
 
         ended: list[PacedGreedy] = []
@@ -223,9 +219,8 @@ class FunctionSearch(Polishing):
         problem, chosen = self.problem, greedy.known.chosen.clone()
         if chosen.is_short() and self.budget.queries() < 3 * len(problem.items):
             self.is_short = True
-            if (
-                items := by_taking(problem, problem.optional(chosen.items()), greedy.known.order())
-            ) is not None:
+            items = by_taking(problem, problem.optional(chosen.items()), greedy.known.order())
+            if items is not None:
                 return items
         else:
             top_up(self.branch.oracle, chosen, problem.items)
