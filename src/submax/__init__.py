@@ -19,6 +19,7 @@ _EXPORTS = {
         "IndependenceSystem",
         "InfeasibleError",
         "Knapsack",
+        "Linear",
         "Quotas",
     ],
     "experiments.comparison": ["compare"],

@@ -76,9 +76,15 @@ class Polytope:
         return can_be_met
 
     def _add_minimums(self) -> bool:
-        """Each is a row with negative entries and a room of −1, or of 0 if the taken items meet it."""
+        """A count is a row with negative entries and a room of −1, or of 0 if the taken items meet it.
+
+        A signed rule is scaled so that its room and its entries are at most 1 in size.
+        """
         limits, (taken, free) = self._problem.limits, self.box
-        demand, lacks = sparse.csr_array(np.ones((len(free), 1))), np.array([limits.least - len(taken)])
+        demand, lacks = (
+            sparse.csr_array(np.ones((len(free), 1), np.int64)),
+            np.array([limits.least - len(taken)]),
+        )
         if limits.demand is not None:
             labels = limits.demand[free]
             demand = sparse.hstack([demand, labels], format="csr")
@@ -86,13 +92,16 @@ class Polytope:
             is_labelled = np.diff(labels.indptr) > 0
             self._homes = np.full(len(free), -1)
             self._homes[is_labelled] = labels.indices[labels.indptr[:-1][is_labelled]]
-        self._lacks = np.maximum(lacks, 0)
-        rows = demand @ sparse.diags_array(-1 / np.maximum(lacks, 1))
-        self._usage = sparse.hstack([self._usage, rows], format="csr")
+        counted = 1 + limits.counted
+        self._lacks = lacks[:counted] = np.maximum(lacks[:counted], 0)
+        scales = np.maximum(np.abs(lacks), 1)
+        if limits.signed and len(free):
+            scales[counted:] = np.maximum(scales, abs(demand).max(axis=0).toarray().ravel())[counted:]
+        self._usage = sparse.hstack([self._usage, demand @ sparse.diags_array(-1 / scales)], format="csr")
         self._magnitudes = abs(self._usage)
-        self._room = np.concatenate((self._room, -np.sign(self._lacks)))
+        self._room = np.concatenate((self._room, -lacks / scales))
         fewest = max(self._lacks.max(), self._lacks[1:].sum() * limits.needs_are_disjoint)
-        return bool(fewest <= self._size and (lacks <= demand.sum(axis=0)).all())
+        return bool(fewest <= self._size and (lacks <= demand.maximum(0).sum(axis=0)).all())
 
     def vertex(self, constant: float, slopes: Floats) -> Vertex:
         vertex = self.solve(slopes)

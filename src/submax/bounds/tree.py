@@ -157,8 +157,8 @@ def _fitting(chosen: Selection, taken: Items, free: Items) -> tuple[bool, Items]
     """Whether the `taken` items fit together, and the `free` ones that fit beside them."""
     size, fits = chosen.size(), True
     for item in taken:
-        fits = fits and chosen.fits(item)
+        fits = fits and chosen.may_join(item)
         chosen.take(item)
-    free = chosen.fitting(free if fits else free[:0])
+    free = chosen.joinable(free if fits else free[:0])
     chosen.give_back(size)
     return fits, free

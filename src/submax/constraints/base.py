@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 
-from submax.constraints.rules import BudgetRule, LeastSizeRule, MinimumRule, Rule, system_k
+from submax.constraints.rules import BudgetRule, LeastSizeRule, LinearRule, MinimumRule, Rule, system_k
 from submax.core.checks import Items, ItemsLike, as_items
 
 
 class Constraint:
     """A family of feasible sets. `a & b` requires both.
 
-    Without minimums, it contains every subset of its members.
+    Without minimums and rules such as if-then, it contains every subset of its members.
 
     Examples:
         >>> limits = sm.Cardinality(2) & sm.Knapsack([1, 2, 3], 4)
@@ -25,9 +25,11 @@ class Constraint:
 
     @property
     def k(self) -> int | None:
-        """A k for which this is a k-system, or None if it includes a knapsack or a minimum."""
+        """A k for which this is a k-system, or None if it includes a knapsack, a minimum or a rule such as if-then."""
         rules = self._rules()
-        is_system = not any(isinstance(rule, BudgetRule | LeastSizeRule | MinimumRule) for rule in rules)
+        is_system = not any(
+            isinstance(rule, BudgetRule | LeastSizeRule | MinimumRule | LinearRule) for rule in rules
+        )
         return system_k(rules) if is_system else None
 
     def _rules(self) -> Sequence[Rule]:
@@ -60,10 +62,9 @@ class Intersection(Constraint):
 
 
 def describe(rules: Sequence[Rule]) -> str:
-    """The two rules of one constraint stand side by side, and share its description."""
-    texts = [repr(rule) for rule in rules]
-    is_second = [place and isinstance(rule, LeastSizeRule | MinimumRule) for place, rule in enumerate(rules)]
-    return " & ".join(text for text, second in zip(texts, is_second, strict=True) if not second)
+    """The rules of one constraint stand side by side, and share its description."""
+    texts = [rule.description for rule in rules]
+    return " & ".join(text for place, text in enumerate(texts) if not (place and text is texts[place - 1]))
 
 
 def rules_of(constraint: Constraint) -> Sequence[Rule]:

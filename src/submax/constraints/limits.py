@@ -10,6 +10,7 @@ from submax.constraints.base import Constraint, rules_of
 from submax.constraints.rules import (
     BudgetRule,
     LeastSizeRule,
+    LinearRule,
     MinimumRule,
     QuotaRule,
     SizeRule,
@@ -23,7 +24,8 @@ class Limits:
     """Whole-number rows `usage.T @ x ≤ capacities`, a size limit, and the user's own systems.
     And the minimums: `demand.T @ x ≥ needs`, and a least size.
 
-    The knapsacks' rows come first, then one row for each quota.
+    The knapsacks' rows come first, then one row for each quota. The first `counted` minimums count items with a label.
+    The others are `Linear` rows of any sign, under which a subset of a feasible set may break a rule.
     """
 
     def __init__(self, constraint: Constraint | None, n: int) -> None:
@@ -37,19 +39,28 @@ class Limits:
         for part in self.parts:
             if part.n not in (None, n):
                 name = "costs" if isinstance(part, BudgetRule) else "groups"
+                name = "a row of coefficients" if part.description.startswith("Linear") else name
                 raise ValueError(f"{name} has length {part.n}, but the objective has {n} items")
         minimums = [part for part in self.parts if isinstance(part, MinimumRule)]
-        self.ceilings = [part for part in self.parts if not isinstance(part, MinimumRule | LeastSizeRule)]
+        self.signed = [part for part in self.parts if isinstance(part, LinearRule)]
+        self.ceilings = [
+            part for part in self.parts if not isinstance(part, MinimumRule | LeastSizeRule | LinearRule)
+        ]
         self.least = max((part.least for part in self.parts if isinstance(part, LeastSizeRule)), default=0)
-        self.has_minimums = bool(minimums or self.least)
-        self.needs: Items = np.concatenate([np.empty(0, np.int64), *(part.needs for part in minimums)])
+        self.has_minimums = bool(minimums or self.least or self.signed)
+        needs = [part.needs for part in minimums] + [part.needs for part in self.signed]
+        self.needs: Items = np.concatenate([np.empty(0, np.int64), *needs])
         self.needed_labels = [label for part in minimums for label in part.labels]
-        self.demand = sparse.hstack([part.members for part in minimums], format="csr") if minimums else None
-        self.needs_are_disjoint = self.demand is not None and np.diff(self.demand.indptr).max(initial=0) <= 1
+        self.counted = len(self.needed_labels)
+        blocks = [part.members for part in minimums] + [part.weights for part in self.signed]
+        self.demand = sparse.hstack(blocks, format="csr") if blocks else None
+        self.needs_are_disjoint = (
+            self.demand is not None and not self.signed and np.diff(self.demand.indptr).max(initial=0) <= 1
+        )
         self.knapsacks = [part for part in self.parts if isinstance(part, BudgetRule)]
         self.quotas = [part for part in self.parts if isinstance(part, QuotaRule)]
         self.systems = [part for part in self.parts if isinstance(part, SystemRule)]
-        if self.systems and self.has_minimums:
+        if self.systems and (self.least or (self.needs > 0).any()):
             raise ValueError(
                 "at_least cannot be combined with an IndependenceSystem, of which too little is known to find a set "
                 "that meets it; write the system as Quotas or Knapsacks"
@@ -76,10 +87,19 @@ class Limits:
         both = self.usage if self.demand is None else sparse.hstack([self.usage, -self.demand], format="csr")
         return tuple(np.array(part, np.int64) for part in (both.indptr, both.indices, both.data))
 
+    def by_signed_row(self, items: Items) -> tuple[Items, Items]:
+        """For each row of `by_item`, where its entries start. They are those of `items` that help a signed row."""
+        if not self.signed:
+            return np.empty(0, np.int64), np.empty(0, np.int64)
+        assert self.demand is not None
+        helping = sparse.csc_array(self.demand[items] > 0)
+        starts = np.concatenate((np.zeros(len(self.capacities), np.int64), helping.indptr))
+        return starts.astype(np.int64), items[helping.indices]
+
     @property
     def is_size_only(self) -> bool:
         """Whether only the size is limited, or nothing at all. Minimums on labels come from quotas."""
-        return not (self.knapsacks or self.quotas or self.systems)
+        return not (self.knapsacks or self.quotas or self.systems or self.signed)
 
     @property
     def allows_every_set(self) -> bool:

@@ -5,6 +5,7 @@ from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
 
 import numpy as np
+from numpy.typing import NDArray
 
 from submax.core.checks import Floats, Items
 
@@ -114,13 +115,34 @@ class MinimumRule(_Rule):
         raise ValueError(_NOT_IN_PARTS)
 
 
+@dataclass(frozen=True, eq=False, repr=False)
+class LinearRule(_Rule):
+    """Rows `weights.T @ x ≥ needs`, in whole units of any sign. An item may then be allowed only beside others."""
+
+    weights: Any  # A sparse matrix of items by rows.
+    needs: Items
+    labels: list[Hashable]
+    # For messages and the integer solver: the same rows in the user's units, and which were given as `at_least`.
+    coefficients: Any
+    least: Floats
+    is_minimum: NDArray[np.bool_]
+
+    def allows(self, items: Items) -> bool:
+        return bool((self.weights[items].sum(axis=0) >= self.needs).all())
+
+    def among(self, positions: Items) -> Self:
+        raise ValueError(
+            f"{self!r} cannot be met shard by shard; leave out shards and sample, and any redundancy"
+        )
+
+
 def _counts(members: Any, items: Items) -> Items:
     starts, labels = members.indptr, members.indices
     taken = [label for item in items.tolist() for label in labels[starts[item] : starts[item + 1]].tolist()]
     return np.bincount(np.array(taken, np.int64), minlength=members.shape[1])
 
 
-Rule: TypeAlias = SizeRule | BudgetRule | QuotaRule | SystemRule | LeastSizeRule | MinimumRule
+Rule: TypeAlias = SizeRule | BudgetRule | QuotaRule | SystemRule | LeastSizeRule | MinimumRule | LinearRule
 
 
 def system_k(rules: Sequence[Rule]) -> int:

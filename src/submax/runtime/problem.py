@@ -169,9 +169,11 @@ class Problem:
         table = [
             (term.link().entry, term.link().address, term.state_size, term.state_growth) for _, term in terms
         ]
+        candidates = self.allowed if self._among is None else self._among
         # Selections borrow these arrays, and the callback.
         self._shared = (
             *limits.by_item(),
+            *limits.by_signed_row(candidates),
             np.array(table, np.int64).reshape(-1, 4),
             np.array([weight for weight, _ in terms], np.float64),
         )
@@ -185,14 +187,15 @@ class Problem:
             int(limits.needs_are_disjoint),
             address or 0,
             stride,
-            int(limits.needs.sum()),
+            int(limits.needs.sum() if limits.needs_are_disjoint else np.count_nonzero(limits.needs > 0)),
+            len(limits.capacities),
         )
         self.root = new_selection(self._shared, np.concatenate((limits.capacities, -limits.needs)), numbers)
         if self.offset and terms:
             self.root.start_from(np.concatenate([term.empty_state(1) for _, term in terms]))
         if len(self.include):
             self.root.add_all(self.include)
-        self.items = self.root.fitting(self.allowed if self._among is None else self._among)
+        self.items = self.root.joinable(candidates)
         self.has_all_items = not (limits.systems and control.reason)
         self.r = self.limits.largest_size(self.include, self.items)
         self.claims.gains_in_a_bound = 2 * self.r + 2

@@ -25,7 +25,10 @@ class SelectionType(types.StructRef):
 
 SELECTION = SelectionType(
     [
-        *[(name, types.int64[::1]) for name in ("starts", "rows", "amounts", "room", "members")],
+        *[
+            (name, types.int64[::1])
+            for name in ("starts", "rows", "amounts", "helper_starts", "helpers", "room", "members")
+        ],
         *[
             (name, types.int64)
             for name in (
@@ -37,6 +40,7 @@ SELECTION = SelectionType(
                 "least",
                 "reserves",
                 "lacking",
+                "ceilings",
             )
         ],
         *[(name, types.float64[::1]) for name in ("weights", "state")],
@@ -56,6 +60,10 @@ class Selection(structref.StructRefProxy):
     starts: Items
     rows: Items
     amounts: Items
+    ceilings: int  # The number of rows before the minimums.
+    # Under signed rules, in which a minimum has items that use it up too: for each row, the items that give it room.
+    helper_starts: Items
+    helpers: Items
     size_limit: int
     least: int  # The least size.
     reserves: (
@@ -69,7 +77,7 @@ class Selection(structref.StructRefProxy):
     count: int
     mask: NDArray[np.bool_]
     room: Items  # What is left of each row's capacity.
-    lacking: int  # What the minimums on labels still need, added up.
+    lacking: int  # How many minimums on labels and signed rules are not met. With `reserves`, by how many items in all.
     state: Floats  # The terms' states, end to end, each with space for `capacity` members.
     capacity: int
     stride: int  # How many gains are too quick to be worth a stop in between.
@@ -87,18 +95,39 @@ class Selection(structref.StructRefProxy):
         return self.mask[item]
 
     def fits(self, item: int) -> bool:
-        """Whether `item` is not a member and can become one."""
+        """Whether `item` is not a member, and can become one without breaking anything that now holds."""
+        return self.has_room_for(item, len(self.room))
+
+    def may_join(self, item: int) -> bool:
+        """The same but for signed rules, which other items may mend. Once it is false, it stays so as the set grows."""
+        return self.has_room_for(item, self.ceilings)
+
+    def has_room_for(self, item: int, rows: int) -> bool:
         if self.mask[item] or self.count >= self.size_limit:
             return False
         if self.reserves and self.count + self.lacking >= self.size_limit and not self.helps(item):
             return False
         for entry in range(self.starts[item], self.starts[item + 1]):
-            if self.amounts[entry] > max(self.room[self.rows[entry]], -1):
+            if self.amounts[entry] > max(self.room[self.rows[entry]], -1) and self.rows[entry] < rows:
                 return False
         if self.is_independent:
             self.members[self.count] = item
             return call(self.is_independent, (self.members.ctypes.data, self.count + 1)) > 0
         return True
+
+    def is_signed(self) -> bool:
+        return len(self.helper_starts) > 0
+
+    def broken_by(self, member: int) -> int:
+        """A signed rule that is not met and that a member counts against, or −1."""
+        for entry in range(self.starts[member], self.starts[member + 1]):
+            if (
+                self.amounts[entry] > 0
+                and self.rows[entry] >= self.ceilings
+                and self.room[self.rows[entry]] < 0
+            ):
+                return int(self.rows[entry])
+        return -1
 
     def helps(self, item: int) -> int:
         """How many minimums on labels that are not met an outsider would count toward."""
@@ -117,7 +146,7 @@ class Selection(structref.StructRefProxy):
     def can_leave(self, member: int) -> bool:
         """Whether no minimum needs a member."""
         for entry in range(self.starts[member], self.starts[member + 1]):
-            if self.amounts[entry] < 0 and self.room[self.rows[entry]] <= 0:
+            if self.amounts[entry] < 0 and self.room[self.rows[entry]] + self.amounts[entry] < 0:
                 return False
         return self.count > self.least
 
@@ -130,7 +159,7 @@ class Selection(structref.StructRefProxy):
             if self.amounts[entry] > room:
                 return False
         for entry in range(self.starts[member], self.starts[member + 1]):
-            if self.amounts[entry] < 0 and self.room[self.rows[entry]] <= 0:
+            if self.amounts[entry] < 0 and self.room[self.rows[entry]] + self.amounts[entry] < 0:
                 is_made_up = False
                 for other in range(self.starts[item], self.starts[item + 1]):
                     is_made_up |= self.rows[other] == self.rows[entry]
@@ -149,10 +178,19 @@ class Selection(structref.StructRefProxy):
     @allocating
     def fitting(self, items: Items) -> Items:
         """Those of `items` that fit, each on its own."""
+        return self.with_room(items, len(self.room))
+
+    @allocating
+    def joinable(self, items: Items) -> Items:
+        """Those of `items` that may join, each on its own."""
+        return self.with_room(items, self.ceilings)
+
+    @allocating
+    def with_room(self, items: Items, rows: int) -> Items:
         kept, count = np.empty(len(items), np.int64), 0
         for item in items:
             kept[count] = item
-            count += self.fits(item)
+            count += self.has_room_for(item, rows)
         return kept[:count]
 
     def is_feasible(self) -> bool:
@@ -165,7 +203,7 @@ class Selection(structref.StructRefProxy):
         )
 
     def crowds(self, item: int) -> bool:
-        """Whether a member counts against a size limit, budget or quota that is exceeded."""
+        """Whether a member counts against a size limit, budget, quota or signed rule that is exceeded."""
         for entry in range(self.starts[item], self.starts[item + 1]):
             if self.amounts[entry] > 0 and self.room[self.rows[entry]] < 0:
                 return True
@@ -210,8 +248,15 @@ class Selection(structref.StructRefProxy):
         self.count += 1
         self.mask[item] = True
         for entry in range(self.starts[item], self.starts[item + 1]):
-            self.lacking -= self.amounts[entry] < 0 and self.room[self.rows[entry]] < 0
-            self.room[self.rows[entry]] -= self.amounts[entry]
+            self.use(self.rows[entry], self.amounts[entry])
+
+    def use(self, row: int, amount: int) -> None:
+        before = self.room[row]
+        self.room[row] = after = before - amount
+        if row >= self.ceilings:
+            self.lacking += (
+                min(before, 0) - min(after, 0) if self.reserves else int(after < 0) - int(before < 0)
+            )
 
     def give_back(self, size: int) -> None:
         """Undo `take` until `size` members are left."""
@@ -220,13 +265,28 @@ class Selection(structref.StructRefProxy):
             item = self.members[self.count]
             self.mask[item] = False
             for entry in range(self.starts[item], self.starts[item + 1]):
-                self.room[self.rows[entry]] += self.amounts[entry]
-                self.lacking += self.amounts[entry] < 0 and self.room[self.rows[entry]] < 0
+                self.use(self.rows[entry], -self.amounts[entry])
 
     @allocating
     def clone(self) -> "Selection":
-        shared = (self.starts, self.rows, self.amounts, self.terms, self.weights)
-        numbers = (self.size_limit, self.least, self.reserves, self.is_independent, self.stride, self.lacking)
+        shared = (
+            self.starts,
+            self.rows,
+            self.amounts,
+            self.helper_starts,
+            self.helpers,
+            self.terms,
+            self.weights,
+        )
+        numbers = (
+            self.size_limit,
+            self.least,
+            self.reserves,
+            self.is_independent,
+            self.stride,
+            self.lacking,
+            self.ceilings,
+        )
         other = new_selection(shared, self.room, numbers)
         other.copy_from(self)
         return other
@@ -297,10 +357,19 @@ def _state_size(terms: Items, capacity: int) -> int:
 
 
 @kernel
-def new_selection(shared: Any, capacities: Items, numbers: tuple[int, int, int, int, int, int]) -> Selection:
+def new_selection(shared: Any, capacities: Items, numbers: tuple[int, ...]) -> Selection:
     """The empty set. The caller keeps `shared` alive for as long as it, or any clone of it, is in use."""
     selection = structref.new(SELECTION)
-    selection.starts, selection.rows, selection.amounts, selection.terms, selection.weights = borrow(shared)
+    (
+        selection.starts,
+        selection.rows,
+        selection.amounts,
+        selection.helper_starts,
+        selection.helpers,
+        selection.terms,
+        selection.weights,
+    ) = borrow(shared)
+    selection.ceilings = numbers[6]
     selection.size_limit, selection.least, selection.reserves = numbers[0], numbers[1], numbers[2]
     selection.is_independent, selection.stride, selection.lacking = numbers[3], numbers[4], numbers[5]
     n = len(selection.starts) - 1

@@ -111,7 +111,7 @@ def _draw(
     """The members of `chosen`, then `wanted`, then random `items`, which are shuffled. `chosen` is left as it was."""
     size = chosen.size()
     for item in wanted:
-        if chosen.fits(item):
+        if chosen.may_join(item):
             chosen.take(item)
     for place in range(len(items)):
         if chosen.size() >= most:

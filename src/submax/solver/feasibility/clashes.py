@@ -36,7 +36,7 @@ def _by_counting(problem: Problem, rows: IntegerRows) -> str | None:
     if limits.demand is None:
         return None
     counts = limits.demand[allowed].sum(axis=0)
-    for place in np.flatnonzero(counts < limits.needs)[:1]:
+    for place in np.flatnonzero((counts < limits.needs)[: limits.counted])[:1]:
         label, need = limits.needed_labels[place], limits.needs[place]
         have = {0: "no item has", 1: "only 1 item has"}.get(
             counts[place], f"only {counts[place]:,} items have"
@@ -70,7 +70,9 @@ def _few_that_clash(rows: IntegerRows, seconds: float) -> Items:
 
 def _described(clash: IntegerRows) -> str:
     limits = sorted(clash.limits, key=lambda limit: not limit.is_minimum)
-    return _listed([f"{limit.name} ({limit.amount:,.10g})" for limit in limits]) + " cannot hold together"
+    return _listed([f"{limit.name} ({limit.amount:,.10g})" for limit in limits]) + (
+        " cannot hold together" if len(limits) > 1 else " cannot be met"
+    )
 
 
 def _least_change(problem: Problem, rows: IntegerRows, seconds: float) -> str:
@@ -78,8 +80,11 @@ def _least_change(problem: Problem, rows: IntegerRows, seconds: float) -> str:
     count, items = len(rows.room), len(rows.items)
     steps, reach = np.ones(count), np.maximum(-rows.room, 0)  # No limit needs to move further than its reach.
     needed = int(sum(limit.amount for limit in rows.limits if limit.is_minimum))
+    needed = items if problem.limits.signed else needed
+    starts, entries = rows.matrix.indptr, rows.matrix.data
     for row, limit in enumerate(rows.limits):
-        if not limit.is_minimum and len(uses := rows.matrix[[row]].data):
+        uses = np.abs(entries[starts[row] : starts[row + 1]])
+        if (limit.is_signed or not limit.is_minimum) and len(uses):
             steps[row], reach[row] = np.median(uses), reach[row] + np.sort(uses)[::-1][:needed].sum()
     # The variables are the items, how far each limit moves, and whether it does.
     eye, one_more_limit = sparse.eye_array(count), 2 * float((reach / steps).sum()) + 1
@@ -110,6 +115,11 @@ def _least_change(problem: Problem, rows: IntegerRows, seconds: float) -> str:
 
 
 def _change(limit: Limit, excess: float, chosen: Items) -> str:
+    if limit.is_signed:  # A little further, so that the printed number does do.
+        sign = -1 if limit.is_minimum else 1
+        amount = limit.amount + sign * excess / limit.unit
+        amount += sign * 1e-5 * abs(amount) * (sign * (amount - float(f"{amount:.6g}")) > 1e-13 * abs(amount))
+        return f"{'lower' if limit.is_minimum else 'raise'} {limit.name} to {amount:,.6g}"
     if limit.is_minimum:
         return f"lower {limit.name} to {limit.amount - excess:,.0f}"
     if limit.costs is None:

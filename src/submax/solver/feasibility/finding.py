@@ -21,6 +21,7 @@ from submax.solver.feasibility.integer import (
 )
 
 _NEAR_MISSES = 50
+_LARGEST_BUNDLE = 64
 
 
 def find_feasible(problem: Problem, control: Control) -> Items:
@@ -44,7 +45,7 @@ def find_feasible(problem: Problem, control: Control) -> Items:
         if status == SOLVED:
             if problem.is_feasible(found := np.concatenate((problem.include, items))):
                 return found
-            # It is over a budget by less than the solver's tolerance.
+            # It breaks a budget or a signed rule by less than the solver's tolerance.
             trial = _without_dearer(problem, trial, items)
         elif control.stopped():
             break
@@ -87,9 +88,39 @@ def _without_dearer(problem: Problem, rows: IntegerRows, items: Items) -> Intege
     among, whole = np.isin(rows.items, items), np.concatenate((problem.include, items))
     for knapsack in [own for own in problem.limits.knapsacks if not own.allows(whole)][:1]:
         among |= knapsack.costs[rows.items] >= knapsack.costs[items].max(initial=0.0)
-    row = sparse.csr_array(among[None].astype(np.float64))
+    # Under a signed rule, a set with more items may yet be feasible.
+    is_over_budget = not all(own.allows(whole) for own in problem.limits.knapsacks)
+    row = sparse.csr_array(np.where(among, 1.0, 0.0 if is_over_budget else -1.0)[None])
     matrix, room = sparse.vstack([rows.matrix, row], format="csr"), np.append(rows.room, len(items) - 1)
     return IntegerRows(rows.items, matrix, room, [*rows.limits, Limit("", 0, False)])
+
+
+@kernel
+def _take_with_helpers(chosen: Selection, item: int, wanted: Items) -> None:
+    """Take `item` with what the signed rules then require, if possible from `wanted`, or else take nothing."""
+    size = place = chosen.size()
+    chosen.take(item)
+    while place < chosen.size():
+        if (row := chosen.broken_by(chosen.items()[place])) < 0:
+            place += 1
+        elif chosen.size() - size < _LARGEST_BUNDLE and (helper := _helper_of(chosen, row, wanted)) >= 0:
+            chosen.take(helper)
+            place = size
+        else:
+            chosen.give_back(size)
+
+
+@kernel
+def _helper_of(chosen: Selection, row: int, wanted: Items) -> int:
+    helpers = chosen.helpers[chosen.helper_starts[row] : chosen.helper_starts[row + 1]]
+    for item in wanted[: len(wanted) if len(helpers) > 1 else 0]:
+        for entry in range(chosen.starts[item], chosen.starts[item + 1]):
+            if chosen.rows[entry] == row and chosen.amounts[entry] < 0 and chosen.may_join(item):
+                return int(item)
+    for item in helpers:
+        if chosen.may_join(item):
+            return int(item)
+    return -1
 
 
 @kernel
@@ -97,6 +128,8 @@ def _take(chosen: Selection, wanted: Items, spare: Items) -> None:
     for item in wanted:
         if chosen.fits(item):
             chosen.take(item)
+        elif chosen.is_signed() and chosen.may_join(item):
+            _take_with_helpers(chosen, item, wanted)
     for item in spare:
         if chosen.helps(item) and chosen.fits(item):
             chosen.take(item)

@@ -23,6 +23,7 @@ class Limit(NamedTuple):
     is_minimum: bool
     unit: float = 1.0  # How much of the row is one of the user's units.
     costs: Floats | None = None  # Of a budget, by item. Those in the row may be clipped.
+    is_signed: bool = False
 
 
 class IntegerRows(NamedTuple):
@@ -58,9 +59,20 @@ def rows_of(problem: Problem, items: Items) -> IntegerRows:
             for x, most in zip(quotas.labels, quotas.limits.tolist(), strict=True)
         ]
     if limits.demand is not None:
-        blocks.append(-limits.demand[everything].T)
-        pairs = zip(limits.needed_labels, limits.needs.tolist(), strict=True)
+        blocks.append(-limits.demand[everything][:, : limits.counted].T)
+        pairs = zip(limits.needed_labels, limits.needs[: limits.counted].tolist(), strict=True)
         named += [Limit(f"the minimum of {label!r}", need, True) for label, need in pairs]
+    for rule in limits.signed:
+        sizes = np.maximum(abs(rule.coefficients).max(axis=1).toarray().ravel(), np.abs(rule.least))
+        units = _BUDGET_SCALE / sizes
+        blocks.append(-sparse.diags_array(units) @ rule.coefficients[:, everything])
+        for label, least, is_minimum, unit in zip(
+            rule.labels, rule.least, rule.is_minimum, units, strict=True
+        ):
+            name = f"{'at_least' if is_minimum else 'at_most'} of {label}"
+            named.append(
+                Limit(name, least if is_minimum else 0.0 - least, bool(is_minimum), unit, is_signed=True)
+            )
     matrix = sparse.vstack(blocks, format="csc").astype(np.float64)
     room = np.array([limit.amount * limit.unit * (-1 if limit.is_minimum else 1) for limit in named])
     return IntegerRows(
@@ -111,7 +123,7 @@ def minimize(
 def representatives(problem: Problem, items: Items) -> Items:
     """Enough of `items` to tell whether any set fits: of those with the same labels, only the cheapest few."""
     limits = problem.limits
-    if len(limits.knapsacks) > 1:
+    if len(limits.knapsacks) > 1 or limits.signed:
         return items
     labels = [quotas.members for quotas in limits.quotas] + ([] if limits.demand is None else [limits.demand])
     patterns, rng = np.zeros(len(items), np.uint64), np.random.default_rng(0)

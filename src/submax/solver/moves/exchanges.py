@@ -11,6 +11,8 @@ from submax.core.jit import kernel
 from submax.runtime.oracle import Oracle, portable
 from submax.runtime.selection import Selection
 
+_BUNDLE = 32  # The most items that are forced in together.
+
 
 class Effort(NamedTuple):
     """How much work to do, and how much a gain and an update count for."""
@@ -34,27 +36,35 @@ def exchange(
     """Kick `chosen`, refill it from `pool`, and keep the change or undo it. Return the best set seen.
 
     A kick drops some members, or forces an item in and drops the members that least miss their place. So a
-    step can add, drop, swap, or trade one for several. It is kept even if it loses up to about `heat`, which
+    step can add, drop, swap, or trade one for several. Under signed rules an item comes with what it requires, and a
+    member leaves with those that required it. A step is kept even if it loses up to about `heat`, which
     fades as the work is spent. The first `fixed` members stay.
     """
     best, lead, work = chosen.items().copy(), 0.0, 0.0  # `lead` is the value over that of `best`.
-    moves, banned = np.empty(2 * len(pool) + 2, np.int64), np.zeros(len(costs), np.bool_)
+    moves, banned = (
+        np.empty(2 * len(pool) + 2 + len(costs) * chosen.is_signed() + _BUNDLE, np.int64),
+        np.zeros(len(costs), np.bool_),
+    )
     kicks = 0  # The first step only refills.
     while work < effort.work and not f.stopped():
-        count, change, queries, forced = 0, 0.0, 0, -1
+        count, change, queries, forced = 0, 0.0, 0, 0
         by_density = rng.random() < 0.5
         newcomer = pool[int(rng.random() ** 2 * len(pool))]  # The pool's likeliest items come first.
-        if kicks > 0 and rng.random() < 0.5 and not chosen.has(newcomer):
-            forced, change, moves[0], count = newcomer, f.gain(chosen, newcomer), newcomer, 1
-            chosen.add(forced)
-        while chosen.size() - fixed > (forced >= 0) and (count < kicks or not chosen.is_feasible()):
-            members = chosen.items()[fixed : chosen.size() - (forced >= 0)]
+        is_forcing = kicks > 0 and rng.random() < 0.5 and not chosen.has(newcomer)
+        while is_forcing and newcomer >= 0:
+            change, moves[count], count = change + f.gain(chosen, newcomer), newcomer, count + 1
+            chosen.add(newcomer)
+            forced, newcomer = count, _required(chosen, count, pool, rng) if chosen.is_signed() else -1
+        while chosen.size() - fixed > forced and (count < kicks or not chosen.is_feasible()):
+            members = chosen.items()[fixed : chosen.size() - forced]
             if count < kicks:
                 item = members[int(rng.random() * len(members))]
                 loss = f.gain(chosen, item)
             else:
                 item, loss = _least_missed(chosen, members, f.gains(chosen, members), costs, by_density)
                 queries += len(members)
+                if chosen.is_signed() and chosen.lacks_labels() and not chosen.crowds(item):
+                    break
             chosen.remove(item)
             change, moves[count], count, banned[item] = change - loss, item, count + 1, True
 
@@ -73,7 +83,7 @@ def exchange(
             work += 30.0 * (len(pool) + chosen.size()) + 3000
         # Once stopped, tests of independence fail, so a refill cannot be trusted to have been tried.
         if change >= heat * (1 - work / effort.work) * math.log(1 - rng.random()) and not (
-            f.stopped() or chosen.is_short()
+            f.stopped() or chosen.is_short() or (chosen.is_signed() and not chosen.is_feasible())
         ):
             lead += change
             if lead > 0:
@@ -85,13 +95,39 @@ def exchange(
 
 
 @kernel
+def _required(chosen: Selection, count: int, pool: Items, rng: np.random.Generator) -> int:
+    """An outsider that helps to mend a signed rule that the last `count` members break, or −1.
+
+    Where many could, as under a rule on shares, dropping other members may mend it just as well.
+    """
+    for member in chosen.items()[chosen.size() - count :]:
+        if count < _BUNDLE and (row := chosen.broken_by(member)) >= 0:
+            helpers = chosen.helpers[chosen.helper_starts[row] : chosen.helper_starts[row + 1]]
+            if len(helpers) > _BUNDLE:
+                item = pool[int(rng.random() ** 2 * len(pool))]
+                if not chosen.has(item) and chosen.helps(item):
+                    return int(item)
+            else:
+                first = int(rng.random() * len(helpers))
+                for place in range(len(helpers)):
+                    if not chosen.has(item := helpers[(first + place) % len(helpers)]):
+                        return int(item)
+    return -1
+
+
+@kernel
 def _least_missed(
     chosen: Selection, members: Items, losses: Floats, costs: Floats, by_density: bool
 ) -> tuple[int, float]:
     """The member to drop from an infeasible set: one that crowds a limit, if any does."""
-    best, best_key = 0, (True, np.inf)
+    best, best_key = 0, (True, True, np.inf)
     for i in range(len(members)):
-        key = (not chosen.crowds(members[i]), losses[i] / costs[members[i]] if by_density else losses[i])
+        is_required = chosen.is_signed() and not chosen.can_leave(members[i])
+        key = (
+            not chosen.crowds(members[i]),
+            is_required,
+            losses[i] / costs[members[i]] if by_density else losses[i],
+        )
         if key < best_key:
             best, best_key = i, key
     return members[best], losses[best]

@@ -44,10 +44,11 @@ def _search(f: Oracle, items: Items, deepest: int, takes_losses: bool) -> tuple[
         item = items[places[depth]]
         places[depth] += 1
         # By submodularity, an item that gains nothing here gains nothing in any larger set.
-        if not path[depth].fits(item):
+        if not path[depth].may_join(item):
             continue
         gain = f.gain(path[depth], item)
-        if gain > 0 or (takes_losses and path[depth].is_short()):
+        # Under signed rules, a later item may need it.
+        if gain > 0 or (takes_losses and (path[depth].is_short() or path[depth].is_signed())):
             depth += 1
             path[depth].copy_from(path[depth - 1])
             path[depth].add(item)

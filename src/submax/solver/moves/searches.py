@@ -57,7 +57,8 @@ class Search:
             return []
         tries = range(max(2, branch.workers) if branch.control.has_time_limit else 2)
         swaps = any(weight and term.prices_swaps for weight, term in problem.terms or ())
-        if swaps and not self._is_wide:
+        is_signed = bool(problem.limits.signed)  # Only exchanges bring in an item with what it requires.
+        if swaps and not (self._is_wide or is_signed):
             return branch.parallel([self._swap for _ in tries])
         step = len(self._pool) * (problem.gain_cost + 30) + 4 * problem.update_cost + 3000
         steps = min(
@@ -67,7 +68,7 @@ class Search:
         if problem.calls_user_code:  # Each step tests the whole pool for independence, in Python.
             steps = min(steps, self._growth * max(20, numbers.independence_tests / len(self._pool)))
         effort = Effort(steps * step, problem.gain_cost, problem.update_cost)
-        other = self._swap if swaps else partial(self._exchange, effort)
+        other = self._swap if swaps and not is_signed else partial(self._exchange, effort)
         # The right heat differs between problems by a factor of two, so tries that both anneal start apart.
         ways = [
             partial(self._anneal, effort, numbers.flip_heats[number % 2])

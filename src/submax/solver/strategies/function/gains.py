@@ -69,7 +69,10 @@ class KnownGains:
         while len(found) < count and len(top := leading(scores, depth)[seen:]):
             fitting = (self.chosen if beside is None else beside).fitting(top)
             if beside is None and len(fitting) < len(top):
-                self._is_open[np.setdiff1d(top, fitting, assume_unique=True)] = False
+                misfits = np.setdiff1d(top, fitting, assume_unique=True)
+                self._is_open[misfits] = False
+                if self._problem.limits.signed:  # What an item requires may yet be chosen.
+                    self._is_open[self.chosen.joinable(misfits)] = True
             found, depth, seen = np.concatenate((found, fitting)), 4 * depth, seen + len(top)
         return found[:count]
 

@@ -88,7 +88,7 @@ class SwapSearch:
         )
         outsiders = leading(np.where(is_member, -np.inf, densities), problem.n)
         spare = outsiders[: 50 + len(members)]
-        fitting = problem.select(members).fitting(spare)
+        fitting = problem.select(members).joinable(spare)
         waiting = spare[(self._margins[spare] > 0) & ~np.isin(spare, fitting)]
 
         piled: list[_Move] = []
