@@ -32,7 +32,7 @@ def coverage(rng, n):
     sets = sparse.csr_array(sparse.random_array((n, 2 * n), density=6 / n, rng=rng) > 0, dtype=float)
     weights = rng.lognormal(0, 0.5, 2 * n)
     rows = sparse.hstack([-sets.T, sparse.eye_array(2 * n)], format="csr")
-    return Program(sm.Coverage(sets, weights), np.append(np.zeros(n), weights), rows, np.zeros(2 * n))
+    return Program(sm.Coverage(sets, weights=weights), np.append(np.zeros(n), weights), rows, np.zeros(2 * n))
 
 
 def sites(rng, n):

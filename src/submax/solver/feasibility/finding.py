@@ -65,6 +65,8 @@ def find_feasible(problem: Problem, control: Control) -> Items:
 def by_taking(problem: Problem, wanted: Items, spare: Items) -> Items | None:
     """Each of `wanted` that fits, and then what the minimums need of `spare`. None if that is not enough."""
     chosen = problem.root.clone()
+    if problem.limits.signed:
+        _take_with_helpers(chosen, np.array(wanted))
     _take(chosen, np.array(wanted), np.array(spare))
     return None if chosen.is_short() else chosen.items().copy()
 
@@ -96,30 +98,36 @@ def _without_dearer(problem: Problem, rows: IntegerRows, items: Items) -> Intege
 
 
 @kernel
-def _take_with_helpers(chosen: Selection, item: int, wanted: Items) -> None:
-    """Take `item` with what the signed rules then require, if possible from `wanted`, or else take nothing."""
-    size = place = chosen.size()
-    chosen.take(item)
-    while place < chosen.size():
-        if (row := chosen.broken_by(chosen.items()[place])) < 0:
-            place += 1
-        elif chosen.size() - size < _LARGEST_BUNDLE and (helper := _helper_of(chosen, row, wanted)) >= 0:
-            chosen.take(helper)
-            place = size
-        else:
-            chosen.give_back(size)
+def _take_with_helpers(chosen: Selection, wanted: Items) -> None:
+    """Take each of `wanted` together with what the signed rules then require, if all of that fits."""
+    for item in wanted:
+        size = place = chosen.size()
+        if chosen.may_join(item):
+            chosen.take(item)
+        while place < chosen.size():
+            row = chosen.broken_by(chosen.members[place])
+            if row < 0:
+                place += 1
+                continue
+            helper = _helper_of(chosen, row, wanted)
+            if helper >= 0 and chosen.size() - size < _LARGEST_BUNDLE:
+                chosen.take(helper)
+                place = size
+            else:
+                chosen.give_back(size)
 
 
 @kernel
 def _helper_of(chosen: Selection, row: int, wanted: Items) -> int:
+    """An item that gives the row room and may join, if possible the first such of `wanted`, or else −1."""
     helpers = chosen.helpers[chosen.helper_starts[row] : chosen.helper_starts[row + 1]]
     for item in wanted[: len(wanted) if len(helpers) > 1 else 0]:
         for entry in range(chosen.starts[item], chosen.starts[item + 1]):
             if chosen.rows[entry] == row and chosen.amounts[entry] < 0 and chosen.may_join(item):
-                return int(item)
+                return item  # type: ignore[no-any-return]
     for item in helpers:
         if chosen.may_join(item):
-            return int(item)
+            return item  # type: ignore[no-any-return]
     return -1
 
 
@@ -128,8 +136,6 @@ def _take(chosen: Selection, wanted: Items, spare: Items) -> None:
     for item in wanted:
         if chosen.fits(item):
             chosen.take(item)
-        elif chosen.is_signed() and chosen.may_join(item):
-            _take_with_helpers(chosen, item, wanted)
     for item in spare:
         if chosen.helps(item) and chosen.fits(item):
             chosen.take(item)

@@ -101,17 +101,15 @@ def _required(chosen: Selection, count: int, pool: Items, rng: np.random.Generat
     Where many could, as under a rule on shares, dropping other members may mend it just as well.
     """
     for member in chosen.items()[chosen.size() - count :]:
-        if count < _BUNDLE and (row := chosen.broken_by(member)) >= 0:
-            helpers = chosen.helpers[chosen.helper_starts[row] : chosen.helper_starts[row + 1]]
-            if len(helpers) > _BUNDLE:
-                item = pool[int(rng.random() ** 2 * len(pool))]
-                if not chosen.has(item) and chosen.helps(item):
-                    return int(item)
-            else:
-                first = int(rng.random() * len(helpers))
-                for place in range(len(helpers)):
-                    if not chosen.has(item := helpers[(first + place) % len(helpers)]):
-                        return int(item)
+        row = chosen.broken_by(member)
+        if row < 0 or count >= _BUNDLE:
+            continue
+        helpers = chosen.helpers[chosen.helper_starts[row] : chosen.helper_starts[row + 1]]
+        is_short_list, first = len(helpers) <= _BUNDLE, int(rng.random() * len(helpers))
+        for place in range(len(helpers) if is_short_list else 3):
+            item = helpers[(first + place) % len(helpers)] if is_short_list else pool[int(rng.random() ** 2 * len(pool))]
+            if chosen.helps(item) and not chosen.has(item):
+                return item  # type: ignore[no-any-return]
     return -1
 
 
