@@ -105,9 +105,11 @@ def _required(chosen: Selection, count: int, pool: Items, rng: np.random.Generat
         if row < 0 or count >= _BUNDLE:
             continue
         helpers = chosen.helpers[chosen.helper_starts[row] : chosen.helper_starts[row + 1]]
-        is_short_list, first = len(helpers) <= _BUNDLE, int(rng.random() * len(helpers))
-        for place in range(len(helpers) if is_short_list else 3):
-            item = helpers[(first + place) % len(helpers)] if is_short_list else pool[int(rng.random() ** 2 * len(pool))]
+        are_few, first = len(helpers) <= _BUNDLE, int(rng.random() * len(helpers))
+        for place in range(len(helpers) if are_few else 3):
+            item = helpers[(first + place) % len(helpers)]
+            if not are_few:
+                item = pool[int(rng.random() ** 2 * len(pool))]
             if chosen.helps(item) and not chosen.has(item):
                 return item  # type: ignore[no-any-return]
     return -1
