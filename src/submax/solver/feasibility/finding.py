@@ -21,6 +21,7 @@ from submax.solver.feasibility.integer import (
 )
 
 _NEAR_MISSES = 50
+_LARGEST_BUNDLE = 64
 
 
 def find_feasible(problem: Problem, control: Control) -> Items:
@@ -44,7 +45,7 @@ def find_feasible(problem: Problem, control: Control) -> Items:
         if status == SOLVED:
             if problem.is_feasible(found := np.concatenate((problem.include, items))):
                 return found
-            # It is over a budget by less than the solver's tolerance.
+            # It breaks a budget or a signed rule by less than the solver's tolerance.
             trial = _without_dearer(problem, trial, items)
         elif control.stopped():
             break
@@ -64,6 +65,8 @@ def find_feasible(problem: Problem, control: Control) -> Items:
 def by_taking(problem: Problem, wanted: Items, spare: Items) -> Items | None:
     """Each of `wanted` that fits, and then what the minimums need of `spare`. None if that is not enough."""
     chosen = problem.root.clone()
+    if problem.limits.signed:
+        _take_with_helpers(chosen, np.array(wanted))
     _take(chosen, np.array(wanted), np.array(spare))
     return None if chosen.is_short() else chosen.items().copy()
 
@@ -87,9 +90,45 @@ def _without_dearer(problem: Problem, rows: IntegerRows, items: Items) -> Intege
     among, whole = np.isin(rows.items, items), np.concatenate((problem.include, items))
     for knapsack in [own for own in problem.limits.knapsacks if not own.allows(whole)][:1]:
         among |= knapsack.costs[rows.items] >= knapsack.costs[items].max(initial=0.0)
-    row = sparse.csr_array(among[None].astype(np.float64))
+    # Under a signed rule, a set with more items may yet be feasible.
+    is_over_budget = not all(own.allows(whole) for own in problem.limits.knapsacks)
+    row = sparse.csr_array(np.where(among, 1.0, 0.0 if is_over_budget else -1.0)[None])
     matrix, room = sparse.vstack([rows.matrix, row], format="csr"), np.append(rows.room, len(items) - 1)
     return IntegerRows(rows.items, matrix, room, [*rows.limits, Limit("", 0, False)])
+
+
+@kernel
+def _take_with_helpers(chosen: Selection, wanted: Items) -> None:
+    """Take each of `wanted` together with what the signed rules then require, if all of that fits."""
+    for item in wanted:
+        size = place = chosen.size()
+        if chosen.may_join(item):
+            chosen.take(item)
+        while place < chosen.size():
+            row = chosen.broken_by(chosen.members[place])
+            if row < 0:
+                place += 1
+                continue
+            helper = _helper_of(chosen, row, wanted)
+            if helper >= 0 and chosen.size() - size < _LARGEST_BUNDLE:
+                chosen.take(helper)
+                place = size
+            else:
+                chosen.give_back(size)
+
+
+@kernel
+def _helper_of(chosen: Selection, row: int, wanted: Items) -> int:
+    """An item that gives the row room and may join, if possible the first such of `wanted`, or else −1."""
+    helpers = chosen.helpers[chosen.helper_starts[row] : chosen.helper_starts[row + 1]]
+    for item in wanted[: len(wanted) if len(helpers) > 1 else 0]:
+        for entry in range(chosen.starts[item], chosen.starts[item + 1]):
+            if chosen.rows[entry] == row and chosen.amounts[entry] < 0 and chosen.may_join(item):
+                return item  # type: ignore[no-any-return]
+    for item in helpers:
+        if chosen.may_join(item):
+            return item  # type: ignore[no-any-return]
+    return -1
 
 
 @kernel
