@@ -15,6 +15,7 @@ _EXPORTS = {
     "algorithms": ["Algorithm", "Greedy", "ParSKP", "ParSSP", "USM"],
     "constraints": [
         "Cardinality",
+        "Conflicts",
         "Constraint",
         "IndependenceSystem",
         "InfeasibleError",

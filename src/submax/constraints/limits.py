@@ -9,6 +9,7 @@ from scipy import sparse
 from submax.constraints.base import Constraint, rules_of
 from submax.constraints.rules import (
     BudgetRule,
+    ConflictRule,
     LeastSizeRule,
     MinimumRule,
     QuotaRule,
@@ -23,7 +24,7 @@ class Limits:
     """Whole-number rows `usage.T @ x ≤ capacities`, a size limit, and the user's own systems.
     And the minimums: `demand.T @ x ≥ needs`, and a least size.
 
-    The knapsacks' rows come first, then one row for each quota.
+    The knapsacks' rows come first, then one row for each quota and for each clique of conflicts.
     """
 
     def __init__(self, constraint: Constraint | None, n: int) -> None:
@@ -35,6 +36,8 @@ class Limits:
         self._n = n
         self.parts = () if constraint is None else rules_of(constraint)
         for part in self.parts:
+            if isinstance(part, ConflictRule) and part.n != n:
+                raise ValueError(f"Conflicts has n={part.n}, but the objective has {n} items")
             if part.n not in (None, n):
                 name = "costs" if isinstance(part, BudgetRule) else "groups"
                 raise ValueError(f"{name} has length {part.n}, but the objective has {n} items")
@@ -48,6 +51,7 @@ class Limits:
         self.needs_are_disjoint = self.demand is not None and np.diff(self.demand.indptr).max(initial=0) <= 1
         self.knapsacks = [part for part in self.parts if isinstance(part, BudgetRule)]
         self.quotas = [part for part in self.parts if isinstance(part, QuotaRule)]
+        self.conflicts = [part for part in self.quotas if isinstance(part, ConflictRule) and len(part.limits)]
         self.systems = [part for part in self.parts if isinstance(part, SystemRule)]
         if self.systems and self.has_minimums:
             raise ValueError(
@@ -116,7 +120,4 @@ class Limits:
             room = knapsack.capacity - int(knapsack.units[taken].sum())
             spent = np.cumsum(np.sort(knapsack.units[items]), dtype=np.float64)
             bounds.append(int(np.searchsorted(spent, room * (1 + 1e-9), "right")))
-        for quotas in self.quotas:
-            unlabelled = np.count_nonzero(np.diff(quotas.members.indptr)[items] == 0)
-            bounds.append(int(unlabelled + quotas.limits.sum()))
-        return min(bounds)
+        return min(bounds + [quotas.most_of(items) for quotas in self.quotas])

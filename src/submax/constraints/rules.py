@@ -1,5 +1,6 @@
 """The kinds of limit in the form that the solver reads. A constraint is one or more of them."""
 
+import itertools
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, Self, TypeAlias
@@ -9,6 +10,7 @@ import numpy as np
 from submax.core.checks import Floats, Items
 
 _NOT_IN_PARTS = "at_least cannot be met shard by shard; leave out shards and sample, and any redundancy"
+_MOST_NAMED = 6  # Of the items of a clique, in a message.
 
 
 class InfeasibleError(ValueError):
@@ -30,6 +32,10 @@ class _Rule:
 
     def __repr__(self) -> str:
         return self.description
+
+    def refusal(self, include: Items) -> str:
+        """Why these items, which break the rule, cannot all be included."""
+        return f"include alone breaks {self!r}; include fewer items, or raise the limit"
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -64,13 +70,58 @@ class BudgetRule(_Rule):
 class QuotaRule(_Rule):
     members: Any  # A sparse 0/1 matrix of items by labels.
     limits: Items
-    labels: list[Hashable]
+    labels: Sequence[Hashable]
 
     def allows(self, items: Items) -> bool:
         return bool((_counts(self.members, items) <= self.limits).all())
 
     def among(self, positions: Items) -> Self:
         return replace(self, n=len(positions), members=self.members[positions])
+
+    def most_of(self, items: Items) -> int:
+        """An upper bound on how many of `items` can be chosen together."""
+        return int(np.count_nonzero(np.diff(self.members.indptr)[items] == 0) + self.limits.sum())
+
+    def named_rows(self, items: Items) -> tuple[Items, list[str]]:
+        """The rows that may limit a choice among `items`, and what a message calls each."""
+        return np.arange(len(self.limits)), [f"the limit of {label!r}" for label in self.labels]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class ConflictRule(QuotaRule):
+    """Each label is a clique of items that conflict with each other, and has a limit of 1."""
+
+    def allows(self, items: Items) -> bool:
+        return len(self._shared_by(items)) == 0
+
+    def refusal(self, include: Items) -> str:
+        held = self.members[include][:, self._shared_by(include)[:1]]
+        items = _listed(np.sort(include[held.nonzero()[0]]).tolist())
+        return f"include holds the items {items}, which conflict; include only one of them"
+
+    def most_of(self, items: Items) -> int:
+        """Each item is counted with its largest clique, of which only one can be chosen."""
+        held, count = self.members[items], len(self.limits)
+        firsts = held.indptr[:-1][np.diff(held.indptr) > 0]
+        keys = np.bincount(held.indices)[held.indices] * count + held.indices
+        return len(items) - len(firsts) + len(np.unique(np.maximum.reduceat(keys, firsts)))
+
+    def named_rows(self, items: Items) -> tuple[Items, list[str]]:
+        rows = self._shared_by(items)
+        cliques = self.members[:, rows].tocsc()
+        starts, members = cliques.indptr.tolist(), cliques.indices.tolist()
+        lists = (_listed(members[start:end]) for start, end in itertools.pairwise(starts))
+        return rows, [f"the limit on the conflicting items {names}" for names in lists]
+
+    def _shared_by(self, items: Items) -> Items:
+        """The cliques that hold several of `items`."""
+        cliques = np.sort(self.members[items].indices)
+        return np.unique(cliques[1:][cliques[1:] == cliques[:-1]]).astype(np.int64)
+
+
+def _listed(items: list[int]) -> str:
+    last = items[-1] if len(items) <= _MOST_NAMED + 1 else f"{len(items) - _MOST_NAMED:,} more"
+    return f"{', '.join(map(str, items[:-1][:_MOST_NAMED]))} and {last}"
 
 
 @dataclass(frozen=True, eq=False, repr=False)

@@ -94,6 +94,14 @@ class Tuning:
     polish_share: float = 0.2  # Of the work, for the exchanges that follow annealing.
     independence_tests: int = 20_000  # Calls of a user's `is_independent` that one search may make.
 
+    # Conflicts.
+    eviction_work: float = 3.0  # Of annealing by evictions, beside that of swaps,
+    eviction_laps: tuple[int, int] = (100, 4000)  # but with this many laps of its pool.
+    eviction_heat: tuple[float, float] = (0.01, 0.25)  # At the end and the start, beside a member's margin.
+    eager_rows: int = 200  # A linear program with more takes in a row only once it is violated,
+    simplex_rows: int = 600  # and if more than this are, a first-order method takes over.
+    price_steps: tuple[int, int] = (40, 600)  # Of that method: from earlier prices, and from none.
+
     # Bounds.
     bound_work: float = 4e9  # Of the default effort,
     bound_steps: tuple[int, int] = (80, 300)  # but with this many subgradient steps.

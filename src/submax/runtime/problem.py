@@ -72,9 +72,7 @@ class Problem:
             self.start = self.optional(given[~np.isin(given, self.exclude)])
         for part in limits.ceilings:
             if not part.allows(self.include):
-                raise InfeasibleError(
-                    f"include alone breaks {part!r}; include fewer items, or raise the limit"
-                )
+                raise InfeasibleError(part.refusal(self.include))
         if len(self.include):
             require_defined(objective, np.sort(self.include))
         if any(_refuses_the_empty_set(system) for system in limits.systems):

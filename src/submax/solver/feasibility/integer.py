@@ -52,11 +52,9 @@ def rows_of(problem: Problem, items: Items) -> IntegerRows:
         name = "the budget" if len(limits.knapsacks) == 1 else f"budget {number}"
         named.append(Limit(name, knapsack.budget, False, unit, knapsack.costs))
     for quotas in limits.quotas:
-        blocks.append(quotas.members[everything].T)
-        named += [
-            Limit(f"the limit of {x!r}", most, False)
-            for x, most in zip(quotas.labels, quotas.limits.tolist(), strict=True)
-        ]
+        rows, names = quotas.named_rows(everything)
+        blocks.append(quotas.members[everything][:, rows].T)
+        named += [Limit(*row, False) for row in zip(names, quotas.limits[rows].tolist(), strict=True)]
     if limits.demand is not None:
         blocks.append(-limits.demand[everything].T)
         pairs = zip(limits.needed_labels, limits.needs.tolist(), strict=True)
