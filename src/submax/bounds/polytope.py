@@ -8,12 +8,14 @@ import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
+from submax.bounds.many_rows import ManyRows
 from submax.bounds.one_row import fill
 from submax.bounds.program import Program, new_program
 from submax.bounds.region import Vertex
 from submax.core.checks import Floats, Items
 from submax.core.groups import best_by_group
 from submax.core.rounding import ROUNDOFF
+from submax.core.tuning import tuning
 from submax.objectives.terms.majorant import Box
 from submax.runtime.control import Control
 from submax.runtime.problem import Problem
@@ -48,7 +50,7 @@ class Polytope:
     def _prepare(self) -> bool:
         """Says whether the minimums may still be met."""
         limits, (taken, free) = self._problem.limits, self.box
-        self._program: Program | None = None
+        self._program: Program | ManyRows | None = None
         self._usage: Any = None
         self._one_row: tuple[Floats, float] | None = None
         self._is_by_groups = limits.has_minimums and limits.is_completable and not len(limits.capacities)
@@ -165,7 +167,7 @@ class Polytope:
             self._prices[:] = 0
             return x
         if self._program is None or len(self._program.items) > 4 * batch:
-            self._program = new_program(self._room)
+            self._program = self._new_program()
             if has_minimums:
                 self._program.allow_shortfalls(_SHORTFALL * (self._size + 1))
                 seeds = np.flatnonzero(np.isin(self.box.free, self._problem.fallback))
@@ -185,6 +187,11 @@ class Polytope:
             )
             self._prices = prices * scale
         return x
+
+    def _new_program(self) -> Program | ManyRows:
+        if self._problem.limits.conflicts and len(self._room) > tuning().eager_rows:
+            return ManyRows(self._room, self._control.stopped)
+        return new_program(self._room)
 
     def _system_maximum(self, slopes: Floats) -> float:
         """On a k-system, greedy gets at least 1/k of the best sum."""

@@ -27,6 +27,12 @@ class Program(ABC):
             self._add_columns(usage[items])
             self.items = np.concatenate((self.items, items))
 
+    def restrict(self, usage: Any, room: Floats) -> None:
+        """Add rows that may not be missed. `usage` has a line for each of `items`, in their order."""
+        shortfalls = sparse.csr_array((len(self._penalties), len(room)))
+        self._add_rows(sparse.vstack([shortfalls, usage], format="csr"), room)
+        self._room, self._rows = np.concatenate((self._room, room)), self._rows + len(room)
+
     def solve(self, slopes: Floats, seconds: float) -> tuple[Floats, Floats]:
         """A fractional set, and prices. If the solver fails these are poor, but still usable."""
         costs = np.concatenate((self._penalties, -slopes))
@@ -37,6 +43,9 @@ class Program(ABC):
 
     @abstractmethod
     def _add_columns(self, block: Any) -> None: ...
+
+    @abstractmethod
+    def _add_rows(self, block: Any, room: Floats) -> None: ...
 
     @abstractmethod
     def _minimize(self, costs: Floats, seconds: float) -> tuple[Any, Any]: ...
@@ -65,6 +74,11 @@ class _Restarted(Program):
         )
         self._highs.addCols(count, zeros, zeros, np.ones(count), block.nnz, starts, rows, block.data)
 
+    def _add_rows(self, block: Any, room: Floats) -> None:
+        rows, lowest = block.tocsc(), np.full(len(room), -np.inf)
+        starts, columns = rows.indptr[:-1].astype(np.int32), rows.indices.astype(np.int32)
+        self._highs.addRows(len(room), lowest, room, rows.nnz, starts, columns, rows.data)
+
     def _minimize(self, costs: Floats, seconds: float) -> tuple[Any, Any]:
         highs = self._highs
         highs.changeColsCost(len(costs), np.arange(len(costs), dtype=np.int32), costs)
@@ -84,6 +98,9 @@ class _Afresh(Program):
 
     def _add_columns(self, block: Any) -> None:
         self._usage = sparse.vstack([self._usage, block], format="csr")
+
+    def _add_rows(self, block: Any, room: Floats) -> None:
+        self._usage = sparse.hstack([self._usage, block], format="csr")
 
     def _minimize(self, costs: Floats, seconds: float) -> tuple[Any, Any]:
         from scipy.optimize import linprog
