@@ -1,5 +1,6 @@
 """A linear program with too many rows to give them all to the simplex method."""
 
+import math
 import time
 from collections.abc import Callable
 
@@ -27,9 +28,9 @@ class ManyRows:
         self._usage, self._x = sparse.csr_array((0, len(room))), np.empty(0)
         self._rows = np.union1d([0], np.flatnonzero(room < 0))  # The size limit and the minimums.
         self._simplex = new_program(room[self._rows])
-        self._is_large = False
+        self.is_rough = False  # Whether the first-order method has taken over.
+        self.is_hurried = False  # Whether that should take only a few steps.
         self._limiting: tuple[Items, PrimalDual] | None = None
-        self._steps = tuning().price_steps[1]
 
     def allow_shortfalls(self, penalty: float) -> None:
         self._simplex.allow_shortfalls(penalty)
@@ -40,13 +41,13 @@ class ManyRows:
             self.items, self._x = np.append(self.items, items), np.append(self._x, np.zeros(len(items)))
             self._usage, self._limiting = sparse.vstack([self._usage, block], format="csr"), None
             # So many items would be slow in the simplex method even with few rows.
-            self._is_large |= len(items) > 20 * tuning().simplex_rows
-            if not self._is_large:
+            self.is_rough |= len(items) > 20 * tuning().simplex_rows
+            if not self.is_rough:
                 self._simplex.extend(np.arange(len(items)), block[:, self._rows])
 
     def solve(self, slopes: Floats, seconds: float) -> tuple[Floats, Floats]:
         deadline = time.perf_counter() + seconds
-        while not self._is_large:
+        while not self.is_rough:
             self._x, prices = self._simplex.solve(slopes, deadline - time.perf_counter())
             self._set_prices(self._rows, prices)
             excess = self._x @ self._usage - self._room
@@ -54,8 +55,8 @@ class ManyRows:
             violated = np.flatnonzero(excess > _TOLERANCE)
             if len(violated) == 0 or self._stopped():
                 return self._x, self._prices
-            self._is_large = len(self._rows) + len(violated) > tuning().simplex_rows
-            if not self._is_large:
+            self.is_rough = len(self._rows) + len(violated) > tuning().simplex_rows
+            if not self.is_rough:
                 self._simplex.restrict(self._usage[:, violated], self._room[violated])
                 self._rows = np.concatenate((self._rows, violated))
         return self._by_first_order(slopes, time.perf_counter() + _TIME_SHARE * seconds)
@@ -64,7 +65,9 @@ class ManyRows:
         if self._limiting is None:
             rows = np.flatnonzero(self._usage.maximum(0).sum(axis=0) > self._room)
             self._limiting = rows, PrimalDual(self._usage[:, rows], self._room[rows])
-        (rows, method), steps, self._steps = self._limiting, self._steps, tuning().price_steps[0]
+        (rows, method), numbers = self._limiting, tuning()
+        steps = np.clip(numbers.price_work / max(self._usage.nnz, 1), *numbers.price_steps)
+        steps = math.ceil(steps * (numbers.quick_price_share if self.is_hurried else 1))
 
         def is_over() -> bool:
             return self._stopped() or time.perf_counter() > deadline

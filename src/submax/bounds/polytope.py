@@ -21,6 +21,7 @@ from submax.runtime.control import Control
 from submax.runtime.problem import Problem
 
 _SHORTFALL = 1e3  # What missing a minimum costs the simplex method, in units of the most that a set can gain.
+_ROUGH_ATTEMPTS = 3  # Rough prices always show some items to be missing, so they are added only this often.
 
 
 class Polytope:
@@ -97,7 +98,7 @@ class Polytope:
         return bool(fewest <= self._size and (lacks <= demand.sum(axis=0)).all())
 
     def vertex(self, constant: float, slopes: Floats) -> Vertex:
-        vertex = self.solve(slopes)
+        vertex = self.solve(slopes, is_hurried=True)
         return Vertex(_rounded_up(constant + vertex.bound), *vertex[1:])
 
     def tightest(self, constant: float, slopes: Floats) -> float:
@@ -110,8 +111,11 @@ class Polytope:
             bound = min(bound, self._system_maximum(slopes) * (1 + 4 * ROUNDOFF))
         return bound
 
-    def solve(self, slopes: Floats) -> Vertex:
-        """`maximum` for the linear rows alone, with the point that reaches it."""
+    def solve(self, slopes: Floats, *, is_hurried: bool = False) -> Vertex:
+        """`maximum` for the linear rows alone, with the point that reaches it.
+
+        `is_hurried` suits a series of like slopes: where there are very many rows, each call then goes part of the way.
+        """
         if self._usage is None and self._one_row is not None:
             costs, room = self._one_row
             price, surplus, x, reduced = fill(slopes, costs, costs, room, False)
@@ -119,7 +123,7 @@ class Polytope:
                 doubt = 64 * ROUNDOFF * price * max(room, 1.0)
                 return Vertex(_rounded_up(price * room + surplus + doubt), x, reduced, doubt)
             self._write_rows()  # The size matters as well.
-        x = self._by_groups(slopes) if self._is_by_groups else self._by_simplex(slopes)
+        x = self._by_groups(slopes) if self._is_by_groups else self._by_simplex(slopes, is_hurried)
         charges = self._usage @ self._prices
         reduced = slopes - charges
         # The margin covers the rounding of the scaled rows, of the charges and of the sums.
@@ -157,7 +161,7 @@ class Polytope:
         self._prices[2:] = np.maximum(level - weakest, 0) * lacks
         return x
 
-    def _by_simplex(self, slopes: Floats) -> Floats:
+    def _by_simplex(self, slopes: Floats, is_hurried: bool) -> Floats:
         """Solve on a working set of items, and add those that the prices show to be missing."""
         x, scale, batch = np.zeros(len(slopes)), float(slopes.max(initial=0.0)), 2 * self._size + 50
         has_minimums = self._problem.limits.has_minimums
@@ -166,13 +170,15 @@ class Polytope:
         if scale <= 0:
             self._prices[:] = 0
             return x
-        if self._program is None or len(self._program.items) > 4 * batch:
+        if self._program is None or (len(self._program.items) > 4 * batch and not self._program.is_rough):
             self._program = self._new_program()
             if has_minimums:
                 self._program.allow_shortfalls(_SHORTFALL * (self._size + 1))
                 seeds = np.flatnonzero(np.isin(self.box.free, self._problem.fallback))
                 self._program.extend(seeds, self._usage)
         program = self._program
+        if isinstance(program, ManyRows):
+            program.is_hurried = is_hurried = is_hurried and program.is_rough
         for attempt in range(50):
             reduced = slopes - self._usage @ self._prices
             reduced[program.items] = -np.inf
@@ -186,6 +192,8 @@ class Polytope:
                 np.maximum(slopes[program.items] / scale, -1.0), self._control.seconds_left()
             )
             self._prices = prices * scale
+            if program.is_rough and (is_hurried or attempt >= _ROUGH_ATTEMPTS):
+                break
         return x
 
     def _new_program(self) -> Program | ManyRows:

@@ -11,6 +11,8 @@ from submax.core.checks import Floats, Items
 
 
 class Program(ABC):
+    is_rough = False  # Its solutions are optimal.
+
     def __init__(self, room: Floats) -> None:
         self._room, self._rows = room, len(room)
         self.items: Items = np.empty(0, np.int64)

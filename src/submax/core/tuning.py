@@ -95,12 +95,13 @@ class Tuning:
     independence_tests: int = 20_000  # Calls of a user's `is_independent` that one search may make.
 
     # Conflicts.
-    eviction_work: float = 3.0  # Of annealing by evictions, beside that of swaps,
-    eviction_laps: tuple[int, int] = (100, 4000)  # but with this many laps of its pool.
-    eviction_heat: tuple[float, float] = (0.01, 0.25)  # At the end and the start, beside a member's margin.
+    eviction_laps: tuple[int, int] = (40, 4000)  # Of its pool, for annealing by evictions.
+    eviction_heat: tuple[float, float] = (0.03, 0.3)  # At the end and the start, beside a member's margin.
     eager_rows: int = 200  # A linear program with more takes in a row only once it is violated,
     simplex_rows: int = 600  # and if more than this are, a first-order method takes over.
-    price_steps: tuple[int, int] = (40, 600)  # Of that method: from earlier prices, and from none.
+    price_work: float = 2e8  # Entries of the matrix that it reads in a call,
+    price_steps: tuple[int, int] = (120, 600)  # but with this many steps.
+    quick_price_share: float = 1 / 15  # Of those, from the prices of the last subgradient step.
 
     # Bounds.
     bound_work: float = 4e9  # Of the default effort,

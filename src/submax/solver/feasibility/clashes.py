@@ -12,6 +12,7 @@ from submax.runtime.problem import Problem
 from submax.solver.feasibility.integer import IMPOSSIBLE, SOLVED, IntegerRows, Limit, minimize, solve
 
 _MOST_NAMED = 8
+_MOST_MOVED = 20_000  # With more limits than this, the search for the least change would overrun its time.
 
 
 def explain(problem: Problem, rows: IntegerRows, seconds: float) -> InfeasibleError:
@@ -76,6 +77,8 @@ def _described(clash: IntegerRows) -> str:
 def _least_change(problem: Problem, rows: IntegerRows, seconds: float) -> str:
     """Moves the fewest limits, and those by the fewest steps. A budget's step is the cost of a typical item."""
     count, items = len(rows.room), len(rows.items)
+    if count > _MOST_MOVED:
+        return ""
     steps, reach = np.ones(count), np.maximum(-rows.room, 0)  # No limit needs to move further than its reach.
     needed = int(sum(limit.amount for limit in rows.limits if limit.is_minimum))
     for row, limit in enumerate(rows.limits):
