@@ -121,6 +121,13 @@ def repaired(branch: Branch, items: Items) -> Items:
     return chosen.items().copy()
 
 
+def filled(branch: Branch, items: Items, pool: Items) -> Items:
+    """`items`, and what greedy adds to them from `pool`."""
+    chosen = branch.problem.select(items)
+    _fill(branch, chosen, pool)
+    return chosen.items().copy()
+
+
 def made_feasible(branch: Branch, items: Items, *, by_program: bool) -> Items:
     """`items`, which exceed no limit, or if they miss a minimum, a set like them that does not."""
     problem = branch.problem

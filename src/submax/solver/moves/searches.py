@@ -14,9 +14,12 @@ from submax.runtime.candidate import Candidate
 from submax.runtime.oracle import CompiledOracle
 from submax.runtime.selection import Selection
 from submax.solver.moves.annealing import anneal
+from submax.solver.moves.evictions import evicted
 from submax.solver.moves.exchanges import Effort, exchange
-from submax.solver.moves.improve import swapped
+from submax.solver.moves.improve import filled, swapped
 from submax.solver.schedule import Plan, breadth_of, growth_of
+
+_MILD = 0.4  # The heat of a narrow try under conflicts, beside that of a broad one.
 
 
 class Search:
@@ -33,6 +36,7 @@ class Search:
         others = useful[~mask_of(members, problem.n)[useful]]
         numbers = tuning()
         breadth = breadth_of(size, plan.cycle)
+        self._rivals = others if relaxation is None else relaxation.likeliest(others, best.value, len(others))
         if relaxation is None:
             self._charges = np.zeros(problem.n)
             merit = branch.sweep(chosen, others) / rankings(problem)[0][others]
@@ -57,6 +61,8 @@ class Search:
             return []
         tries = range(max(2, branch.workers) if branch.control.has_time_limit else 2)
         swaps = any(weight and term.prices_swaps for weight, term in problem.terms or ())
+        if problem.limits.conflicts and not problem.calls_user_code and "evicting" not in numbers.skipped:
+            return branch.parallel([partial(self._evict, number % 2 == 0, swaps) for number in tries])
         if swaps and not self._is_wide:
             return branch.parallel([self._swap for _ in tries])
         step = len(self._pool) * (problem.gain_cost + 30) + 4 * problem.update_cost + 3000
@@ -88,6 +94,21 @@ class Search:
         warmth = numbers.swap_heat[1] * (1 if self.length <= 1 else 10 ** branch.rng.random())
         charges = self._charges if problem.limits.knapsacks else None
         return swapped(branch, self._start, pool, max(laps, 3), warmth, charges)
+
+    def _evict(self, is_broad: bool, swaps: bool, branch: Branch) -> Items:
+        """Under conflicts the relaxation can be a poor guide, so a broad try takes all that it does not rule out.
+
+        The other try stays cooler, and so keeps more of a start that is already good.
+        """
+        problem, numbers = branch.problem, tuning()
+        pool = np.union1d(self._pool, self._rivals) if is_broad else self._pool
+        found = evicted(branch, self._start, pool, self.length, 1.0 if is_broad else _MILD)
+        found = filled(branch, found, pool)
+        if swaps:
+            return swapped(branch, found, pool, numbers.descent_laps)
+        effort = Effort(numbers.polish_share * numbers.search_work, problem.gain_cost, problem.update_cost)
+        work = min(effort.work, numbers.visits_an_item * len(pool) * 3000.0) * min(self.length, 1)
+        return self._exchanged(problem.select(found), 0.0, effort._replace(work=work), branch)
 
     def _exchange(self, effort: Effort, branch: Branch) -> Items:
         heat = self._margin * 0.1 * 0.05 ** branch.rng.random()
