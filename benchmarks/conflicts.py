@@ -16,6 +16,7 @@ import submax as sm
 from common import describe_machine, heading, row, timed
 
 GRAPHS, OBJECTIVES = ("random", "geometric", "cliques"), ("modular", "coverage", "facilities")
+SMALL = {"random": 70, "geometric": 300, "cliques": 100}  # Sizes at which HiGHS often proves the optimum.
 
 
 def conflict_groups(kind, points, degree, rng):
@@ -97,7 +98,7 @@ def optima():
     columns = "Graph", "Objective", "Limit", "Items", "Below HiGHS", "Proven", "Gap", "Seconds", "HiGHS's"
     heading("Default effort, beside up to 20 seconds of HiGHS", *columns)
     for case in itertools.product(GRAPHS, OBJECTIVES, ("none", "size", "budget")):
-        instance = Instance(*case, n := 600 if case[0] == "geometric" else 120)
+        instance = Instance(*case, n := SMALL[case[0]], size=n // (8 if case[0] == "geometric" else 5))
         (result, ours), (best, is_proven, theirs) = instance.solve(), instance.highs(20)
         assert result.upper_bound >= best * (1 - 1e-6)
         below, proven = f"{1 - result.value / best:.2%}", "yes" if is_proven else "no"

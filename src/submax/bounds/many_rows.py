@@ -10,10 +10,12 @@ from scipy import sparse
 from submax.bounds.primal_dual import PrimalDual
 from submax.bounds.program import new_program
 from submax.core.checks import Floats, Items
-from submax.core.tuning import tuning
+from submax.core.tuning import WORK_A_SECOND, tuning
 
 _TOLERANCE = 1e-6  # A row's room is at most 1. One that is exceeded by less counts as met.
 _TIME_SHARE = 0.15  # Of the time that is left, for one call of the first-order method.
+_ENTRY_COST = 20  # Of an entry in one of its steps, in the units of `Term.gain_cost`.
+_SETUP_STEPS = 20  # Making it ready takes about as long as so many.
 
 
 class ManyRows:
@@ -59,15 +61,18 @@ class ManyRows:
             if not self.is_rough:
                 self._simplex.restrict(self._usage[:, violated], self._room[violated])
                 self._rows = np.concatenate((self._rows, violated))
-        return self._by_first_order(slopes, time.perf_counter() + _TIME_SHARE * seconds)
+        return self._by_first_order(slopes, _TIME_SHARE * seconds)
 
-    def _by_first_order(self, slopes: Floats, deadline: float) -> tuple[Floats, Floats]:
+    def _by_first_order(self, slopes: Floats, seconds: float) -> tuple[Floats, Floats]:
+        numbers, entries, deadline = tuning(), max(self._usage.nnz, 1), time.perf_counter() + seconds
+        affordable = seconds * WORK_A_SECOND / (_ENTRY_COST * entries)
+        if affordable < _SETUP_STEPS:  # The time is better spent on a selection.
+            return self._x, self._prices
         if self._limiting is None:
             rows = np.flatnonzero(self._usage.maximum(0).sum(axis=0) > self._room)
             self._limiting = rows, PrimalDual(self._usage[:, rows], self._room[rows])
-        (rows, method), numbers = self._limiting, tuning()
-        steps = np.clip(numbers.price_work / max(self._usage.nnz, 1), *numbers.price_steps)
-        steps = math.ceil(steps * (numbers.quick_price_share if self.is_hurried else 1))
+        (rows, method), steps = self._limiting, np.clip(numbers.price_work / entries, *numbers.price_steps)
+        steps = math.ceil(min(steps * (numbers.quick_price_share if self.is_hurried else 1), affordable))
 
         def is_over() -> bool:
             return self._stopped() or time.perf_counter() > deadline

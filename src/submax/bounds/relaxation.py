@@ -67,6 +67,11 @@ class Relaxation:
         """Of a step."""
         return sum(majorant.cost for _, majorant in self.majorants) + self.region.cost + _STEP_COST
 
+    @property
+    def solution(self) -> Floats:
+        """The best guess at the relaxation's optimum. With fixed majorants, a single step finds it."""
+        return self._vertex if self.is_fixed else self.x
+
     @np.errstate(over="ignore", invalid="ignore")  # A step that is not finite ends the search.
     def improve(
         self, steps: int, value: float, enough: float, prove: Callable[[float], None] | None = None

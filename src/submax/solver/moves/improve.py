@@ -79,10 +79,12 @@ def round_relaxation(branch: Branch, relaxation: Relaxation, best: Candidate) ->
     if not problem.limits.is_completable:
         return _round_within_limits(branch, relaxation, best)
 
+    shares = relaxation.solution if problem.limits.conflicts else relaxation.x
+
     def run(levels: tuple[float, ...], branch: Branch) -> Items:
         chosen = problem.root.clone()
         for level in levels:
-            _fill(branch, chosen, problem.items[relaxation.x[problem.items] >= level])
+            _fill(branch, chosen, problem.items[shares[problem.items] >= level])
             if level == 0 and problem.limits.has_minimums:
                 top_up(branch.oracle, chosen, problem.items)
         return chosen.items().copy()

@@ -27,6 +27,7 @@ from submax.solver.moves.improve import (
     swapped,
     without_idle_items,
 )
+from submax.solver.moves.merging import merged
 from submax.solver.moves.searches import Search
 from submax.solver.schedule import Plan, Turns
 from submax.solver.strategies.auto import AutoSearch
@@ -134,7 +135,7 @@ class StoredSearch(AutoSearch):
                 found = self._worth_swapping(found)
                 found += local.parallel([partial(self._swapped, start=start) for start in found])
         for items in found:
-            self.take(items)
+            self._offer_parts(self.branch.valued(items))
 
     def search(self, cycle: int) -> None:
         before = self.incumbent.best
@@ -144,7 +145,14 @@ class StoredSearch(AutoSearch):
             found = [self.branch.valued(items) for items in search.run()]
         self._plan.end(search.length, before.value, [candidate.value for candidate in found])
         for candidate in found:
-            self.offer(candidate)
+            self._offer_parts(candidate)
+
+    def _offer_parts(self, found: Candidate) -> None:
+        """Offer a set, and under conflicts also the better parts of it and the incumbent together."""
+        before = self.incumbent.best
+        other = before if self.offer(found) else found
+        if self.problem.limits.conflicts and not self.problem.calls_user_code:
+            self.take(merged(self.branch, self.incumbent.best.items, other.items))
 
     def _exhaust(self) -> None:
         items, gained = best_of_all(self.branch)
