@@ -16,6 +16,9 @@ from submax.runtime.selection import Selection
 
 _BLOCK = 64  # Visits between two changes of the heat and the prices.
 _DRAWS = 4096  # Random numbers take longer than most visits, so each block reads from a table of this many.
+_MOST_COOLINGS = (
+    8  # A small problem has work to spare, and gains more from starting again than from slowness.
+)
 _RIVALS = 8  # Members that are drawn, to find one that is little missed.
 _TRIES = 64  # Members that are tried, to find one whose place in a quota an item needs.
 _VISIT, _ENTRY, _CALL = (
@@ -79,9 +82,12 @@ def evicted(branch: Branch, start: Items, pool: Items, length: float, warmth: fl
     if not 1e-300 < margin < 1e300:
         return start
     lap = len(pool) * (_VISIT + setting.gain_cost / 2) + _ENTRY * np.diff(setting.starts)[pool].sum()
-    work = float(np.clip(numbers.search_work / lap, *numbers.eviction_laps) * lap * length)
+    work = float(np.clip(numbers.search_work / lap, *numbers.eviction_laps) * lap)
+    coolings = int(np.clip(numbers.search_work / work, 1, _MOST_COOLINGS))
     cold, hot = (warmth * margin * share for share in numbers.eviction_heat)
-    found = _anneal(oracle, chosen, np.sort(pool), setting, state, hot, cold, work, branch.rng)
+    found = _anneal(
+        oracle, chosen, np.sort(pool), setting, state, hot, cold, work * length, coolings, branch.rng
+    )
     return found if problem.is_feasible(found) else start
 
 
@@ -108,9 +114,13 @@ def _anneal(
     hot: float,
     cold: float,
     work: float,
+    coolings: int,
     rng: np.random.Generator,
 ) -> Items:
-    """Go round `pool` by Metropolis's rule. A limit's price rises while it is full, and falls while it is not."""
+    """Go round `pool` by Metropolis's rule, and cool from `hot` to `cold` so many times, with `work` for each.
+
+    A limit's price rises while it is full, and falls while it is not.
+    """
     for member in chosen.items()[setting.fixed :]:
         _hold(setting, state, member, member)
     best, most, spent, start = chosen.items().copy(), chosen.total, 0.0, 0
@@ -118,8 +128,8 @@ def _anneal(
     for i in range(len(luck)):
         draws[i], luck[i] = rng.random(), math.log(1 - rng.random())
     since_best = 0.0  # A copy of a large set must wait until it is cheap beside the work since the last.
-    while spent < work and not f.stopped():
-        heat, at = hot * math.exp(math.log(cold / hot) * spent / work), int(rng.random() * _DRAWS)
+    while spent < coolings * work and not f.stopped():
+        heat, at = hot * math.exp(math.log(cold / hot) * (spent / work % 1)), int(rng.random() * _DRAWS)
         draws[at], luck[at] = rng.random(), math.log(1 - rng.random())
         block, start = pool[start : start + _BLOCK], start + _BLOCK if start + _BLOCK < len(pool) else 0
         spent += _visit(
@@ -130,7 +140,7 @@ def _anneal(
             is_full = state.loads[limit] * (1 + 0.5 / max(count, 1)) > 1
             step = 0.1 * heat * (count + 1) * len(block) / len(pool)
             state.prices[limit] = max(state.prices[limit] + (step if is_full else -step), 0.0)
-        if chosen.total > most and (spent - since_best > 20 * count or spent >= work):
+        if chosen.total > most and (spent - since_best > 20 * count or spent >= coolings * work):
             best, most, since_best = chosen.items().copy(), chosen.total, spent
     return best
 
