@@ -33,6 +33,8 @@ bench-data: .venv/installed-bench
 	$(BIN)/python benchmarks/certificates.py "$(DATA)"
 	$(BIN)/python benchmarks/large.py "$(DATA)"
 	$(BIN)/python benchmarks/minimums.py "$(DATA)"
+	$(BIN)/python benchmarks/slow_functions.py "$(DATA)"
+	$(BIN)/python benchmarks/feature_selection.py --data "$(DATA)"
 	$(BIN)/python benchmarks/specialists.py "$(DATA)"
 	$(BIN)/python benchmarks/steps.py "$(DATA)"
 	$(BIN)/python benchmarks/streams.py "$(DATA)"

@@ -79,7 +79,7 @@ def rule_sets(rng, n):
             -1.0 * (groups == np.arange(8)[:, None]),
             -(size // 12),
         ),
-        "conflicts": (sm.Linear(rows_on(clashes, n, 1), at_most=1), rows_on(clashes, n, 1), 1),
+        "conflicts": (sm.Conflicts(clashes, n), rows_on(clashes, n, 1), 1),
     }
     mixes = [
         "size if-then",

@@ -11,7 +11,7 @@ from scipy import sparse
 
 from submax.algorithms import Greedy, ParSKP
 from submax.algorithms.usm import STEPS
-from submax.constraints import Cardinality, Knapsack, Quotas
+from submax.constraints import Cardinality, Conflicts, Knapsack, Linear, Quotas
 from submax.constraints.base import Constraint
 from submax.constraints.limits import Limits
 from submax.core.jit import before_compiling
@@ -94,6 +94,8 @@ def _limits() -> Iterator[Constraint]:
     yield Knapsack(costs, 30) & Quotas(groups, 3)
     yield Cardinality(20) & Quotas(groups, 4, at_least=1)
     yield Knapsack(costs, 30) & Quotas(groups, 4, at_least=1)
+    yield Conflicts(np.column_stack((np.arange(_N - 1), np.arange(1, _N))), _N)
+    yield Knapsack(costs, 30) & Linear(costs * ((groups == 0) - 0.3), at_least=0)
 
 
 def _algorithms() -> None:

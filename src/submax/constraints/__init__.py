@@ -2,6 +2,7 @@
 
 from submax.constraints.base import Constraint
 from submax.constraints.cardinality import Cardinality
+from submax.constraints.conflicts import Conflicts
 from submax.constraints.independence_system import IndependenceSystem
 from submax.constraints.knapsack import Knapsack
 from submax.constraints.linear import Linear
@@ -10,6 +11,7 @@ from submax.constraints.rules import InfeasibleError
 
 __all__ = [
     "Cardinality",
+    "Conflicts",
     "Constraint",
     "IndependenceSystem",
     "InfeasibleError",

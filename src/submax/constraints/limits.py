@@ -9,6 +9,7 @@ from scipy import sparse
 from submax.constraints.base import Constraint, rules_of
 from submax.constraints.rules import (
     BudgetRule,
+    ConflictRule,
     LeastSizeRule,
     LinearRule,
     MinimumRule,
@@ -24,8 +25,8 @@ class Limits:
     """Whole-number rows `usage.T @ x ≤ capacities`, a size limit, and the user's own systems.
     And the minimums: `demand.T @ x ≥ needs`, and a least size.
 
-    The knapsacks' rows come first, then one row for each quota. The first `counted` minimums count items with a label.
-    The others are `Linear` rows of any sign, under which a subset of a feasible set may break a rule.
+    The knapsacks' rows come first, then one row for each quota and for each clique of conflicts. The first `counted`
+    minimums count items with a label. The others are `Linear` rows of any sign, which dropping an item may break.
     """
 
     def __init__(self, constraint: Constraint | None, n: int) -> None:
@@ -37,6 +38,8 @@ class Limits:
         self._n = n
         self.parts = () if constraint is None else rules_of(constraint)
         for part in self.parts:
+            if isinstance(part, ConflictRule) and part.n != n:
+                raise ValueError(f"Conflicts has n={part.n}, but the objective has {n} items")
             if part.n not in (None, n):
                 name = "costs" if isinstance(part, BudgetRule) else "groups"
                 name = "a row of coefficients" if part.description.startswith("Linear") else name
@@ -59,6 +62,7 @@ class Limits:
         )
         self.knapsacks = [part for part in self.parts if isinstance(part, BudgetRule)]
         self.quotas = [part for part in self.parts if isinstance(part, QuotaRule)]
+        self.conflicts = [part for part in self.quotas if isinstance(part, ConflictRule) and len(part.limits)]
         self.systems = [part for part in self.parts if isinstance(part, SystemRule)]
         if self.systems and (self.least or (self.needs > 0).any()):
             raise ValueError(
@@ -136,7 +140,4 @@ class Limits:
             room = knapsack.capacity - int(knapsack.units[taken].sum())
             spent = np.cumsum(np.sort(knapsack.units[items]), dtype=np.float64)
             bounds.append(int(np.searchsorted(spent, room * (1 + 1e-9), "right")))
-        for quotas in self.quotas:
-            unlabelled = np.count_nonzero(np.diff(quotas.members.indptr)[items] == 0)
-            bounds.append(int(unlabelled + quotas.limits.sum()))
-        return min(bounds)
+        return min(bounds + [quotas.most_of(items) for quotas in self.quotas])

@@ -79,10 +79,12 @@ def round_relaxation(branch: Branch, relaxation: Relaxation, best: Candidate) ->
     if not problem.limits.is_completable:
         return _round_within_limits(branch, relaxation, best)
 
+    shares = relaxation.solution if problem.limits.conflicts else relaxation.x
+
     def run(levels: tuple[float, ...], branch: Branch) -> Items:
         chosen = problem.root.clone()
         for level in levels:
-            _fill(branch, chosen, problem.items[relaxation.x[problem.items] >= level])
+            _fill(branch, chosen, problem.items[shares[problem.items] >= level])
             if level == 0 and problem.limits.has_minimums:
                 top_up(branch.oracle, chosen, problem.items)
         return chosen.items().copy()
@@ -118,6 +120,13 @@ def repaired(branch: Branch, items: Items) -> Items:
     for among in (items, problem.items):
         _fill(branch, chosen, among)
     top_up(branch.oracle, chosen, problem.items)
+    return chosen.items().copy()
+
+
+def filled(branch: Branch, items: Items, pool: Items) -> Items:
+    """`items`, and what greedy adds to them from `pool`."""
+    chosen = branch.problem.select(items)
+    _fill(branch, chosen, pool)
     return chosen.items().copy()
 
 
