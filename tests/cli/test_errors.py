@@ -30,7 +30,7 @@ ENVIRONMENT = os.environ | {"PYTHONPATH": str(Path(submax.__file__).parents[1])}
         ("shop.csv --group kind --per-group gren=2", "Did you mean 'green'"),
         ("shop.csv --group kind --per-group 2.5", "whole number"),
         ("shop.csv --size 3 --features hieght", "Did you mean 'height'"),
-        ("shop.csv --size 3 --ignore price,height,mass", "no column of numbers"),
+        ("shop.csv --size 3 --ignore price,height,mass,kind", "no column of numbers or categories"),
         ("shop.csv --size 3 --include 9999", "has no '9999'.*column 'sku'"),
         ("shop.csv --size 1 --include 0000,0007", "exceed the limits"),
         ("shop.csv --size 1 --include 0000 --exclude 0000", "the same row"),

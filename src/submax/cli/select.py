@@ -12,6 +12,8 @@ _EXAMPLES = """examples:
   submax select products.csv --size 50 --output best.xlsx
   submax select films.csv --cost price --budget 100 --group genres --per-group 8
   submax select questions.csv --text question --size 5% --group language --at-least 2
+  submax select volunteers.csv --exactly 40 --quotas quotas.csv
+  submax select volunteers.csv --size 40 --group age --group region --at-least proportional
   submax select stops.csv --size 10 --weight passengers --report map.html
   submax select tests.jsonl --sets lines --cost seconds --cover 100%
   submax select embeddings.npy --table items.csv --size 200 --score quality
@@ -63,7 +65,14 @@ def _add_limits(add: Any) -> None:
     repeated("--budget", metavar="B", help="the most that the costs may add up to")
     repeated("--group", metavar="COLUMN", help="the column with each item's labels, such as A or A|B")
     by_group("--per-group", metavar="Q", help="at most Q items of a group; or by label: 'A=3,B=5,*=8'")
-    by_group("--at-least", metavar="Q", help="at least Q items of a group, written in the same way")
+    by_group(
+        "--at-least",
+        metavar="Q",
+        help="at least Q items of a group, in the same way; 'proportional' mirrors the table's own shares",
+    )
+    add(
+        "--quotas", metavar="FILE", help="a table of column, value, least and most, with a row for each quota"
+    )
     repeated("--include", metavar="ID,...", help="items that must be chosen; @FILE has one a line")
     repeated("--exclude", metavar="ID,...", help="items that must not be chosen")
 

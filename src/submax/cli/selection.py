@@ -2,6 +2,7 @@
 
 import argparse
 import io
+import itertools
 import sys
 from typing import Any
 
@@ -14,13 +15,15 @@ from submax.tables.choice import Choice, is_unfinished
 from submax.tables.options import NAMES, Options
 from submax.tables.pipeline import choose
 from submax.tables.terminal import rows_text, summary_text
+from submax.tables.vocabulary import PROPORTIONAL, is_proportional
 
 
 def select(args: argparse.Namespace) -> int:
     if args.output == "-" and args.json:
         raise ValueError("--json and --output - both need standard output; give --output a file")
     given = {name: value for name, value in vars(args).items() if name in NAMES}
-    given |= {name: _by_group(args, name) for name in ("per_group", "at_least")}
+    given["per_group"] = _by_group(args, "per_group")
+    given["at_least"] = _minimums(args, given["per_group"])
 
     def tell(text: str) -> None:
         if not args.quiet:
@@ -39,6 +42,16 @@ def select(args: argparse.Namespace) -> int:
     if has_failed or (is_for_a_program and (is_unfinished(result) or is_empty)):
         print(f"{'submax: error' if has_failed else 'Warning'}: {delivery.warning()}", file=sys.stderr)
     return INTERRUPTED if result.status == "interrupted" else int(has_failed)
+
+
+def _minimums(args: argparse.Namespace, per_group: list[Any]) -> list[Any]:
+    """The word proportional is also for the groups that have no quota, and before any group it is for all."""
+    if not any(map(is_proportional, args.at_least)):
+        return _by_group(args, "at_least")
+    if args.at_least_places == [0]:
+        return [PROPORTIONAL] * max(len(args.group), 1)
+    pairs = itertools.zip_longest(per_group, _by_group(args, "at_least"))
+    return [PROPORTIONAL if most is None and least is None else least for most, least in pairs]
 
 
 def _by_group(args: argparse.Namespace, name: str) -> list[Any]:

@@ -38,7 +38,12 @@ def read_block(table: Table, name: str, is_text: bool, options: Options) -> Feat
         note(f"Column {quoted(name)} holds fingerprints: each 0 or 1 is a bit.")
         return FeatureBlock(read_bits(table, name), "bits")
     if kind == "text":
-        return FeatureBlock(_labels(table, name, options), "labels")
+        labels = read_labels(table, name, separator=separator, gaps=options.fill_missing)
+        block = _of_labels(table, name, labels)
+        note_default(
+            f"Column {quoted(name)} has {block.matrix.shape[1]:,} labels, each a feature of 0 or 1", "text"
+        )
+        return block
     if options.objective == "coverage" and not options.scale and _names_members(table, name, kind, separator):
         note(
             f"Column {quoted(name)} holds sets, whose members are numbers ({option('scale', 'none')} reads amounts)."
@@ -50,6 +55,11 @@ def read_block(table: Table, name: str, is_text: bool, options: Options) -> Feat
         return FeatureBlock(vectors, "number")
     remedy = "correct it" + ("" if options.features else f", or leave the column out with {option('ignore')}")
     return FeatureBlock(read_filled(table, name, options.fill_missing, remedy)[:, None], "number")
+
+
+def read_category(table: Table, name: str, options: Options) -> FeatureBlock:
+    """Numbers are labels here too, and so is an empty cell."""
+    return _of_labels(table, name, read_labels(table, name, separator=options.label_separator, gaps=True))
 
 
 def _has_a_label_a_row(table: Table, name: str, options: Options) -> bool:
@@ -65,14 +75,12 @@ def _names_members(table: Table, name: str, kind: str, separator: str) -> bool:
     return bool(separator) and any(separator in text for text in table.texts(name))
 
 
-def _labels(table: Table, name: str, options: Options) -> Any:
-    labels = read_labels(table, name, separator=options.label_separator, gaps=options.fill_missing)
+def _of_labels(table: Table, name: str, labels: list[list[str]]) -> FeatureBlock:
     index = {label: i for i, label in enumerate(sorted({label for row in labels for label in row}))}
-    note_default(f"Column {quoted(name)} has {len(index):,} labels, each a feature of 0 or 1", "text")
     if len(index) > _MOST_DENSE_LABELS:
-        return incidence(labels, f"labels in column {quoted(name)}", table.source)
+        return FeatureBlock(incidence(labels, f"labels in column {quoted(name)}", table.source), "labels")
     require_memory(len(table) * len(index) * 24, f"column {quoted(name)} as a feature", "leave it out")
     matrix = np.zeros((len(table), len(index)))
     for position, row in enumerate(labels):
         matrix[position, [index[label] for label in row]] = 1
-    return matrix
+    return FeatureBlock(matrix, "labels")

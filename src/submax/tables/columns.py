@@ -6,7 +6,9 @@ from collections import defaultdict
 from submax.files.columns import kind_of
 from submax.files.notes import note
 from submax.files.spelling import option
-from submax.files.wording import fold, listing
+from submax.files.table import Table
+from submax.files.wording import fold, listing, quoted
+from submax.tables.categories import category_columns
 from submax.tables.dataset import Dataset
 from submax.tables.identifiers import is_id_column
 from submax.tables.options import Options
@@ -19,8 +21,12 @@ EMBEDDING_WIDTH = 16
 _DATE_NAME = re.compile(r"(.*[\W_])?(date|datetime|timestamp)|date[\W_].*|.*ed[ _](at|on)")
 
 
-def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -> list[str]:
-    """The first there is of: a vector or fingerprint, a place, the numbers without another role, and a text."""
+def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -> tuple[list[str], bool]:
+    """The columns, and whether they are categories.
+
+    They are the first there is of: a vector or fingerprint, a place, the numbers without another role, a text,
+    and the categories.
+    """
     table = dataset.table
     roles = {name: taken.get(name) or kind_of(table, name) for name in table.columns}
     numbered = series([name for name, role in roles.items() if role == "number"])
@@ -30,7 +36,9 @@ def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -
             role in ("number", "text") and name not in in_series and is_id_column(table, name)
         ):
             roles[name] = "id"
-        elif role == "number" and _DATE_NAME.fullmatch(fold(name)):  # As it would not be if written out.
+        elif role in ("number", "text") and _DATE_NAME.fullmatch(
+            fold(name)
+        ):  # As it would not be if written out.
             roles[name] = "date"
     vectors = [name for name, role in roles.items() if role in ("vector", "bits")]
     numbers = [name for name, role in roles.items() if role == "number"]
@@ -48,8 +56,9 @@ def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -
     place = list(pairs[0]) if len(pairs) == 1 and wants_places else []
     names = vectors or numbered or place or numbers
     beside = "beside the vector" if vectors or numbered else "beside the place"
+    are_categories = False
     if not names and not options.has("score", "penalty"):
-        names = [name for name in only_text(table, options) if roles[name] in ("text", "cost")]
+        names, are_categories = _text_or_categories(table, roles, options)
     others, used = defaultdict(list), set(names)
     for name in (name for name in roles if name not in used):
         others[beside if roles[name] == "number" else roles[name]].append(name)
@@ -60,7 +69,23 @@ def default_columns(dataset: Dataset, taken: dict[str, str], options: Options) -
             refuse_unnamed_routes(table)
         if any(is_free_text(table, name, options.label_separator) for name in others["text"][:20]):
             note(f"To compare the rows by a text instead, give {option('text', 'COLUMN')}.")
-    return names
+    return names, are_categories
+
+
+def _text_or_categories(table: Table, roles: dict[str, str], options: Options) -> tuple[list[str], bool]:
+    """The one text comes first, except in a table that is balanced on several traits, where it is a remark."""
+    texts = [name for name in only_text(table, options) if roles[name] in ("text", "cost", "date")]
+    categories = [name for name in category_columns(table, roles, options) if name not in texts]
+    traits = [name for name in categories if roles[name] == "group"]
+    is_panel = len(traits) > 1 and (options.has("quotas") or options.is_proportional)
+    if texts and not is_panel:
+        if len(categories) > 1:
+            named = option("features", quoted(",".join(categories[:3])))
+            note(f"To compare the rows by categories instead of the text, name them, as in {named}.")
+        return texts, False
+    if texts:
+        note(f"To compare the rows by the text instead, give {option('text', quoted(texts[0]))}.")
+    return categories, True
 
 
 def series(names: list[str]) -> list[str]:

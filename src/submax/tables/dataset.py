@@ -102,7 +102,8 @@ def _from_path(hints: Hints, options: Options) -> Dataset:
 
 def _from_memory(hints: Hints, options: Options) -> Dataset:
     if not is_path(options.table):
-        options.refuse(("encoding", "header_row", "sheet"), "data that is no file")
+        encoding = () if is_path(options.quotas) else ("encoding",)
+        options.refuse((*encoding, "header_row", "sheet"), "data that is no file")
     if sparse.issparse(options.input):
         return _from_matrix(sparse.csr_array(options.input), "the matrix", options.format == "edges", options)
     if options.format == "edges":
@@ -116,7 +117,7 @@ def _asks_for_columns(options: Options) -> bool:
     if options.has("distances", "text", "sets"):
         return True
     named = {fold(name) for name in options.named_columns() if name != options.id}
-    return not options.has("table") and bool(named - {"node", "degree"})
+    return not options.has("table") and (options.has("quotas") or bool(named - {"node", "degree"}))
 
 
 def _lists_routes(text: Text, options: Options) -> bool:

@@ -23,7 +23,7 @@ def files_of(options: Options) -> dict[str, str]:
 
 def check_destinations(options: Options) -> None:
     """Refuse now what could not be written, or must not be, after a long search."""
-    sources = [Path(source) for source in (options.input, options.table) if is_path(source)]
+    sources = [Path(source) for source in (options.input, options.table, options.quotas) if is_path(source)]
     sources += [Path(text[1:]) for text in options.include + options.exclude if text.startswith("@")]
     files = files_of(options)
     for role, name in files.items():

@@ -33,9 +33,11 @@ def select(data: Any, *, quiet: bool = True, **options: Any) -> "TableChoice":
         **options: Those of `submax select`, with underscores: `size`, `text`, `cost` and `budget`, `group` and
             `per_group` or `at_least`, `score`, and so on. One that can be repeated takes a list, and a quota
             may be a mapping from label to number. `submax select --help` lists them all.
-            `certify=False` is its `--no-certify`.
+            `certify=False` is its `--no-certify`. `quotas` is a path or a frame of column, value, least and most.
+            `constraint` adds any constraint to the limits; its items are the rows' positions, from 0.
 
     Raises:
+        InfeasibleError: No selection meets all the limits.
         OSError: A file could not be written. Any error while writing has the selection as its `choice`.
 
     Examples:

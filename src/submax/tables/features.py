@@ -15,7 +15,7 @@ from submax.files.sets import read_sets
 from submax.files.spelling import option
 from submax.files.table import Column, Table
 from submax.files.wording import counted, listing, natural_order
-from submax.tables.blocks import FeatureBlock, read_block
+from submax.tables.blocks import FeatureBlock, read_block, read_category
 from submax.tables.columns import default_columns
 from submax.tables.dataset import Dataset
 from submax.tables.options import Options
@@ -50,13 +50,22 @@ def build_features(dataset: Dataset, options: Options, taken: dict[str, str]) ->
         return own
 
     ignored = table.expand(options.ignore) if options.ignore else []
+    are_categories = False
     if options.features or texts:
         named, left_out = table.expand(options.features or []), set(ignored)
         names = list(dict.fromkeys([*texts, *(name for name in named if name not in left_out)]))
     else:
-        names = default_columns(dataset, taken | dict.fromkeys(ignored, option("ignore")), options)
+        names, are_categories = default_columns(
+            dataset, taken | dict.fromkeys(ignored, option("ignore")), options
+        )
     if not names:
         return None
+    if are_categories:
+        note_default(
+            f"Features: the categories {listing(names, 8)}, with a 0 or 1 for each value", "features"
+        )
+        ordered = sorted(names, key=natural_order)
+        return _joined({name: read_category(table, name, options) for name in ordered}, options)
     if place := _place(table, names, options):
         return place
     # In a fixed order, so that the order of a file's columns cannot change a sum's last digit.

@@ -121,7 +121,7 @@ def _kind_and_features(
     features = build_features(dataset, options, roles)
     if features is None and (kind or not scores):
         raise ValueError(
-            f"{dataset.name} has no column of numbers left to compare the rows by; name columns in "
+            f"{dataset.name} has no column of numbers or categories left to compare the rows by; name columns in "
             f"{option('features')}, {option('text')} or {option('sets')}, or rank by {option('score')}. "
             f"Its columns are: {listing(list(table.columns))}"
         )
@@ -214,6 +214,8 @@ def _typical_gain(goal: TableGoal, limits: TableLimits, options: Options) -> flo
     objective = goal.objective
     algorithm = "auto" if any(term.is_implicit for _, term in built_in_terms_of(objective)) else "greedy"
     ceilings = limits.ceilings()
+    if limits.extra is not None:
+        ceilings = limits.extra if ceilings is None else ceilings & limits.extra
     trial = maximize(objective, ceilings, algorithm=algorithm, certify=False, workers=options.workers)
     values = objective.prefix_values(uninterrupted(trial).selected)
     # The first medoid gains from an empty set's cost, which is arbitrary.

@@ -6,22 +6,22 @@ import math
 import numbers
 import operator
 from collections import Counter
-from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 from submax.constraints import Cardinality, Constraint, Knapsack, Quotas
-from submax.core.checks import Floats, Items, as_count
-from submax.files.labels import label_key, read_labels
+from submax.constraints.base import rules_of
+from submax.core.checks import Floats, Items
 from submax.files.notes import note, note_default
 from submax.files.numbers import read_number
 from submax.files.spelling import option
 from submax.files.table import Table
-from submax.files.wording import amount, counted, fold, listing, natural_order, quoted, suggestion
+from submax.files.wording import amount, counted, fold, listing, natural_order, quoted
 from submax.tables.dataset import Dataset
+from submax.tables.groups import Quota, build_quotas, group_without_quota
 from submax.tables.numbers import read_amounts
-from submax.tables.options import Counts, Options
+from submax.tables.options import Options
 from submax.tables.texts import LENGTHS, is_free_text, lengths, only_text
+from submax.tables.vocabulary import PROPORTIONAL
 
 
 @dataclass(frozen=True)
@@ -29,14 +29,6 @@ class Budget:
     column: str
     costs: Floats
     amount: float  # Infinite for the costs of a cover.
-
-
-@dataclass(frozen=True)
-class Quota:
-    column: str
-    labels: Sequence[Sequence[str]]
-    limits: dict[str, int]  # Labels that are not here are free.
-    minimums: dict[str, int] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)
@@ -64,23 +56,40 @@ class TableLimits:
     budgets: list[Budget] = field(default_factory=list)
     quotas: list[Quota] = field(default_factory=list)
     least: int = 0
+    extra: Constraint | None = None  # The caller's own, which may limit anything in any way.
 
     def constraint(self) -> Constraint | None:
         parts: list[Constraint] = [] if self.size is None else [Cardinality(self.size, at_least=self.least)]
         parts += [Knapsack(b.costs, b.amount) for b in self.budgets if b.amount < math.inf]
         for quota in self.quotas:
             # The library explains a clash by labels, and two columns may have the same ones.
-            prefix = f"{quota.column}: " if len(self.quotas) > 1 else ""
+            prefix = f"{quota.column}: " if len(self.quotas) > 1 or self.extra is not None else ""
             labels = [[prefix + label for label in row] for row in quota.labels] if prefix else quota.labels
             most = {prefix + label: count for label, count in quota.limits.items()}
             least = {prefix + label: count for label, count in quota.minimums.items()}
             parts.append(Quotas(labels, most, at_least=least or None))
+        parts += [] if self.extra is None else [self.extra]
         return functools.reduce(operator.and_, parts) if parts else None
 
     def ceilings(self) -> Constraint | None:
-        """Without the minimums."""
+        """Without the minimums, and without the caller's own constraint, which may have some."""
         quotas = [replace(quota, minimums={}) for quota in self.quotas if quota.limits]
-        return replace(self, quotas=quotas, least=0).constraint()
+        return replace(self, quotas=quotas, least=0, extra=None).constraint()
+
+    def mirrored(self, *, fills: bool) -> "TableLimits":
+        """Minimums alone would let one label take every spare place, or leave those places empty."""
+        quotas = [quota.mirrored() for quota in self.quotas]
+        size = min(self.size or 0, len(quotas[0].labels)) if fills else 0
+        return replace(self, quotas=quotas, least=max(self.least, size))
+
+    @property
+    def proportional(self) -> list[str]:
+        """The columns whose minimums are their shares of the size."""
+        return [quota.column for quota in self.quotas if quota.shares is not None]
+
+    @property
+    def may_have_costs(self) -> bool:
+        return bool(self.budgets) or (self.extra is not None and self.extra.k is None)
 
     def roles(self) -> dict[str, str]:
         return {b.column: "cost" for b in self.budgets} | {quota.column: "group" for quota in self.quotas}
@@ -96,6 +105,8 @@ class TableLimits:
         for quota in self.quotas:
             counts = Counter(label for item in items for label in quota.labels[item])
             order = sorted(quota.limits | quota.minimums, key=lambda own: (-counts[own], natural_order(own)))
+            if not order:
+                continue
             uses[quota.column] = [
                 Use(label, counts[label], quota.limits.get(label, math.inf), quota.minimums.get(label, 0))
                 for label in order
@@ -119,41 +130,49 @@ def check_pairs(options: Options) -> None:
         )
     if options.has("size") and options.has("exactly"):
         raise ValueError(f"give {option('size')} or {option('exactly')}, not both")
+    if options.is_proportional and not options.has("size", "exactly"):
+        raise ValueError(
+            f"{option('at_least', PROPORTIONAL)} needs the number to share out; "
+            f"give {option('size', 'K')} or {option('exactly', 'K')}"
+        )
     count = max(len(options.group), 1)
     pairs = list(itertools.zip_longest(options.per_group, options.at_least))
+    is_bare = not pairs or any(most is None and least is None for most, least in pairs)
     if any(len(own) not in (0, count) for own in (options.per_group, options.at_least)) or (
-        options.group and (not pairs or any(most is None and least is None for most, least in pairs))
+        options.group and is_bare and options.quotas is None
     ):
-        raise ValueError(
-            f"each {option('group', 'COLUMN')} needs its own {option('per_group', 'Q')} or {option('at_least', 'Q')}, "
-            f"as in {option('group', 'genre', per_group=8)}"
-        )
+        raise group_without_quota()
 
 
 def build_limits(dataset: Dataset, options: Options) -> TableLimits:
-    table, groups = dataset.table, options.group
-    if options.has("per_group", "at_least") and not groups:
-        if dataset.noun != "image" or "class" not in table.columns:
-            needs = "a subfolder for each class, or " if dataset.noun == "image" else ""
-            quota = option("per_group" if options.per_group else "at_least")
-            raise ValueError(
-                f"{quota} needs {needs}{option('group', 'COLUMN')}, one of: {listing(list(table.columns))}"
-            )
-        note_default("Groups: the classes", "group")
-        groups = ["class"]
+    table = dataset.table
     amounts = [_amount(table, given) for given in options.budget] or [math.inf] * len(options.cost)
     costs = [_costs(table, name, options) for name in options.cost]
     budgets = [Budget(*own, most) for own, most in zip(costs, amounts, strict=True)]
-    by_group = itertools.zip_longest(groups, options.per_group, options.at_least)
-    quotas = [_quota(table, name, most, least, options) for name, most, least in by_group]
-    if len({quota.column for quota in quotas}) < len(quotas):
-        example = option("per_group", "'A=3,*=8'")
-        raise ValueError(f"a column is in {option('group')} twice; give its limits at once, as in {example}")
     size = options.size if options.exactly is None else options.exactly
     if isinstance(size, float):
         share, size = size, max(math.floor(size * len(table) + 0.5), int(size > 0))
         note(f"{100 * share:g}% of {counted(len(table), dataset.noun)} is {size:,}.")
-    return TableLimits(size, budgets, quotas, 0 if options.exactly is None else size or 0)
+    if options.constraint is not None:
+        _check_length(options.constraint, dataset)
+    least = 0 if options.exactly is None else size or 0
+    return TableLimits(size, budgets, build_quotas(dataset, options, size), least, options.constraint)
+
+
+def _check_length(constraint: Constraint, dataset: Dataset) -> None:
+    """A constraint that was made for other rows than those read would limit the wrong ones."""
+    noun, count = dataset.noun, len(dataset.table)
+    order = "in the order of their first rows" if dataset.routes else "in the order of the input"
+    if noun == "row":
+        order += ", without any empty rows or total of a file"
+    for length in {rule.n for rule in rules_of(constraint)} - {None, count}:
+        raise ValueError(
+            f"{option('constraint')} describes {length:,} items, but {dataset.name} has {counted(count, noun)}; "
+            f"give it one for each {noun}, {order}"
+        )
+    if noun != "row":
+        first = listing(dataset.table.texts(dataset.id_column or next(iter(dataset.table.columns)), 3))
+        note(f"The items of {option('constraint')} are the {noun}s, numbered from 0: {first}, and so on.")
 
 
 def _amount(table: Table, given: str | float) -> float:
@@ -185,51 +204,3 @@ def _costs(table: Table, name: str, options: Options) -> tuple[str, Floats]:
         return column, read_amounts(table, column, "cost")
     note_default(f"The cost is the number of {unit} in {listing(texts)}", "cost")
     return unit, lengths(table, texts, unit)
-
-
-def _quota(table: Table, name: str, most: Counts | None, least: Counts | None, options: Options) -> Quota:
-    column = table.find(name)
-    labels = read_labels(table, column, separator=options.label_separator, gaps=options.fill_missing)
-    known = {label_key(label): label for label in dict.fromkeys(label for row in labels for label in row)}
-
-    def by_label(given: Counts | None, called: str) -> dict[str, int]:
-        counts, rest = {}, None
-        for label, count in _entries(given, called):
-            if label.strip() in ("", "*"):
-                rest = count
-            elif label_key(label) in known:
-                counts[known[label_key(label)]] = count
-            else:
-                raise ValueError(
-                    f"{called}: column {quoted(column)} has no label {quoted(label.strip())}."
-                    f"{suggestion(label, known.values())} Its labels are: {listing(list(known.values()))}"
-                )
-        return counts if rest is None else dict.fromkeys(known.values(), rest) | counts
-
-    return Quota(column, labels, by_label(most, option("per_group")), by_label(least, option("at_least")))
-
-
-def _entries(given: Any, called: str) -> list[tuple[str, int]]:
-    """Labels and their numbers. No label, or *, stands for all the others."""
-    if given is None:
-        return []
-    if not isinstance(given, str):
-        pairs = given.items() if hasattr(given, "items") else [("", given)]
-        return [(str(label), as_count(count, called)) for label, count in pairs]
-    entries: list[tuple[str, int]] = []
-    pending = ""
-    for part in given.split(","):
-        label, equals, count = (pending + part).rpartition("=")
-        if not equals and "=" in given and (pending or not count.strip().isdecimal()):
-            pending += part + ","  # A comma within a label.
-            continue
-        pending = ""
-        if not count.strip().isdecimal() or (
-            not equals and any(own.strip() in ("", "*") for own, _ in entries)
-        ):
-            pending = part + ","
-            break
-        entries.append((label, int(count)))
-    if pending:
-        raise ValueError(f"{called} must be a whole number, or like 'A=3,B=5,*=8', not {quoted(given)}")
-    return entries

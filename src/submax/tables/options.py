@@ -8,10 +8,11 @@ from dataclasses import dataclass, field, fields
 from typing import Any
 
 from submax.catalog import hyphenated
+from submax.constraints import Constraint
 from submax.core.checks import as_count, as_number
 from submax.files.spelling import option
 from submax.files.wording import quoted, suggestion
-from submax.tables.vocabulary import CHOICES
+from submax.tables.vocabulary import CHOICES, is_proportional
 
 _COLUMN_LISTS = ("cost", "group", "text", "score", "penalty")
 _COUNTS = ("neighbors", "sample", "seed", "workers", "header_row")
@@ -35,6 +36,8 @@ class Options:
     group: list[str] = field(default_factory=list)
     per_group: list[Counts | None] = field(default_factory=list)
     at_least: list[Counts | None] = field(default_factory=list)
+    quotas: Any = None  # A path or a frame.
+    constraint: Constraint | None = None
     cover: float | None = None
     include: list[str] = field(default_factory=list)
     exclude: list[str] = field(default_factory=list)
@@ -92,6 +95,8 @@ class Options:
         values = {name: _read(name, value) for name, value in given.items() if value is not None}
         if values.pop("no_certify", False):
             values["certify"] = False
+        if is_proportional(given.get("at_least")):  # The word alone is for every group.
+            values["at_least"] *= max(len(values.get("group", [])), 1)
         return cls(source, **values)
 
     def refuse(self, names: Iterable[str], case: str) -> None:
@@ -104,6 +109,10 @@ class Options:
         """Whether any of these switches, lists, or options that are None by default, was given."""
         values = [(getattr(self, name), getattr(Options, name, None)) for name in names]
         return any(value if isinstance(value, list) else value is not default for value, default in values)
+
+    @property
+    def is_proportional(self) -> bool:
+        return any(map(is_proportional, self.at_least))
 
     @property
     def takes_degrees_for_numbers(self) -> bool:
@@ -146,7 +155,12 @@ def _read(name: str, value: Any) -> Any:
         return os.fspath(value)
     if name in ("budget", "per_group", "at_least"):
         return [value] if hasattr(value, "items") else _listed(value)
-    return value if name == "table" else bool(value)
+    if name == "constraint" and not isinstance(value, Constraint):
+        raise TypeError(
+            f"{option(name)} must be a constraint such as Cardinality(10), or several joined by `&`, "
+            f"not {type(value).__name__}"
+        )
+    return value if name in ("table", "quotas", "constraint") else bool(value)
 
 
 def _listed(value: Any) -> Sequence[Any]:

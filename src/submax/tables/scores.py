@@ -42,7 +42,7 @@ def alone(scores: list[Score], limits: TableLimits, options: Options) -> Floats:
     """The sum, for where nothing else counts. Unless that was asked for, it only ranks the items."""
     total = np.sum([score.values for score in scores], axis=0)
     # Under a budget, how far a score lies above 0 says what the item is worth for its cost.
-    if options.objective or total.min() > 0 or (limits.budgets and total.max() > 0):
+    if options.objective or total.min() > 0 or (limits.may_have_costs and total.max() > 0):
         return total
     start = total.min() - (np.ptp(total) or 1.0) / 100
     note(

@@ -6,11 +6,11 @@ from typing import Any
 
 import numpy as np
 
-from submax.constraints import Constraint
+from submax.constraints import InfeasibleError
 from submax.core.machine import threads_limited_to
 from submax.files.notes import note
 from submax.files.spelling import option
-from submax.files.wording import counted, number, quoted, suggestion
+from submax.files.wording import counted, listing, number, quoted, suggestion
 from submax.objectives.caveats import ON_A_GRAPH
 from submax.result import CoverResult, Result
 from submax.solver import cover, maximize
@@ -22,6 +22,7 @@ from submax.tables.identifiers import find_items
 from submax.tables.limits import TableLimits, build_limits, check_pairs
 from submax.tables.options import Options
 from submax.tables.routes import Routes
+from submax.tables.vocabulary import PROPORTIONAL
 
 
 @dataclass(frozen=True)
@@ -29,21 +30,43 @@ class Task:
     options: Options
     dataset: Dataset
     limits: TableLimits
-    constraint: Constraint | None
     include: list[int]
     exclude: list[int]
     goal: TableGoal
 
     def solve(self, *, progress: bool = False) -> Choice:
-        options, goal = self.options, self.goal
+        if not (columns := listing(self.limits.proportional)):
+            return self._solve_within(self.limits, progress)
+        shares = f"each value of {columns} gets at least its share of {self.limits.size:,}, rounded down"
+        called = option("at_least", PROPORTIONAL)
+        try:
+            choice = self._solve_within(self.limits.mirrored(fills=self.options.cover is None), progress)
+        except InfeasibleError:
+            pass
+        else:
+            capped = [quota.column for quota in self.limits.quotas if quota.shares]
+            which = "" if capped == self.limits.proportional else f"in {listing(capped)} "
+            note(
+                f"Under {called}, {shares}{f', and {which}at most that share rounded up' if capped else ''}."
+            )
+            return choice
+        try:
+            choice = self._solve_within(self.limits, progress)
+        except InfeasibleError as error:
+            raise InfeasibleError(f"{error}. Under {called}, {shares}") from None
+        note(f"Under {called}, {shares}. The limits allow no full selection that keeps closer to the shares.")
+        return choice
+
+    def _solve_within(self, limits: TableLimits, progress: bool) -> Choice:
+        options, goal, constraint = self.options, self.goal, limits.constraint()
         settings: dict[str, Any] = {"include": self.include, "exclude": self.exclude, "progress": progress}
         settings |= {name: getattr(options, name) for name in ("seed", "workers", "time_limit", "gap")}
         result: Result | CoverResult
         if options.cover is None:
             settings |= {"algorithm": options.algorithm, "certify": options.certify}
-            result = maximize(goal.objective, self.constraint, **settings)
+            result = maximize(goal.objective, constraint, **settings)
         else:
-            costs = self.limits.budgets[0].costs if self.limits.budgets else None
+            costs = limits.budgets[0].costs if limits.budgets else None
             result = cover(goal.objective, costs, share=options.cover, **settings)
         remarks = [remark for remark in (result.note or "").split("; ") if remark != ON_A_GRAPH]
         remarks += _on_the_ending(result, self.dataset.noun)
@@ -53,7 +76,7 @@ class Task:
             remarks += _on_missed_places(result, routes)
             result = replace(result, baseline=None)  # Random sites miss places, so theirs is no distance.
         result = replace(result, note="; ".join(filter(None, remarks)) or None)
-        return Choice(self.dataset, self.limits, goal, result, options.counts)
+        return Choice(self.dataset, limits, goal, result, options.counts)
 
 
 def _on_the_ending(result: Result | CoverResult, noun: str) -> Iterator[str]:
@@ -92,7 +115,8 @@ def build_task(options: Options) -> Task:
     limits = build_limits(dataset, options)
     constraint, ceilings = limits.constraint(), limits.ceilings()
     limits_itself = options.objective in ("graph-cut", "revenue") or options.redundancy
-    if ceilings is None and not (limits_itself or options.has("cover") or (constraint and options.penalty)):
+    is_limited = ceilings is not None or options.has("cover", "constraint")
+    if not (is_limited or limits_itself or (constraint and options.penalty)):
         raise ValueError(
             f"nothing limits the selection; give {option('size', 'K')}, {option('cost', 'COLUMN', budget='B')}, "
             f"{option('group', 'COLUMN', per_group='Q')}, or {option('cover', '95%')}"
@@ -116,4 +140,4 @@ def build_task(options: Options) -> Task:
             f"{option('cover')} needs a value that starts at 0 and only rises, and {goal.name} is none; "
             f"use {option('sets', 'COLUMN')} or {option('objective', 'facility-location')}"
         )
-    return Task(options, dataset, limits, constraint, include, exclude, goal)
+    return Task(options, dataset, limits, include, exclude, goal)

@@ -54,6 +54,8 @@ def summary_text(choice: Choice) -> str:
             parts.append(f"and {counted(len(uses) - _MOST_LABELS, 'other')}")
         joined = ", ".join(part.replace(" ", "\0") for part in parts)  # Lines break between labels only.
         lines.append(("Limit", f"{printable(column)}: {joined}"))
+    if limits.extra is not None:
+        lines.append(("Limit", f"constraint: {printable(repr(limits.extra), 300)}"))
     lines.append(("Run", f"{choice.method}, {findings.status}, {result.seconds:.1f} s"))
     wrap = partial(textwrap.fill, width=_LINE, subsequent_indent=" " * 8, break_on_hyphens=False)
     return "\n".join(wrap(text, initial_indent=f"{title:8}") for title, text in lines).replace("\0", " ")

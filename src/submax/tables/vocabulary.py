@@ -3,6 +3,7 @@
 from submax.catalog import OBJECTIVES
 from submax.geometry.metrics import METRICS
 
+PROPORTIONAL = "proportional"
 CHOICES = {
     "objective": tuple(OBJECTIVES),
     "scale": ("standard", "center", "none"),
@@ -10,3 +11,7 @@ CHOICES = {
     "format": ("table", "edges"),
     "decimal": ("point", "comma"),
 }
+
+
+def is_proportional(at_least: object) -> bool:
+    return isinstance(at_least, str) and at_least.strip().lower() == PROPORTIONAL

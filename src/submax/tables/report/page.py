@@ -23,7 +23,8 @@ from submax.tables.dataset import THUMBNAIL_SIDE, Dataset
 from submax.tables.features import TableFeatures
 from submax.tables.findings import Findings
 from submax.tables.goal import TableGoal
-from submax.tables.limits import Quota, TableLimits
+from submax.tables.groups import Quota
+from submax.tables.limits import TableLimits
 from submax.tables.report import charts
 from submax.tables.report.map import draw_map
 
