@@ -2,6 +2,7 @@
 
 import math
 from concurrent.futures import Executor
+from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -9,6 +10,7 @@ from numpy.typing import ArrayLike
 
 from submax.algorithms.base import Algorithm
 from submax.constraints.base import Constraint
+from submax.constraints.rules import InfeasibleError
 from submax.core.checks import Items, ItemsLike, as_count, as_items, as_number, as_vector
 from submax.evaluation.resources import Resources
 from submax.objectives.base import Objective, require_defined
@@ -132,6 +134,7 @@ def cover(
     objective: Objective,
     costs: ArrayLike | None = None,
     *,
+    constraint: Constraint | None = None,
     share: float = 1.0,
     target: float | None = None,
     include: ItemsLike = (),
@@ -151,6 +154,7 @@ def cover(
     Args:
         objective: It must be known to be monotone.
         costs: One for each item. Without them, the fewest items are chosen.
+        constraint: What the set must satisfy as well. None allows every set.
         share: Without a `target`, the share to reach of the value of all the items, excluded ones too.
         target: The value to reach, to a relative tolerance of 1e-12. For `Medoids`, minus the most distance.
         include: As in `maximize`.
@@ -192,7 +196,17 @@ def cover(
         if share != 1:
             raise ValueError("give share or target, not both")
         target = as_number(target, "target", least=-math.inf)
-    return Covering(problem, control, as_count(seed, "seed"), resources, share, target).execute()
+    free = Covering(problem, control, as_count(seed, "seed"), resources, share, target).execute()
+    if constraint is None or Problem(objective, constraint, include, exclude).is_feasible(free.selected):
+        return free
+    best = maximize(objective, constraint, include=include, exclude=exclude, seed=seed, time_limit=time_limit)
+    if best.value < (level := free.target - 1e-12 * abs(free.target)):
+        if best.upper_bound is not None and best.upper_bound < level:
+            raise InfeasibleError(f"the target is {free.target:.15g}, but the limits allow {best.upper_bound:.15g}")
+        raise ValueError(f"the target is {free.target:.15g}, but the best set found reaches {best.value:.15g}")
+    cost = math.fsum(problem.costs[best.selected].tolist())
+    gap = None if free.lower_bound is None else 1 - free.lower_bound / cost if cost else 0.0
+    return replace(free, selected=best.selected, cost=cost, value=best.value, gap=gap, status="finished")
 
 
 def improve(
