@@ -58,7 +58,11 @@ def _add_limits(add: Any) -> None:
     by_group = partial(add, action=_AppendToGroup, default=[])
     add("--size", metavar="K", type=_size, help="choose at most K items, or a share such as 5%%")
     add("--exactly", metavar="K", type=_size, help="choose exactly so many")
-    add("--cover", metavar="SHARE", help="choose the fewest, or cheapest, that reach a share such as 95%%")
+    add(
+        "--cover",
+        metavar="SHARE",
+        help="choose the fewest, or cheapest, that reach a share such as 95%% within the other limits",
+    )
     repeated(
         "--cost", metavar="COLUMN", help="each item's cost; a text costs its characters, or give 'words'"
     )

@@ -97,7 +97,8 @@ class Findings:
             return "No other selection is within these limits."
         if result.gap is None or "bound" not in self.figures or (self.is_cover and result.gap == 1):
             return f"No bound on the best possible {self.measure} was proven."
-        rivals = "no selection " + ("that reaches the target" if self.is_cover else "within these limits")
+        within = "" if self.is_cover and not self.choice.limits.are_set else " within these limits"
+        rivals = f"no selection{within}{' that reaches the target' * self.is_cover}"
         if result.gap <= CLOSED_GAP:
             better = "smaller" if self.is_cost else "higher"
             return f"Proven optimal{self.proviso}: {rivals} has a {better} {self.measure}."

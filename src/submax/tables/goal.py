@@ -129,7 +129,10 @@ def _kind_and_features(
         return "score", None
     if not kind and options.sets:
         return "coverage", features
-    if kind not in (*ADDING_AMOUNTS, "score") and not tell_rows_apart(features):
+    # Minimums on all the features decide among the rows, even where the features alone would not.
+    needed = {quota.column for quota in limits.quotas if quota.minimums}
+    is_decided = bool(features.columns) and needed.issuperset(features.columns) and not scores
+    if kind not in (*ADDING_AMOUNTS, "score") and not is_decided and not tell_rows_apart(features):
         columns = f" ({listing(features.columns)})" if features.columns else ""
         cause = f"the features{columns} tell no {dataset.noun}s apart"
         if kind or not scores:

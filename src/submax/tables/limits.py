@@ -88,6 +88,12 @@ class TableLimits:
         return [quota.column for quota in self.quotas if quota.shares is not None]
 
     @property
+    def are_set(self) -> bool:
+        """Whether there is any. The costs of a cover are no limit."""
+        has_budget = any(budget.amount < math.inf for budget in self.budgets)
+        return has_budget or bool(self.quotas) or self.size is not None or self.extra is not None
+
+    @property
     def may_have_costs(self) -> bool:
         return bool(self.budgets) or (self.extra is not None and self.extra.k is None)
 
@@ -117,12 +123,7 @@ class TableLimits:
 def check_pairs(options: Options) -> None:
     """What can be refused before the input is read."""
     if options.has("cover"):
-        others = "size", "exactly", "budget", "group", "per_group", "at_least", "certify"
-        options.refuse(others, option("cover"))
-        if len(options.cost) > 1 or options.algorithm != "auto":
-            raise ValueError(
-                f"{option('cover')} takes at most one {option('cost')}, and no {option('algorithm')}"
-            )
+        _check_cover(options)
     elif len(options.cost) != len(options.budget):
         raise ValueError(
             f"each {option('cost', 'COLUMN')} needs its own {option('budget', 'B')}, "
@@ -144,11 +145,29 @@ def check_pairs(options: Options) -> None:
         raise group_without_quota()
 
 
+def _check_cover(options: Options) -> None:
+    options.refuse(("certify",), option("cover"))
+    if options.algorithm != "auto":
+        raise ValueError(f"{option('cover')} takes no {option('algorithm')}; leave it out")
+    if len(options.cost) != len(options.budget) and (len(options.cost) > 1 or options.budget):
+        raise ValueError(
+            f"{option('cover')} takes one {option('cost', 'COLUMN')} to make least, or each with its own "
+            f"{option('budget', 'B')}, and then makes the first least"
+        )
+    if options.has("exactly") and not options.cost:
+        raise ValueError(
+            f"{option('cover')} chooses the fewest items, so {option('exactly')} leaves it nothing to decide; "
+            f"give {option('size', 'K')} for at most so many, or {option('cost', 'COLUMN')} for the cheapest"
+        )
+
+
 def build_limits(dataset: Dataset, options: Options) -> TableLimits:
     table = dataset.table
     amounts = [_amount(table, given) for given in options.budget] or [math.inf] * len(options.cost)
     costs = [_costs(table, name, options) for name in options.cost]
     budgets = [Budget(*own, most) for own, most in zip(costs, amounts, strict=True)]
+    if options.has("cover") and len(budgets) > 1:
+        note_default(f"The cover is the cheapest by {quoted(budgets[0].column)}, the first cost", "cost")
     size = options.size if options.exactly is None else options.exactly
     if isinstance(size, float):
         share, size = size, max(math.floor(size * len(table) + 0.5), int(size > 0))

@@ -41,7 +41,7 @@ class Task:
         called = option("at_least", PROPORTIONAL)
         try:
             choice = self._solve_within(self.limits.mirrored(fills=self.options.cover is None), progress)
-        except InfeasibleError:
+        except ValueError:  # Only the minimums were asked for, so only they may end the run.
             pass
         else:
             capped = [quota.column for quota in self.limits.quotas if quota.shares]
@@ -54,7 +54,9 @@ class Task:
             choice = self._solve_within(self.limits, progress)
         except InfeasibleError as error:
             raise InfeasibleError(f"{error}. Under {called}, {shares}") from None
-        note(f"Under {called}, {shares}. The limits allow no full selection that keeps closer to the shares.")
+        note(
+            f"Under {called}, {shares}. No selection that keeps closer to the shares was found within the limits."
+        )
         return choice
 
     def _solve_within(self, limits: TableLimits, progress: bool) -> Choice:
@@ -67,7 +69,7 @@ class Task:
             result = maximize(goal.objective, constraint, **settings)
         else:
             costs = limits.budgets[0].costs if limits.budgets else None
-            result = cover(goal.objective, costs, share=options.cover, **settings)
+            result = cover(goal.objective, costs, share=options.cover, constraint=constraint, **settings)
         remarks = [remark for remark in (result.note or "").split("; ") if remark != ON_A_GRAPH]
         remarks += _on_the_ending(result, self.dataset.noun)
         if goal.basis:  # It says more exactly what the library's remark on a graph says.

@@ -65,6 +65,8 @@ def _at_random(choice: Choice) -> tuple[str, float | None]:
     if isinstance(result, CoverResult) and choice.limits.budgets:
         others, costs = f"random {noun}s of the same cost", choice.limits.budgets[0].costs
         sizes = [int(np.searchsorted(costs[order].cumsum(), result.cost, "right")) for order in orders]
+    if isinstance(result, CoverResult) and choice.limits.are_set:
+        others += ", whatever the limits"
     objective = goal.plain or goal.objective
     values = [objective.value(order[:size]) for order, size in zip(orders, sizes, strict=True)]
     return others, float(np.mean(values))
