@@ -79,6 +79,7 @@ def test_quotas_join_the_groups_and_are_shown_like_them(select, pool):
         ("sex,f,1,2.5", "row 2, column 'most': '2.5' is not a count"),
         ("sex,f,1,100%", "'100%' is not a count"),
         ("sex,f,1,#REF!", "'#REF!' is not a count"),
+        ("sex,f,inf,", "'inf' is not a count"),
         ("sex,f,one,2", "row 2, column 'least': 'one' is not a number"),
         ("sex,,1,2", "row 2: the value is empty"),
         (",f,1,2", "row 2: no column is named"),
@@ -150,7 +151,7 @@ def test_categories_are_compared_without_names_and_remarks(pool):
     assert features(worded.assign(more=pool["remark"])) == "the categories sex, region, urban"
     assert features(worded) == features(worded, group="sex", at_least="proportional") == "remark"
     assert features(pool, group=TRAITS, at_least="proportional") == "the categories sex, region, band, urban"
-    assert features(pd.DataFrame({"kind": ["a", "b", None] * 3})) == "the categories kind"
+    assert features(pd.DataFrame({"id": range(9), "kind": ["a", "b", None] * 3})) == "the categories kind"
 
 
 def test_a_constraint_numbers_the_rows_by_position(tmp_path):

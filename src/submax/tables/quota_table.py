@@ -50,7 +50,7 @@ def read_quota_lines(table: Table, options: Options) -> dict[str, list[QuotaLine
     """The lines of the option `quotas`, by the column of `table` that they are about."""
     sheet = _read_sheet(options)
     headers = _find_headers(sheet, table)
-    leasts, mosts = (_read_counts(sheet, headers.get(role)) for role in ("least", "most"))
+    leasts, mosts = (_read_counts(sheet, headers.get(role), role) for role in ("least", "most"))
     cells = _texts(sheet, headers["column"]), _texts(sheet, headers["value"]), leasts, mosts
     lines = defaultdict(list)
     for row, name, value, least, most in zip(sheet.row_numbers.tolist(), *cells, strict=True):
@@ -185,14 +185,15 @@ def _texts(sheet: Table, name: str) -> list[str]:
     return ["" if cell != cell else tidy(text) for cell, text in cells]
 
 
-def _read_counts(sheet: Table, name: str | None) -> list[int | None]:
-    """None for a blank cell."""
+def _read_counts(sheet: Table, name: str | None, role: str) -> list[int | None]:
+    """None for a blank cell, and for a most that is infinite. A formula that has failed is not blank."""
     if name is None:
         return [None] * len(sheet)
     remedy = "give a whole number of at least 0, or leave the cell empty"
     values = read_numbers(sheet, name, gaps=True, remedy=remedy).tolist()
     for position, (value, text) in enumerate(zip(values, _texts(sheet, name), strict=True)):
-        is_blank = is_missing(text) and not text.startswith(("#", "?"))  # Not a formula that has failed.
+        faults = ("#", "?", "-inf") + (("inf", "+inf") if role == "least" else ())
+        is_blank = is_missing(text) and not fold(text).startswith(faults)
         if not is_blank and (value < 0 or not value.is_integer() or "%" in text or text.isalpha()):
             raise ValueError(f"{sheet.place(position, name)}: {quoted(text)} is not a count; {remedy}")
     return [None if math.isnan(value) else int(value) for value in values]
