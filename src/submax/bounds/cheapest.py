@@ -1,5 +1,6 @@
 """A proven lower bound on the cost of reaching a value. It is kept as an upper bound on minus that cost."""
 
+import copy
 import math
 
 import numpy as np
@@ -40,14 +41,22 @@ class Covers:
     """
 
     def __init__(self, problem: Problem, level: float, box: Box) -> None:
-        self._problem, self._level, self.box = problem, level, box
+        self._problem, self._level = problem, level
+        self._enter(box)
+
+    def _enter(self, box: Box) -> None:
+        problem, self.box = self._problem, box
         self._costs, self._paid = problem.costs[box.free], math.fsum(problem.costs[box.taken].tolist())
         self._doubt = 64 * ROUNDOFF * float(self._costs.max(initial=0.0))
         self.cost, self.highest = 300.0 * len(box.free), -self._paid
 
     def within(self, box: Box) -> "Covers | None":
         value, error = measure_of(self._problem.objective, np.sort(np.concatenate(box)))
-        return Covers(self._problem, self._level, box) if value + 2 * error >= self._level else None
+        if value + 2 * error < self._level:
+            return None
+        part = copy.copy(self)
+        part._enter(box)
+        return part
 
     def vertex(self, constant: float, slopes: Floats) -> Vertex:
         need = self._level - constant
@@ -109,7 +118,8 @@ class CostCertificate(Tightening):
         return self._target.unit
 
     def _worth(self, items: Items) -> float:
-        is_cover = self._branch.problem.objective.value(items) >= self._target.level
+        problem = self._branch.problem
+        is_cover = problem.objective.value(items) >= self._target.level and problem.is_feasible(items)
         return -self._target.cost_of(items) if is_cover else -math.inf
 
 

@@ -23,6 +23,10 @@ _TOLERANCE = 1e-12  # Of a target, relatively, as of a budget.
 class Covering(Run[CoverResult]):
     """Without a `target`, it is `share` of the value of all the items."""
 
+    # For a matrix-free objective, a stored one and a user's function.
+    strategies: tuple[type[CoverSearch], ...] = (MatrixFreeCover, StoredCover, FunctionCover)
+    floor = CoverFloor
+
     def __init__(
         self,
         problem: Problem,
@@ -45,11 +49,9 @@ class Covering(Run[CoverResult]):
             which = "the items that are not excluded" if len(problem.exclude) else "all the items together"
             raise InfeasibleError(f"the target is {self._goal:.15g}, but {which} reach only {most:.15g}")
         self.launch(follows_terms=not problem.is_implicit)
-        kind = (
-            MatrixFreeCover if problem.is_implicit else StoredCover if problem.is_compiled else FunctionCover
-        )
+        kind = self.strategies[0 if problem.is_implicit else 1 if problem.is_compiled else 2]
         self._strategy: CoverSearch = kind(self.branch, self.incumbent, target, Candidate(allowed, most))
-        self._floor = CoverFloor(problem, self.control, self.values, target.level, self.seed)
+        self._floor = self.floor(problem, self.control, self.values, target.level, self.seed)
 
     def search(self) -> None:
         if (drawn := self._floor.lay()) is not None:

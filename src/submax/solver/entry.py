@@ -2,7 +2,6 @@
 
 import math
 from concurrent.futures import Executor
-from dataclasses import replace
 from typing import TYPE_CHECKING
 
 import numpy as np
@@ -10,7 +9,6 @@ from numpy.typing import ArrayLike
 
 from submax.algorithms.base import Algorithm
 from submax.constraints.base import Constraint
-from submax.constraints.rules import InfeasibleError
 from submax.core.checks import Items, ItemsLike, as_count, as_items, as_number, as_vector
 from submax.evaluation.resources import Resources
 from submax.objectives.base import Objective, require_defined
@@ -18,6 +16,7 @@ from submax.result import CoverResult, Result
 from submax.runtime.control import Control
 from submax.runtime.problem import Problem
 from submax.solver.covering import Covering
+from submax.solver.limited_covering import LimitedCovering
 from submax.solver.maximizing import Grading, Maximization
 from submax.solver.names import Auto, choose
 
@@ -149,7 +148,8 @@ def cover(
 ) -> CoverResult:
     """Choose a cheap set of items whose value reaches a target, and bound the least possible cost.
 
-    A run that is cut short still reaches the target, if need be with random items.
+    A run that is cut short still reaches the target, if need be with random items. Under a `constraint` that may
+    fail, and it then raises an error.
 
     Args:
         objective: It must be known to be monotone.
@@ -168,7 +168,9 @@ def cover(
         progress: As in `maximize`.
 
     Raises:
-        InfeasibleError: The target is out of reach.
+        InfeasibleError: It is proven that no set reaches the target within the limits.
+        TimeoutError: `time_limit` ended before any such set was found.
+        ValueError: An argument is faulty, or no such set was found although one may exist.
 
     Examples:
         >>> tags = sm.Coverage.from_sets([{1, 2, 3, 4}, {1, 2, 5}, {3, 4, 6}])
@@ -177,7 +179,7 @@ def cover(
         ([1, 2], 4.0, 4.0)
     """
     control, resources = _control(time_limit, progress, gap), Resources(workers, executor, max_queries)
-    problem = Problem(resources.metered(objective), None, include, exclude)
+    problem = Problem(resources.metered(objective), constraint, include, exclude)
     if not problem.is_monotone:
         raise ValueError(
             f"cover needs an objective that is known to be monotone, and {objective!r} is not; "
@@ -196,17 +198,8 @@ def cover(
         if share != 1:
             raise ValueError("give share or target, not both")
         target = as_number(target, "target", least=-math.inf)
-    free = Covering(problem, control, as_count(seed, "seed"), resources, share, target).execute()
-    if constraint is None or Problem(objective, constraint, include, exclude).is_feasible(free.selected):
-        return free
-    best = maximize(objective, constraint, include=include, exclude=exclude, seed=seed, time_limit=time_limit)
-    if best.value < (level := free.target - 1e-12 * abs(free.target)):
-        if best.upper_bound is not None and best.upper_bound < level:
-            raise InfeasibleError(f"the target is {free.target:.15g}, but the limits allow {best.upper_bound:.15g}")
-        raise ValueError(f"the target is {free.target:.15g}, but the best set found reaches {best.value:.15g}")
-    cost = math.fsum(problem.costs[best.selected].tolist())
-    gap = None if free.lower_bound is None else 1 - free.lower_bound / cost if cost else 0.0
-    return replace(free, selected=best.selected, cost=cost, value=best.value, gap=gap, status="finished")
+    run = Covering if problem.limits.allows_every_set else LimitedCovering
+    return run(problem, control, as_count(seed, "seed"), resources, share, target).execute()
 
 
 def improve(

@@ -1,6 +1,7 @@
 """The floor under every answer: random selections, and random items to fill up one that was cut short."""
 
 import math
+from functools import cached_property
 
 import numpy as np
 
@@ -118,7 +119,8 @@ class CoverFloor:
     def __init__(self, problem: Problem, control: Control, values: Values, level: float, seed: int) -> None:
         self._problem, self._control, self._values, self._level = problem, control, values, level
         self._overtime = _Overtime(control)
-        self._order = np.random.default_rng([1, seed]).permutation(problem.items)
+        self._rng = np.random.default_rng([1, seed])
+        self._order = self._rng.permutation(problem.items)
         self._sizes = [len(self._order) >> shift for shift in range(1, len(self._order).bit_length())]
         self._seconds_an_item = 0.0  # Of the latest valuation.
 
@@ -137,8 +139,12 @@ class CoverFloor:
 
     def filled(self, partial: Items, seconds: float = math.inf) -> Candidate | None:
         """`partial` and the fewest further items that are found to reach the level, in about so many `seconds`."""
-        order, until = self._order[~np.isin(self._order, partial)], self._control.elapsed() + seconds
-        short, enough, found = 0, len(order), None  # The sizes that are known to be too small, and not to be.
+        return self._shortest(partial, self._order[~np.isin(self._order, partial)], seconds, None)
+
+    def _shortest(self, partial: Items, order: Items, seconds: float, found: Candidate | None) -> Candidate | None:
+        """`found` is `partial` with all of `order`, if that has been valued."""
+        until = self._control.elapsed() + seconds
+        short, enough = 0, len(order)  # The sizes that are known to be too small, and not to be.
         known = [size for size in self._sizes if self._values.known(np.concatenate((partial, order[:size])))]
         while short + 1 < enough and not (found and self._control.elapsed() > until):
             # A value takes time by the size, so sizes double until one is enough. Then the range is halved.
@@ -164,6 +170,50 @@ class CoverFloor:
         valued = self._values.late(items)
         self._seconds_an_item = (control.elapsed() - began) / max(len(items), 1)
         return valued
+
+
+class LimitedCoverFloor(CoverFloor):
+    """Random selections within the limits. None of them need reach the level."""
+
+    _first: Items | None = None  # Of a user's function, it is valued before the search.
+
+    @cached_property
+    def _draws(self) -> Draws:
+        return Draws(self._problem, self._rng)
+
+    def lay(self) -> Candidate | None:
+        if self._problem.is_implicit:
+            return super().lay()
+        if self._problem.has_user_function:
+            self._first = self._draw(self._problem.include)
+            self._values.ask_early([self._first], spare_queries=2 * len(self._sizes))
+        return None
+
+    def filled(self, partial: Items, seconds: float = math.inf) -> Candidate | None:
+        """A draw that starts with what fits of `partial`: the first that reaches the level, or else the best."""
+        problem, until = self._problem, self._control.elapsed() + seconds
+        seen = [] if self._first is None else list(filter(None, [self._values.known(self._first)]))
+        for _ in range(tuning().floor_draws):
+            if (full := self._valued(self._draw(partial))) is None:
+                break
+            seen.append(full)
+            if full.value >= self._level or self._control.elapsed() > until:
+                break
+        if not seen or (full := best_of(seen)).value < self._level:
+            return best_of(seen) if seen else None
+        order = problem.optional(full.items)
+        front = self._shortest(problem.include, order, until - self._control.elapsed(), full)
+        if front is None or problem.is_feasible(front.items):
+            return front
+        with self._control.testing_independence():
+            items = by_taking(problem, problem.optional(front.items), order)
+        is_met = items is not None and problem.is_feasible(items)
+        return (self._valued(items) if items is not None and is_met else None) or full
+
+    def _draw(self, partial: Items) -> Items:
+        with self._control.testing_independence():
+            items = self._draws.filled(partial)
+            return items if self._problem.is_feasible(items) else self._draws.next()
 
 
 class _Overtime:

@@ -19,11 +19,11 @@ from submax.solver.moves.exchanges import Effort, undo
 @portable
 def reach(f: Oracle, chosen: Selection, options: Items, gains: Floats, costs: Floats, lack: float) -> float:
     """Lazy greedy on min(f, level), which is Wolsey's. `gains` may be outdated. Returns what is still lacking."""
-    keys, heap = _by_worth(options, gains, costs, lack)
+    keys, heap = by_worth(options, gains, costs, lack)
     size = len(heap)
     while lack > 0 and size > 0 and not f.stopped():
         item = heap[0]
-        gain = f.gain(chosen, item)
+        gain = f.gain(chosen, item) if chosen.fits(item) else 0.0
         if gain > 0:
             keys[0] = min(gain, lack) / costs[item]
             sift_down(keys, heap, size, 0)
@@ -38,13 +38,13 @@ def reach(f: Oracle, chosen: Selection, options: Items, gains: Floats, costs: Fl
 @portable
 def prune(f: Oracle, chosen: Selection, members: Items, costs: Floats, rate: float, lack: float) -> float:
     """Drop those of `members` that are not needed: first the dearest, net of their value at `rate`."""
-    keys, heap = _by_saving(members, f.gains(chosen, members), costs, rate, lack)
+    keys, heap = by_saving(members, f.gains(chosen, members), costs, rate, lack)
     size = len(heap)
     while size > 0:
         loss = f.gain(chosen, heap[0])
         if f.stopped():  # Answers are then all 0.
             break
-        if loss <= -lack:
+        if loss <= -lack and chosen.can_leave(heap[0]):
             chosen.remove(heap[0])
             lack += loss
         size = heap_pop(keys, heap, size)
@@ -80,9 +80,9 @@ def cheapen(
             losses = f.gains(chosen, before)
             now -= f.gain(chosen, newcomer)
             chosen.add(newcomer)
-            leaving = _shares_taken(losses, f.gains(chosen, before))
+            leaving = shares_taken(losses, f.gains(chosen, before))
         for _ in range(1 + int(-math.log(1 - rng.random()) * 1.5)):
-            place = _draw(leaving, rng.random())
+            place = draw(leaving, rng.random())
             if place >= 0:
                 now += f.gain(chosen, before[place])
                 chosen.remove(before[place])
@@ -91,7 +91,7 @@ def cheapen(
             now = reach(f, chosen, options, f.gains(chosen, options), costs, now)
         if now <= 0:
             now = prune(f, chosen, chosen.items()[fixed:].copy(), costs, rate, now)
-        moves, saving = _changes(chosen, fixed, before, costs, marks)
+        moves, saving = changes(chosen, fixed, before, costs, marks)
 
         work += (len(options) + 3 * len(before) + 10) * effort.gain_cost + (
             2 * len(moves) + 4
@@ -108,7 +108,7 @@ def cheapen(
 
 
 @kernel
-def _by_worth(options: Items, gains: Floats, costs: Floats, lack: float) -> tuple[Floats, Items]:
+def by_worth(options: Items, gains: Floats, costs: Floats, lack: float) -> tuple[Floats, Items]:
     keys, heap, size = np.empty(len(options)), np.empty(len(options), np.int64), 0
     for i, item in enumerate(options):
         keys[size], heap[size] = min(gains[i], lack) / costs[item], item
@@ -118,7 +118,7 @@ def _by_worth(options: Items, gains: Floats, costs: Floats, lack: float) -> tupl
 
 
 @kernel
-def _by_saving(
+def by_saving(
     members: Items, losses: Floats, costs: Floats, rate: float, lack: float
 ) -> tuple[Floats, Items]:
     keys, heap, size = np.empty(len(members)), np.empty(len(members), np.int64), 0
@@ -130,7 +130,7 @@ def _by_saving(
 
 
 @kernel
-def _shares_taken(before: Floats, after: Floats) -> Floats:
+def shares_taken(before: Floats, after: Floats) -> Floats:
     shares = np.empty(len(before))
     for i in range(len(before)):
         shares[i] = max(1 - after[i] / before[i], 0.0) ** 2 if before[i] > 0 else 1.0
@@ -138,7 +138,7 @@ def _shares_taken(before: Floats, after: Floats) -> Floats:
 
 
 @kernel
-def _draw(weights: Floats, chance: float) -> int:
+def draw(weights: Floats, chance: float) -> int:
     """A place, by weight, which is then not drawn again. −1 if no weight is left."""
     total = 0.0
     for weight in weights:
@@ -153,7 +153,7 @@ def _draw(weights: Floats, chance: float) -> int:
 
 
 @kernel
-def _changes(
+def changes(
     chosen: Selection, fixed: int, before: Items, costs: Floats, marks: NDArray[np.bool_]
 ) -> tuple[Items, float]:
     """The items that have gone or come, and the cost saved. `marks` is all False, and is left so."""

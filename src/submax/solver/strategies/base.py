@@ -29,6 +29,9 @@ class Strategy(ABC):
 
     def solve(self) -> None:
         self.begin()
+        self.go_on()
+
+    def go_on(self) -> None:
         for cycle in itertools.count():
             if self.is_done() or not (self.control.has_time_limit or self.wants(cycle)):
                 return

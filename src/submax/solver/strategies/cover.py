@@ -8,7 +8,7 @@ import numpy as np
 
 from submax.bounds.cheapest import CostCertificate, Target
 from submax.bounds.relaxation import BRISK, Relaxation
-from submax.constraints import Cardinality, Knapsack
+from submax.constraints import Cardinality, Constraint, Knapsack
 from submax.core.checks import Floats, Items
 from submax.core.tuning import tuning
 from submax.runtime.branch import Branch
@@ -32,9 +32,13 @@ class CoverSearch(Strategy):
 
     def __init__(self, branch: Branch, incumbent: Incumbent, target: Target, everything: Candidate) -> None:
         super().__init__(branch, incumbent)
-        self.target, self.certificate = target, CostCertificate(branch, target)
+        self.target = target
+        self.certificate = self.new_certificate()
         self.is_full = everything.value - target.level <= 1e-9 * abs(everything.value)
         self.offer(everything)
+
+    def new_certificate(self) -> CostCertificate:
+        return CostCertificate(self.branch, self.target)
 
     @property
     def bound(self) -> float:
@@ -67,12 +71,15 @@ class CoverSearch(Strategy):
         cost, least = abs(self.incumbent.value), abs(self.bound)
         self.control.figures = f"cost {cost:.7g}  bound {least:.7g}  gap {self.gap:.3%}"
 
+    def limit_of(self, budget: float) -> Constraint:
+        costs = self.problem.costs
+        is_uniform = costs.min() == costs.max() > 0
+        return Cardinality(round(budget / self.target.unit)) if is_uniform else Knapsack(costs, budget)
+
     def at_budget(self, budget: float, start: Items | None) -> tuple[Branch, Incumbent]:
         """The problem of maximizing within a budget. A bound below the level proves that budget too small."""
         whole, control = self.problem, self.control.for_a_step(0.0)
-        is_uniform = whole.costs.min() == whole.costs.max() > 0
-        limit = Cardinality(round(budget / self.target.unit)) if is_uniform else Knapsack(whole.costs, budget)
-        problem = Problem(whole.objective, limit, whole.include, whole.exclude, start)
+        problem = Problem(whole.objective, self.limit_of(budget), whole.include, whole.exclude, start)
         seed = int(self.branch.rng.integers(2**63))
         branch = launch(
             problem, None, control, seed, self.branch.workers, follows_terms=not whole.is_implicit
@@ -147,16 +154,19 @@ class GreedyCover(CoverSearch):
         assert relaxation is not None
         items, minus_cost = self.incumbent.best
         pool = np.concatenate((outsiders, problem.optional(items)))
-        lack = self.target.level - self.incumbent.reached
+        start = Candidate(items, self.incumbent.reached)
         self._rate = 0.0 if self.is_full else relaxation.rate / 2
 
         def cheapened(branch: Branch) -> Candidate:
-            heat = -minus_cost / len(items) * 0.2 * 0.1 ** branch.rng.random() if is_annealing else 0.0
-            start = branch.oracle, problem.select(items), len(problem.include), pool, self.costs
-            return self.branch.valued(cheapen(*start, lack, self._rate, heat, effort, branch.rng))
+            heat = -minus_cost / max(len(items), 1) * 0.2 * 0.1 ** branch.rng.random() if is_annealing else 0.0
+            return self.branch.valued(self.cheapened(branch, start, pool, heat, effort))
 
         for found in self.branch.parallel([cheapened] * tries):
             self.offer(found)
+
+    def cheapened(self, branch: Branch, start: Candidate, pool: Items, heat: float, effort: Effort) -> Items:
+        begun = branch.oracle, self.problem.select(start.items), len(self.problem.include), pool, self.costs
+        return cheapen(*begun, self.target.level - start.value, self._rate, heat, effort, branch.rng)
 
 
 class FunctionCover(GreedyCover):
@@ -189,9 +199,13 @@ class FunctionCover(GreedyCover):
 
 
 class StoredCover(GreedyCover):
-    def begin(self) -> None:
-        super().begin()
+    def go_on(self) -> None:
         self._turns = Turns(self.control, self.certificate)
+        super().go_on()
+
+    def can_afford(self, budget: float) -> bool:
+        """Whether a set within the limits is known that costs no more."""
+        return True
 
     def improve(self, cycle: int) -> None:
         self.step("bounding", self.tighten_briskly)
@@ -248,6 +262,8 @@ class StoredCover(GreedyCover):
         for _ in range(tuning().cover_budgets):
             before = self.incumbent.best
             budget = -before.value - (self.target.unit or -5e-10 * before.value)
+            if not self.can_afford(budget):
+                return
             branch, found = self.at_budget(budget, before.items)
             with suppress(Stopped):
                 first_round(branch)
@@ -278,13 +294,16 @@ class MatrixFreeCover(CoverSearch):
     def wants(self, cycle: int) -> bool:
         return True
 
-    def solve(self) -> None:
-        super().solve()
+    def go_on(self) -> None:
+        super().go_on()
         if not self.control.stopped():
             self.incumbent.complete()
 
     def improve(self, cycle: int) -> None:
-        self.traced("trying a budget", self._try, self._next_budget())
+        self.traced("trying a budget", self.try_budget, self._next_budget())
+
+    def least_cost(self, constant: float, slopes: Floats) -> float:
+        return -self.target.covers().tightest(constant, slopes)
 
     def _range(self) -> tuple[float, float]:
         return max(self._low, -self.bound - self.target.unit), -self.incumbent.value
@@ -299,14 +318,14 @@ class MatrixFreeCover(CoverSearch):
             budget = min(max(min(guess, high - step), low + step), high - unit)
         return unit * math.floor(budget / unit + 1e-9) if unit else budget
 
-    def _try(self, budget: float) -> None:
+    def try_budget(self, budget: float) -> None:
         (low, high), (branch, found) = self._range(), self.at_budget(budget, None)
         search = MatrixFreeSearch(branch, found, wants_bound=True)
         with suppress(Stopped):
             search.solve()
         if search.majorant is not None:  # It is known to hold only for the sets within the budget.
             constant, slopes = search.majorant
-            least = -self.target.covers().tightest(constant, slopes[self.problem.items])
+            least = self.least_cost(constant, slopes[self.problem.items])
             self.certificate.prove_at_least(min(least, budget))
         self.learn_from(branch, budget)
         if found.is_empty:
