@@ -161,7 +161,7 @@ def test_a_constraint_numbers_the_rows_by_position(tmp_path):
     assert sorted(choice.result.selected) == [1, 4, 5] and "constraint: Knapsack(6 costs" in repr(choice)
     choice.report(tmp_path / "r.html")
     assert "Knapsack(6 costs" in (tmp_path / "r.html").read_text("utf-8")
-    needs_last = sm.Quotas(list("aaaaab"), at_least={"b": 1})
+    needs_last = sm.Quotas(list("aaaaab"), at_least={"b": 1}) & sm.Knapsack([1] * 6, 4)
     assert 5 in sm.select(table, size=2, constraint=needs_last, include=[9], score="worth").result.selected
     apart = sm.IndependenceSystem(lambda items: all(np.diff(items) > 1), k=2)
     assert sorted(sm.select(table, constraint=apart, **options).result.selected) == [0, 2, 4]

@@ -219,6 +219,8 @@ def _typical_gain(goal: TableGoal, limits: TableLimits, options: Options) -> flo
     ceilings = limits.ceilings()
     if limits.extra is not None:
         ceilings = limits.extra if ceilings is None else ceilings & limits.extra
+        if limits.extra.k is None:  # It may have minimums that greedy cannot meet.
+            algorithm = "auto"
     trial = maximize(objective, ceilings, algorithm=algorithm, certify=False, workers=options.workers)
     values = objective.prefix_values(uninterrupted(trial).selected)
     # The first medoid gains from an empty set's cost, which is arbitrary.
