@@ -65,6 +65,7 @@ def test_quotas_join_the_groups_and_are_shown_like_them(select, pool):
     assert re.search(r"region: <b> \([12] of 2, at least 1\), EU \(exactly 1\)", run.out)
     page = Path("r.html").read_text("utf-8")
     assert "By region" in page and '"name">&lt;b&gt;' in page
+    assert "takes one file" in select("pool.csv --size 3 --quotas q.csv --quotas q.csv").err
     assert "overwrite an input" in select("pool.csv --size 3 --quotas q.csv -o q.csv").err
 
 

@@ -75,7 +75,10 @@ def _add_limits(add: Any) -> None:
         help="at least Q items of a group, in the same way; 'proportional' mirrors the table's own shares",
     )
     add(
-        "--quotas", metavar="FILE", help="a table of column, value, least and most, with a row for each quota"
+        "--quotas",
+        action="append",
+        metavar="FILE",
+        help="one table of column, value, least and most, with a row for each quota",
     )
     repeated("--include", metavar="ID,...", help="items that must be chosen; @FILE has one a line")
     repeated("--exclude", metavar="ID,...", help="items that must not be chosen")

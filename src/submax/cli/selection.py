@@ -22,6 +22,10 @@ def select(args: argparse.Namespace) -> int:
     if args.output == "-" and args.json:
         raise ValueError("--json and --output - both need standard output; give --output a file")
     given = {name: value for name, value in vars(args).items() if name in NAMES}
+    if args.quotas:
+        if len(args.quotas) > 1:
+            raise ValueError("--quotas takes one file; put all the quotas in it")
+        given["quotas"] = args.quotas[0]
     given["per_group"] = _by_group(args, "per_group")
     given["at_least"] = _minimums(args, given["per_group"])
 
