@@ -16,6 +16,7 @@ from submax.result import CoverResult, Result
 from submax.runtime.control import Control
 from submax.runtime.problem import Problem
 from submax.solver.covering import Covering
+from submax.solver.limited_covering import LimitedCovering
 from submax.solver.maximizing import Grading, Maximization
 from submax.solver.names import Auto, choose
 
@@ -132,6 +133,7 @@ def cover(
     objective: Objective,
     costs: ArrayLike | None = None,
     *,
+    constraint: Constraint | None = None,
     share: float = 1.0,
     target: float | None = None,
     include: ItemsLike = (),
@@ -146,11 +148,13 @@ def cover(
 ) -> CoverResult:
     """Choose a cheap set of items whose value reaches a target, and bound the least possible cost.
 
-    A run that is cut short still reaches the target, if need be with random items.
+    A run that is cut short still reaches the target, if need be with random items. Under a `constraint` that may
+    fail, and it then raises an error.
 
     Args:
         objective: It must be known to be monotone.
         costs: One for each item. Without them, the fewest items are chosen.
+        constraint: What the set must satisfy as well. None allows every set.
         share: Without a `target`, the share to reach of the value of all the items, excluded ones too.
         target: The value to reach, to a relative tolerance of 1e-12. For `Medoids`, minus the most distance.
         include: As in `maximize`.
@@ -164,7 +168,9 @@ def cover(
         progress: As in `maximize`.
 
     Raises:
-        InfeasibleError: The target is out of reach.
+        InfeasibleError: It is proven that no set reaches the target within the limits.
+        TimeoutError: `time_limit` ended before any such set was found.
+        ValueError: An argument is faulty, or no such set was found although one may exist.
 
     Examples:
         >>> tags = sm.Coverage.from_sets([{1, 2, 3, 4}, {1, 2, 5}, {3, 4, 6}])
@@ -173,7 +179,7 @@ def cover(
         ([1, 2], 4.0, 4.0)
     """
     control, resources = _control(time_limit, progress, gap), Resources(workers, executor, max_queries)
-    problem = Problem(resources.metered(objective), None, include, exclude)
+    problem = Problem(resources.metered(objective), constraint, include, exclude)
     if not problem.is_monotone:
         raise ValueError(
             f"cover needs an objective that is known to be monotone, and {objective!r} is not; "
@@ -192,7 +198,8 @@ def cover(
         if share != 1:
             raise ValueError("give share or target, not both")
         target = as_number(target, "target", least=-math.inf)
-    return Covering(problem, control, as_count(seed, "seed"), resources, share, target).execute()
+    run = Covering if problem.limits.allows_every_set else LimitedCovering
+    return run(problem, control, as_count(seed, "seed"), resources, share, target).execute()
 
 
 def improve(

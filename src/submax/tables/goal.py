@@ -121,7 +121,7 @@ def _kind_and_features(
     features = build_features(dataset, options, roles)
     if features is None and (kind or not scores):
         raise ValueError(
-            f"{dataset.name} has no column of numbers left to compare the rows by; name columns in "
+            f"{dataset.name} has no column of numbers or categories left to compare the rows by; name columns in "
             f"{option('features')}, {option('text')} or {option('sets')}, or rank by {option('score')}. "
             f"Its columns are: {listing(list(table.columns))}"
         )
@@ -129,7 +129,10 @@ def _kind_and_features(
         return "score", None
     if not kind and options.sets:
         return "coverage", features
-    if kind not in (*ADDING_AMOUNTS, "score") and not tell_rows_apart(features):
+    # Minimums on all the features decide among the rows, even where the features alone would not.
+    needed = {quota.column for quota in limits.quotas if quota.minimums}
+    is_decided = bool(features.columns) and needed.issuperset(features.columns) and not scores
+    if kind not in (*ADDING_AMOUNTS, "score") and not is_decided and not tell_rows_apart(features):
         columns = f" ({listing(features.columns)})" if features.columns else ""
         cause = f"the features{columns} tell no {dataset.noun}s apart"
         if kind or not scores:
@@ -214,6 +217,10 @@ def _typical_gain(goal: TableGoal, limits: TableLimits, options: Options) -> flo
     objective = goal.objective
     algorithm = "auto" if any(term.is_implicit for _, term in built_in_terms_of(objective)) else "greedy"
     ceilings = limits.ceilings()
+    if limits.extra is not None:
+        ceilings = limits.extra if ceilings is None else ceilings & limits.extra
+        if limits.extra.k is None:  # It may have minimums that greedy cannot meet.
+            algorithm = "auto"
     trial = maximize(objective, ceilings, algorithm=algorithm, certify=False, workers=options.workers)
     values = objective.prefix_values(uninterrupted(trial).selected)
     # The first medoid gains from an empty set's cost, which is arbitrary.
