@@ -47,7 +47,6 @@ class Covers:
     def _enter(self, box: Box) -> None:
         problem, self.box = self._problem, box
         self._costs, self._paid = problem.costs[box.free], math.fsum(problem.costs[box.taken].tolist())
-        self._doubt = 64 * ROUNDOFF * float(self._costs.max(initial=0.0))
         self.cost, self.highest = 300.0 * len(box.free), -self._paid
 
     def within(self, box: Box) -> "Covers | None":
@@ -59,18 +58,29 @@ class Covers:
         return part
 
     def vertex(self, constant: float, slopes: Floats) -> Vertex:
-        need = self._level - constant
-        need -= self._problem.claims.margin + 2 * ROUNDOFF * abs(need)
-        worth, surplus, x, reduced = fill(slopes, self._costs, slopes, need, True)  # Of a unit of cost: 1/ρ.
-        if worth > 1e-290:
-            least = self._paid + (need - surplus) / worth
-            least -= 8 * ROUNDOFF * (self._paid + (abs(need) + surplus) / worth)
-            if math.isfinite(least):
-                return Vertex(-least, x, reduced / worth, self._doubt, 1 / worth)
-        return Vertex(-self._paid, x, -self._costs, self._doubt)
+        need = need_of(self._problem, self._level, constant)
+        return cheapest_vertex(need, slopes, self._costs, self._paid)
 
     def tightest(self, constant: float, slopes: Floats) -> float:
         return self.vertex(constant, slopes).bound
+
+
+def need_of(problem: Problem, level: float, constant: float) -> float:
+    """No more than what a majorant's slopes add up to on a cover."""
+    need = level - constant
+    return need - (problem.claims.margin + 2 * ROUNDOFF * abs(need))
+
+
+def cheapest_vertex(need: float, slopes: Floats, costs: Floats, paid: float) -> Vertex:
+    """Minus the least that `paid` + costs·x can be if slopes·x ≥ `need`. No cost is negative."""
+    doubt = 64 * ROUNDOFF * float(costs.max(initial=0.0))
+    worth, surplus, x, reduced = fill(slopes, costs, slopes, need, True)  # Of a unit of cost: 1/ρ.
+    if worth > 1e-290:
+        least = paid + (need - surplus) / worth
+        least -= 8 * ROUNDOFF * (abs(paid) + (abs(need) + surplus) / worth)
+        if math.isfinite(least):
+            return Vertex(-least, x, reduced / worth, doubt, 1 / worth)
+    return Vertex(-paid, x, -costs, doubt)
 
 
 class CostCertificate(Tightening):

@@ -5,11 +5,11 @@ from functools import cached_property
 
 import numpy as np
 
-from submax.bounds.cheapest import CostCertificate, Covers, Target
+from submax.bounds.charges import Charges, Rows
+from submax.bounds.cheapest import CostCertificate, Covers, Target, need_of
 from submax.bounds.gains import GainRounding
 from submax.bounds.polytope import Polytope
-from submax.bounds.relaxation import Relaxation, add_majorants
-from submax.bounds.slack import Rows, Slack
+from submax.bounds.relaxation import Relaxation
 from submax.core.checks import Floats
 from submax.core.rounding import ROUNDOFF
 from submax.objectives.terms.majorant import Box
@@ -20,7 +20,7 @@ _SOLVES = 14  # Of the limits' linear program, for one majorant.
 
 
 class LimitedCovers(Covers):
-    """The limits have their prices in the majorant, so here they only rule out whole boxes."""
+    """The limits have their prices in `Charges`, so here they only rule out whole boxes."""
 
     rows: Rows
 
@@ -29,7 +29,7 @@ class LimitedCovers(Covers):
 
 
 class LimitedCostCertificate(CostCertificate):
-    """Each relaxation has a `Slack` as its last majorant. The objective's own are then priced exactly as well."""
+    """Each relaxation tunes `Charges`. Its best majorant is then priced by the limits' linear program as well."""
 
     def __init__(self, branch: Branch, target: Target) -> None:
         super().__init__(branch, target)
@@ -46,7 +46,7 @@ class LimitedCostCertificate(CostCertificate):
         relaxation = self.relaxation
         if relaxation is None or not relaxation.parts:
             return np.zeros(self._branch.problem.n)
-        return -relaxation.rate * relaxation.parts[-1][1]
+        return np.asarray(self.rows.matrix @ relaxation.settings[-1])
 
     def prove_from_minimums(self) -> None:
         """They may cost something whatever the target is."""
@@ -54,16 +54,14 @@ class LimitedCostCertificate(CostCertificate):
         if problem.limits.has_minimums and len(problem.items) and problem.has_all_items:
             self.prove_at_least(self._at_price(0.0, 0.0, np.zeros(len(problem.items)))[0])
 
-    def prove_from_first_gains(self) -> None:
-        super().prove_from_first_gains()
+    def price_first_gains(self) -> None:
         self.prove_from_minimums()
         if (rounding := GainRounding(self._branch.problem)).is_bounded:
             self.prove_at_least(self.least_cost(rounding.above(0.0), rounding.first_gains()))
 
     def least_cost(self, constant: float, slopes: Floats) -> float:
         """The best bound that is found over the prices of a unit of value, on which it depends concavely."""
-        need = self._target.level - constant
-        need -= self._branch.problem.claims.margin + 2 * ROUNDOFF * abs(need)
+        need = need_of(self._branch.problem, self._target.level, constant)
         unlimited = self._region.vertex(constant, slopes)
         price, best, factor = unlimited.rate, -unlimited.bound, 1.1
         ends: dict[bool, tuple[float, float, float]] = {}  # The nearest tangent that rises, and that falls.
@@ -94,16 +92,14 @@ class LimitedCostCertificate(CostCertificate):
         return least if math.isfinite(least) else 0.0, need - float(slopes @ vertex.x)
 
     def _relax(self, best: Candidate) -> list[Relaxation]:
-        control = self._branch.control
+        problem, control, level = self._branch.problem, self._branch.control, self._target.level
         return [
-            Relaxation(self._region, [*own.majorants, (1.0, Slack(self.rows))], own.x, control)
+            Relaxation(self._region, [*own.majorants, (1.0, Charges(problem, level, self.rows))], own.x, control)
             for own in super()._relax(best)
         ]
 
     def _tighten(self, best: Candidate, effort: float, afresh: bool) -> None:
         super()._tighten(best, 2 * effort, afresh)
         problem, relaxation = self._branch.problem, self.relaxation
-        if relaxation is not None and len(relaxation.parts) > 1 and not self.suffices(best):
-            weights = [weight for weight, _ in relaxation.majorants[:-1]]
-            constant, slopes = add_majorants(problem.include, weights, relaxation.parts[:-1])
-            self.prove_at_least(self.least_cost(constant, slopes[problem.items]))
+        if relaxation is not None and relaxation.parts and not self.suffices(best):
+            self.prove_at_least(self.least_cost(relaxation.constant, relaxation.slopes[problem.items]))

@@ -1,9 +1,10 @@
 """What turns a linear majorant of the objective into a bound on the answer."""
 
+from abc import abstractmethod
 from typing import NamedTuple, Protocol
 
 from submax.core.checks import Floats
-from submax.objectives.terms.majorant import Box
+from submax.objectives.terms.majorant import Box, Majorant
 
 
 class Vertex(NamedTuple):
@@ -31,3 +32,11 @@ class Region(Protocol):
 
     def within(self, box: Box) -> "Region | None":
         """For a smaller box, whose free items each fit. None if it is seen to hold no answer."""
+
+
+class Pricing(Majorant):
+    """It comes last among a relaxation's majorants, and adds nothing to them. It tunes prices that the region lacks."""
+
+    @abstractmethod
+    def vertex(self, box: Box, constant: float, slopes: Floats) -> Vertex:
+        """In place of the region's own."""

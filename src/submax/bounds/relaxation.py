@@ -7,7 +7,7 @@ from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
-from submax.bounds.region import Region
+from submax.bounds.region import Pricing, Region, Vertex
 from submax.core.checks import Floats, Items
 from submax.core.jit import lean
 from submax.core.rounding import ROUNDOFF
@@ -113,7 +113,7 @@ class Relaxation:
         constant, slopes = add_majorants(taken, self._weights, parts)
         if not math.isfinite(constant + slopes.sum()):
             return False
-        vertex = self.region.vertex(constant, slopes[free])
+        vertex = self._solve(constant, slopes[free])
         self._stalled += 1
         if vertex.bound < self.bound:
             self.bound, self.slopes, self.constant, self._stalled = vertex.bound, slopes, constant, 0
@@ -133,6 +133,11 @@ class Relaxation:
         for _, majorant in self.majorants:
             majorant.move(self._length * max(excess, 0.0) / fall if fall > 1e-100 else 0.0, rate)
         return not self.is_fixed
+
+    def _solve(self, constant: float, slopes: Floats) -> Vertex:
+        if self.majorants and isinstance(last := self.majorants[-1][1], Pricing):
+            return last.vertex(self.region.box, constant, slopes)
+        return self.region.vertex(constant, slopes)
 
     def finish(self) -> float:
         """The bound, after the slower tightening that only the best step is worth."""

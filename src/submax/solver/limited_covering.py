@@ -3,6 +3,7 @@
 import math
 
 from submax.constraints.rules import InfeasibleError
+from submax.core.tuning import tuning
 from submax.result import ONLY_RANDOM, CoverResult
 from submax.solver.covering import Covering
 from submax.solver.feasibility.finding import find_feasible
@@ -23,14 +24,18 @@ class LimitedCovering(Covering):
     _strategy: LimitedSearch
 
     def search(self) -> None:
-        self.problem.fallback = find_feasible(self.problem, self.control)
+        problem, control = self.problem, self.control
+        if not problem.calls_user_code:  # Greedy reaches a target far more often than random items do.
+            control.grace = min(tuning().first_answer_seconds, 100 * (control.elapsed() + control.seconds_left()))
+        problem.fallback = find_feasible(problem, control)
         super().search()
         if self.incumbent.is_empty and self._strategy.is_hopeless():
             raise self._out_of_reach()
 
     def result(self) -> CoverResult:
+        if self.incumbent.is_empty and self.control.reason == "failed":
+            raise NoAnswerError
         incumbent, strategy = self.incumbent, self._strategy
-        self._searched = None if incumbent.is_empty else incumbent.best
         if not incumbent.is_complete:
             if self.ledger is not None and (seen := self.ledger.witness.best) is not None:
                 strategy.offer(seen)
@@ -62,7 +67,7 @@ class LimitedCovering(Covering):
 
     def _not_found(self) -> Exception:
         reason, strategy = self.control.reason, self._strategy
-        if reason in ("interrupted", "failed"):
+        if reason == "interrupted":
             return NoAnswerError()
         message = f"no selection within the limits was found that reaches the target of {self._goal:.15g}"
         message += " in time" * (reason == "time_limit") + ", though one may exist"

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from abc import abstractmethod
 from contextlib import suppress
 from functools import cached_property
 
@@ -34,6 +35,7 @@ from submax.solver.strategies.matrix_free import MatrixFreeSearch
 from submax.solver.strategies.reaching import Reaching, hand_back, launch_under
 
 _TRIES = 4  # At a first cover without a time limit. Each is twice as long as the last.
+_CYCLES, _WIDE_GAP = 2, 0.03  # Without a time limit, a wider gap is worth so many cycles.
 _NODES = 100  # Of the tree, in the first of them.
 
 
@@ -62,11 +64,13 @@ class LimitedSearch(CoverSearch):
             if attempt == _TRIES and not self.control.has_time_limit:
                 break
             self.traced("looking for a first cover", self.look, attempt)
+        self.control.grace = 0.0
         if not self.incumbent.is_empty:
             self.go_on()
 
+    @abstractmethod
     def look(self, attempt: int) -> None:
-        raise NotImplementedError
+        """Try to find a first cover, or to lower the ceiling below the level."""
 
     def is_hopeless(self) -> bool:
         claims = self.problem.claims
@@ -133,6 +137,7 @@ class LimitedGreedyCover(LimitedSearch, GreedyCover):
     def go_on(self) -> None:
         if not self.control.stopped():
             self.incumbent.complete()
+        self.step("pricing the limits", self.certificate.price_first_gains)
         super().go_on()
 
     def completed(self, items: Items, costs: Floats, branch: Branch) -> Candidate:
@@ -188,9 +193,23 @@ class LimitedGreedyCover(LimitedSearch, GreedyCover):
 class LimitedStoredCover(LimitedGreedyCover, StoredCover):
     _reaching: Reaching | None = None
 
+    def wants(self, cycle: int) -> bool:
+        return cycle == 0 or (cycle < _CYCLES and self.gap > _WIDE_GAP)
+
+    def improve(self, cycle: int) -> None:
+        if cycle == 0:  # The bound's steps aim at the cost of the first cover, which may be far too high.
+            self._latest = self.incumbent.best.items
+            self.step("searching", self.wander, self._effort(0.15), 0)
+        super().improve(cycle)
+
+    def _effort(self, share: float) -> Effort:
+        problem = self.problem
+        steps = tuning().visits_an_item * len(problem.items) ** 2 * (problem.gain_cost + 300)
+        return Effort(share * min(tuning().search_work, steps), problem.gain_cost + 30, problem.update_cost)
+
     def look(self, attempt: int) -> None:
         """Maximize, search through sets that break the limits, and branch on the value."""
-        problem, growth, skipped = self.problem, 2 ** min(attempt, 4), tuning().skipped
+        growth, skipped = 2 ** min(attempt, 4), tuning().skipped
         branch = self.at_budget(math.inf, None)[0] if self._reaching is None else self._reaching.branch
         try:
             if self._reaching is None:
@@ -199,9 +218,7 @@ class LimitedStoredCover(LimitedGreedyCover, StoredCover):
             elif "searching" not in skipped:
                 self._reaching.step("searching", self._reaching.search, attempt)
             if self._take_stock() and "searching" not in skipped:
-                steps = tuning().visits_an_item * len(problem.items) ** 2 * (problem.gain_cost + 300)
-                work = growth * min(tuning().search_work, steps)
-                self.wander(Effort(work, problem.gain_cost + 30, problem.update_cost), attempt)
+                self.wander(self._effort(growth), attempt)
             if self._take_stock() and "branching" not in skipped:
                 self._reaching.branch_on(_NODES * growth)
         finally:
@@ -235,6 +252,7 @@ class LimitedFunctionCover(LimitedGreedyCover, FunctionCover):
         if self.incumbent.is_empty and not self.is_hopeless():
             work = max(10 * len(problem.items), 2000) * growth_of(2 * attempt)
             self.wander(Effort(float(work), 1.0, 0.0), attempt)
+            self.ceiling = problem.claims.bound  # It widens if the function is seen to round.
 
 
 class LimitedMatrixFreeCover(LimitedSearch, MatrixFreeCover):

@@ -1,12 +1,15 @@
-"""The limits as one more term of a majorant: what they leave unused, at prices that the relaxation tunes."""
+"""Prices for the limits on a cover, which the relaxation tunes together with the objective's majorants."""
 
 import numpy as np
 from scipy import sparse
 
+from submax.bounds.cheapest import cheapest_vertex, need_of
+from submax.bounds.region import Pricing, Vertex
 from submax.constraints.limits import Limits
 from submax.core.checks import Floats
 from submax.core.rounding import ROUNDOFF
-from submax.objectives.terms.majorant import Box, Majorant
+from submax.objectives.terms.majorant import Box
+from submax.runtime.problem import Problem
 
 
 class Rows:
@@ -33,24 +36,42 @@ class Rows:
         return bool((least - doubt <= self.room).all())
 
 
-class Slack(Majorant):
-    """At any prices y ≥ 0, y·(room − matrix.T @ x) is at least 0 for a feasible set.
+class Charges(Pricing):
+    """At any prices y ≥ 0, a feasible set costs at least c·x + y·(matrix.T @ x − room), since that adds at most 0.
 
-    So a majorant of the objective is still one on the feasible sets when this is added to it.
+    What is left is a cover without limits, at the costs c + matrix @ y. Items for which that is negative are taken.
     """
 
-    def __init__(self, rows: Rows) -> None:
-        self._rows, self._prices = rows, np.zeros(len(rows.room))
+    def __init__(self, problem: Problem, level: float, rows: Rows) -> None:
+        self._problem, self._level, self._rows = problem, level, rows
+        self._rate = 1.0  # Of the latest vertex.
+        self._prices, self._nothing = np.zeros(len(rows.room)), np.zeros(problem.n)
         # A row that holds many items swings further, so its price takes shorter steps.
         self._strides = 1 / (rows.typical * np.maximum(rows.typical, np.abs(rows.room)))
         self.cost = 10.0 * rows.matrix.nnz + 30.0 * len(rows.room) + 1e5
 
     def linear(self) -> tuple[float, Floats]:
-        rows, prices = self._rows, self._prices
+        return 0.0, self._nothing
+
+    def setting(self) -> Floats:
+        return self._prices
+
+    def vertex(self, box: Box, constant: float, slopes: Floats) -> Vertex:
+        problem, rows, prices = self._problem, self._rows, self._prices
         # The margin covers the conversion of whole numbers to floats, the products and the sums.
         margin = ROUNDOFF * (2 * np.count_nonzero(prices) + 8)
-        constant = prices @ rows.room + margin * (prices @ np.abs(rows.room))
-        return float(constant), margin * (rows.magnitudes @ prices) - rows.matrix @ prices
+        costs = problem.costs + rows.matrix @ prices - margin * (problem.costs + rows.magnitudes @ prices)
+        rent = prices @ rows.room + margin * (prices @ np.abs(rows.room))
+        taken, rewards = costs[box.taken], np.minimum(costs[box.free], 0)
+        paid = taken.sum() + rewards.sum() - rent
+        paid -= ROUNDOFF * (len(costs) + 8) * (np.abs(taken).sum() - rewards.sum() + abs(rent))
+        if not np.isfinite(paid + costs.sum()):
+            return Vertex(np.inf, np.zeros(len(slopes)), np.zeros(len(slopes)), 0.0)
+        need, costs = need_of(problem, self._level, constant), np.maximum(costs[box.free], 0)
+        bound, x, reduced, doubt, self._rate = cheapest_vertex(need, slopes, costs, float(paid))
+        if bound > -paid:  # The level is reached at no cost, so value has no price.
+            bound, reduced = float(-paid), -costs
+        return Vertex(bound, np.where(rewards < 0, 1.0, x), reduced - rewards, doubt, self._rate)
 
     def aim(self, x: Floats, vertex: Floats) -> float:
         excess = self._rows.by_row @ x - self._rows.room
@@ -59,4 +80,5 @@ class Slack(Majorant):
         return float(self._direction @ excess)
 
     def move(self, step: float, rate: float) -> None:
-        self._prices = np.maximum(self._prices + step * self._direction, 0)
+        """A `step` is in units of value, and the prices are in those of cost."""
+        self._prices = np.maximum(self._prices + step * self._rate * self._direction, 0)
