@@ -113,7 +113,9 @@ def test_the_claims_hold_when_a_run_is_cut_short(limits, monkeypatch):
         judged(function, *rest, max_queries=2 + 5 * number)
         countdown = iter(range(3**number - 1, -(10**9), -1))
         monkeypatch.setattr(
-            Control, "seconds_left", lambda self, left=countdown: 1e3 * next(left) if self.has_time_limit else 1e9
+            Control,
+            "seconds_left",
+            lambda self, left=countdown: 1e3 * next(left) if self.has_time_limit else 1e9,
         )
         judged(objective, *rest, time_limit=1e3)
 
@@ -138,7 +140,9 @@ def test_a_cover_that_is_neither_found_nor_ruled_out_is_another_error():
     function = sm.Function(tags.value, 40, monotone=True)
     with pytest.raises(TimeoutError, match=r"may exist: the best found reaches \d+.*raise time_limit"):
         sm.cover(tags, constraint=sm.Cardinality(4), time_limit=0)
-    with pytest.raises(ValueError, match=r"may exist.*none is worth more than 30; raise max_queries") as caught:
+    with pytest.raises(
+        ValueError, match=r"may exist.*none is worth more than 30; raise max_queries"
+    ) as caught:
         sm.cover(function, constraint=sm.Cardinality(4), max_queries=50)
     assert not isinstance(caught.value, sm.InfeasibleError)
 
@@ -154,7 +158,9 @@ def test_an_error_in_the_test_of_independence_reaches_the_caller():
     for failing in (3, 20, 45):  # noqa: B007
         calls = iter(range(10**9))
         with pytest.raises(RuntimeError, match="broken"):
-            sm.cover(sm.Modular(np.arange(1, 9)), constraint=sm.IndependenceSystem(is_independent, 1), target=16)
+            sm.cover(
+                sm.Modular(np.arange(1, 9)), constraint=sm.IndependenceSystem(is_independent, 1), target=16
+            )
 
 
 @pytest.mark.parametrize("kind", [sm.FacilityLocation, sm.Medoids])

@@ -94,7 +94,9 @@ class LimitedCostCertificate(CostCertificate):
     def _relax(self, best: Candidate) -> list[Relaxation]:
         problem, control, level = self._branch.problem, self._branch.control, self._target.level
         return [
-            Relaxation(self._region, [*own.majorants, (1.0, Charges(problem, level, self.rows))], own.x, control)
+            Relaxation(
+                self._region, [*own.majorants, (1.0, Charges(problem, level, self.rows))], own.x, control
+            )
             for own in super()._relax(best)
         ]
 

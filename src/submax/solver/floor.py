@@ -141,7 +141,9 @@ class CoverFloor:
         """`partial` and the fewest further items that are found to reach the level, in about so many `seconds`."""
         return self._shortest(partial, self._order[~np.isin(self._order, partial)], seconds, None)
 
-    def _shortest(self, partial: Items, order: Items, seconds: float, found: Candidate | None) -> Candidate | None:
+    def _shortest(
+        self, partial: Items, order: Items, seconds: float, found: Candidate | None
+    ) -> Candidate | None:
         """`found` is `partial` with all of `order`, if that has been valued."""
         until = self._control.elapsed() + seconds
         short, enough = 0, len(order)  # The sizes that are known to be too small, and not to be.

@@ -26,7 +26,9 @@ class LimitedCovering(Covering):
     def search(self) -> None:
         problem, control = self.problem, self.control
         if not problem.calls_user_code:  # Greedy reaches a target far more often than random items do.
-            control.grace = min(tuning().first_answer_seconds, 100 * (control.elapsed() + control.seconds_left()))
+            control.grace = min(
+                tuning().first_answer_seconds, 100 * (control.elapsed() + control.seconds_left())
+            )
         problem.fallback = find_feasible(problem, control)
         super().search()
         if self.incumbent.is_empty and self._strategy.is_hopeless():
@@ -56,7 +58,9 @@ class LimitedCovering(Covering):
         problem, strategy = self.problem, self._strategy
         names = to_blame(self.branch, strategy.target.level)
         self.control.raise_any_error()
-        fixed = [name for name, own in (("include", problem.include), ("exclude", problem.exclude)) if len(own)]
+        fixed = [
+            name for name, own in (("include", problem.include), ("exclude", problem.exclude)) if len(own)
+        ]
         given = f" (given {' and '.join(fixed)})" if fixed else ""
         promises = ", if your promises hold" if problem.assumptions() else ""
         return InfeasibleError(

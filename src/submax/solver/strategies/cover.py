@@ -158,7 +158,9 @@ class GreedyCover(CoverSearch):
         self._rate = 0.0 if self.is_full else relaxation.rate / 2
 
         def cheapened(branch: Branch) -> Candidate:
-            heat = -minus_cost / max(len(items), 1) * 0.2 * 0.1 ** branch.rng.random() if is_annealing else 0.0
+            heat = (
+                -minus_cost / max(len(items), 1) * 0.2 * 0.1 ** branch.rng.random() if is_annealing else 0.0
+            )
             return self.branch.valued(self.cheapened(branch, start, pool, heat, effort))
 
         for found in self.branch.parallel([cheapened] * tries):
@@ -203,8 +205,7 @@ class StoredCover(GreedyCover):
         self._turns = Turns(self.control, self.certificate)
         super().go_on()
 
-    def can_afford(self, budget: float) -> bool:
-        """Whether a set within the limits is known that costs no more."""
+    def is_worth_trying(self, budget: float) -> bool:
         return True
 
     def improve(self, cycle: int) -> None:
@@ -262,7 +263,7 @@ class StoredCover(GreedyCover):
         for _ in range(tuning().cover_budgets):
             before = self.incumbent.best
             budget = -before.value - (self.target.unit or -5e-10 * before.value)
-            if not self.can_afford(budget):
+            if not self.is_worth_trying(budget):
                 return
             branch, found = self.at_budget(budget, before.items)
             with suppress(Stopped):

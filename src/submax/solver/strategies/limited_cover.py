@@ -200,6 +200,7 @@ class LimitedStoredCover(LimitedGreedyCover, StoredCover):
         if cycle == 0:  # The bound's steps aim at the cost of the first cover, which may be far too high.
             self._latest = self.incumbent.best.items
             self.step("searching", self.wander, self._effort(0.15), 0)
+        self._cycle = cycle
         super().improve(cycle)
 
     def _effort(self, share: float) -> Effort:
@@ -237,11 +238,17 @@ class LimitedStoredCover(LimitedGreedyCover, StoredCover):
     def offer_filled(self, found: Candidate | None) -> bool:
         return found is not None and super().offer_filled(found)
 
-    def can_afford(self, budget: float) -> bool:
-        return self.target.cost_of(self.cheapest) <= budget
+    def is_worth_trying(self, budget: float) -> bool:
+        """Maximizing under several limits is slow. Without a time limit it gets one turn, at a wide gap."""
+        is_cheap = self.control.has_time_limit or len(self.problem.items) <= tuning().cover_few_items
+        is_due = is_cheap or (self._cycle == _CYCLES - 1 and self.gap > _WIDE_GAP)
+        return is_due and self.target.cost_of(self.cheapest) <= budget
 
 
 class LimitedFunctionCover(LimitedGreedyCover, FunctionCover):
+    def wants(self, cycle: int) -> bool:
+        return cycle <= _CYCLES
+
     def look(self, attempt: int) -> None:
         problem = self.problem
         if attempt == 0:
