@@ -132,7 +132,7 @@ def test_the_error_gives_the_most_that_can_be_reached_and_the_limit_to_blame():
     with pytest.raises(sm.InfeasibleError, match=r"target is 6, .* more than 4, .* loosen Cardinality\(2\)$"):
         sm.cover(tags, constraint=limits)
     with pytest.raises(sm.InfeasibleError, match="need 2 items, but the size limit is 1"):
-        sm.cover(tags, constraint=sm.Cardinality(1) & sm.Quotas("aabb".replace("", " ").split(), at_least=1))
+        sm.cover(tags, constraint=sm.Cardinality(1) & sm.Quotas(list("aabb"), at_least=1))
 
 
 def test_a_cover_that_is_neither_found_nor_ruled_out_is_another_error():
@@ -148,8 +148,6 @@ def test_a_cover_that_is_neither_found_nor_ruled_out_is_another_error():
 
 
 def test_an_error_in_the_test_of_independence_reaches_the_caller():
-    calls = iter(range(10**9))
-
     def is_independent(items):
         if next(calls) == failing:
             raise RuntimeError("broken")

@@ -1,7 +1,7 @@
 """A proven lower bound on the cost of reaching a value. It is kept as an upper bound on minus that cost."""
 
-import copy
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -40,22 +40,18 @@ class Covers:
     ρ·(level − a) − Σ max(0, ρ·g − c). Greedy suggests ρ; the bound is always this sum.
     """
 
-    def __init__(self, problem: Problem, level: float, box: Box) -> None:
-        self._problem, self._level = problem, level
-        self._enter(box)
-
-    def _enter(self, box: Box) -> None:
-        problem, self.box = self._problem, box
+    def __init__(
+        self, problem: Problem, level: float, box: Box, admits: Callable[[Box], bool] | None = None
+    ) -> None:
+        """`admits` is false for a box in which the limits cannot be met."""
+        self._problem, self._level, self.box, self._admits = problem, level, box, admits
         self._costs, self._paid = problem.costs[box.free], math.fsum(problem.costs[box.taken].tolist())
         self.cost, self.highest = 300.0 * len(box.free), -self._paid
 
     def within(self, box: Box) -> "Covers | None":
         value, error = measure_of(self._problem.objective, np.sort(np.concatenate(box)))
-        if value + 2 * error < self._level:
-            return None
-        part = copy.copy(self)
-        part._enter(box)
-        return part
+        is_open = value + 2 * error >= self._level and (self._admits is None or self._admits(box))
+        return Covers(self._problem, self._level, box, self._admits) if is_open else None
 
     def vertex(self, constant: float, slopes: Floats) -> Vertex:
         need = need_of(self._problem, self._level, constant)

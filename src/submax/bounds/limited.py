@@ -12,20 +12,10 @@ from submax.bounds.polytope import Polytope
 from submax.bounds.relaxation import Relaxation
 from submax.core.checks import Floats
 from submax.core.rounding import ROUNDOFF
-from submax.objectives.terms.majorant import Box
 from submax.runtime.branch import Branch
 from submax.runtime.candidate import Candidate
 
 _SOLVES = 14  # Of the limits' linear program, for one majorant.
-
-
-class LimitedCovers(Covers):
-    """The limits have their prices in `Charges`, so here they only rule out whole boxes."""
-
-    rows: Rows
-
-    def within(self, box: Box) -> "Covers | None":
-        return super().within(box) if self.rows.can_hold(box) else None
 
 
 class LimitedCostCertificate(CostCertificate):
@@ -33,9 +23,8 @@ class LimitedCostCertificate(CostCertificate):
 
     def __init__(self, branch: Branch, target: Target) -> None:
         super().__init__(branch, target)
-        region = LimitedCovers(branch.problem, target.level, self._region.box)
-        self.rows = region.rows = Rows(branch.problem.limits, branch.problem.n)
-        self._region = region
+        self.rows = Rows(branch.problem.limits, branch.problem.n)
+        self._region = Covers(branch.problem, target.level, self._region.box, self.rows.can_hold)
 
     @cached_property
     def _polytope(self) -> Polytope:

@@ -193,7 +193,7 @@ class LimitedCoverFloor(CoverFloor):
 
     def filled(self, partial: Items, seconds: float = math.inf) -> Candidate | None:
         """A draw that starts with what fits of `partial`: the first that reaches the level, or else the best."""
-        problem, until = self._problem, self._control.elapsed() + seconds
+        until = self._control.elapsed() + seconds
         seen = [] if self._first is None else list(filter(None, [self._values.known(self._first)]))
         for _ in range(tuning().floor_draws):
             if (full := self._valued(self._draw(partial))) is None:
@@ -201,8 +201,12 @@ class LimitedCoverFloor(CoverFloor):
             seen.append(full)
             if full.value >= self._level or self._control.elapsed() > until:
                 break
-        if not seen or (full := best_of(seen)).value < self._level:
-            return best_of(seen) if seen else None
+        best = best_of(seen) if seen else None
+        return best if best is None or best.value < self._level else self._shortened(best, until)
+
+    def _shortened(self, full: Candidate, until: float) -> Candidate | None:
+        """A short front of `full` that reaches the level, with what the minimums need of the rest."""
+        problem = self._problem
         order = problem.optional(full.items)
         front = self._shortest(problem.include, order, until - self._control.elapsed(), full)
         if front is None or problem.is_feasible(front.items):

@@ -5,6 +5,7 @@ import math
 from submax.constraints.rules import InfeasibleError
 from submax.core.tuning import tuning
 from submax.result import ONLY_RANDOM, CoverResult
+from submax.runtime.candidate import Candidate
 from submax.solver.covering import Covering
 from submax.solver.feasibility.finding import find_feasible
 from submax.solver.floor import LimitedCoverFloor
@@ -22,6 +23,7 @@ class LimitedCovering(Covering):
     strategies = (LimitedMatrixFreeCover, LimitedStoredCover, LimitedFunctionCover)
     floor = LimitedCoverFloor
     _strategy: LimitedSearch
+    _searched: Candidate | None = None  # The best cover that is not wholly random.
 
     def search(self) -> None:
         problem, control = self.problem, self.control

@@ -223,7 +223,7 @@ class LimitedStoredCover(LimitedGreedyCover, StoredCover):
             if self._take_stock() and "branching" not in skipped:
                 self._reaching.branch_on(_NODES * growth)
         finally:
-            if self._reaching is not None and not self._take_stock() or self.control.stopped():
+            if (self._reaching is not None and not self._take_stock()) or self.control.stopped():
                 hand_back(self.branch, branch)
 
     def _take_stock(self) -> bool:

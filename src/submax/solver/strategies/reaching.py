@@ -4,7 +4,6 @@ import math
 from collections.abc import Sequence
 from contextlib import suppress
 
-from submax.bounds.certificate import Certificate
 from submax.constraints.base import Intersection
 from submax.constraints.rules import LeastSizeRule, MinimumRule, Rule
 from submax.core.tuning import tuning
@@ -56,7 +55,7 @@ class Reaching(StoredSearch):
 
     def branch_on(self, nodes: int) -> None:
         """Grow the tree by so many nodes. It keeps only the boxes in which a set could reach the level."""
-        certificate: Certificate = self.certificate
+        certificate = self.certificate
         if self.is_done() or self.bound < self._level or not len(self.problem.useful()):
             return
         margin = 1.0 if self.problem.has_whole_values else 4 * CLOSED_GAP * abs(self._level)
