@@ -35,6 +35,8 @@ from submax.solver.strategies.matrix_free import MatrixFreeSearch
 from submax.solver.strategies.reaching import Reaching, hand_back, launch_under
 
 _TRIES = 4  # At a first cover without a time limit. Each is twice as long as the last.
+_HEAT = 4.0  # Beside that of a search without limits, which has no penalties to climb over.
+_FEW_ITEMS, _VERY_WIDE_GAP = 5000, 0.08  # Tight limits on so few items get twice the cycles.
 _CYCLES, _WIDE_GAP = 2, 0.03  # Without a time limit, a wider gap is worth so many cycles.
 _NODES = 100  # Of the tree, in the first of them.
 
@@ -169,7 +171,7 @@ class LimitedGreedyCover(LimitedSearch, GreedyCover):
         if problem.limits.systems and problem.is_compiled:
             prices = prices._replace(test_cost=tuning().search_work / tuning().independence_tests)
         begun = branch.oracle, problem.select(start.items), len(problem.include), pool
-        return cheapen_within(*begun, prices, lack, heat, effort, branch.rng)
+        return cheapen_within(*begun, prices, lack, _HEAT * heat, effort, branch.rng)
 
     def wander(self, effort: Effort, attempt: int) -> None:
         """Search among all the items, from where the last such search ended, or now and then from the fallback."""
@@ -194,7 +196,8 @@ class LimitedStoredCover(LimitedGreedyCover, StoredCover):
     _reaching: Reaching | None = None
 
     def wants(self, cycle: int) -> bool:
-        return cycle == 0 or (cycle < _CYCLES and self.gap > _WIDE_GAP)
+        is_hard = self.gap > _VERY_WIDE_GAP and len(self.problem.items) <= _FEW_ITEMS
+        return cycle == 0 or (cycle < _CYCLES * (1 + is_hard) and self.gap > _WIDE_GAP)
 
     def improve(self, cycle: int) -> None:
         if cycle == 0:  # The bound's steps aim at the cost of the first cover, which may be far too high.
