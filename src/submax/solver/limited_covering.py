@@ -3,7 +3,9 @@
 import math
 
 from submax.constraints.rules import InfeasibleError
+from submax.core.tuning import tuning
 from submax.result import ONLY_RANDOM, CoverResult
+from submax.runtime.candidate import Candidate
 from submax.solver.covering import Covering
 from submax.solver.feasibility.finding import find_feasible
 from submax.solver.floor import LimitedCoverFloor
@@ -21,16 +23,23 @@ class LimitedCovering(Covering):
     strategies = (LimitedMatrixFreeCover, LimitedStoredCover, LimitedFunctionCover)
     floor = LimitedCoverFloor
     _strategy: LimitedSearch
+    _searched: Candidate | None = None  # The best cover that is not wholly random.
 
     def search(self) -> None:
-        self.problem.fallback = find_feasible(self.problem, self.control)
+        problem, control = self.problem, self.control
+        if not problem.calls_user_code:  # Greedy reaches a target far more often than random items do.
+            control.grace = min(
+                tuning().first_answer_seconds, 100 * (control.elapsed() + control.seconds_left())
+            )
+        problem.fallback = find_feasible(problem, control)
         super().search()
         if self.incumbent.is_empty and self._strategy.is_hopeless():
             raise self._out_of_reach()
 
     def result(self) -> CoverResult:
+        if self.incumbent.is_empty and self.control.reason == "failed":
+            raise NoAnswerError
         incumbent, strategy = self.incumbent, self._strategy
-        self._searched = None if incumbent.is_empty else incumbent.best
         if not incumbent.is_complete:
             if self.ledger is not None and (seen := self.ledger.witness.best) is not None:
                 strategy.offer(seen)
@@ -51,7 +60,9 @@ class LimitedCovering(Covering):
         problem, strategy = self.problem, self._strategy
         names = to_blame(self.branch, strategy.target.level)
         self.control.raise_any_error()
-        fixed = [name for name, own in (("include", problem.include), ("exclude", problem.exclude)) if len(own)]
+        fixed = [
+            name for name, own in (("include", problem.include), ("exclude", problem.exclude)) if len(own)
+        ]
         given = f" (given {' and '.join(fixed)})" if fixed else ""
         promises = ", if your promises hold" if problem.assumptions() else ""
         return InfeasibleError(
@@ -62,7 +73,7 @@ class LimitedCovering(Covering):
 
     def _not_found(self) -> Exception:
         reason, strategy = self.control.reason, self._strategy
-        if reason in ("interrupted", "failed"):
+        if reason == "interrupted":
             return NoAnswerError()
         message = f"no selection within the limits was found that reaches the target of {self._goal:.15g}"
         message += " in time" * (reason == "time_limit") + ", though one may exist"
