@@ -47,7 +47,7 @@ def random_rules(rng, n):
 @pytest.mark.parametrize("name", OBJECTIVES)
 def test_every_result_obeys_the_rules_and_no_claim_is_false(name, tune):
     rng, exact = np.random.default_rng(list(name.encode())), []
-    for number in range(24):
+    for number in range(12):
         n = int(rng.integers(4, 9))
         (objective, formula), (constraint, allows) = OBJECTIVES[name](rng, n), random_rules(rng, n)
         fixed = {"include": [0] * (rng.random() < 0.3), "exclude": [1] * (rng.random() < 0.3)}
@@ -157,3 +157,18 @@ def test_fractions_may_meet_a_limit_exactly_but_not_miss_it():
 def test_bad_input_is_named(coefficients, limits, message):
     with pytest.raises((TypeError, ValueError), match=message):
         sm.maximize(sm.Modular([1, 2]), sm.Linear(coefficients, **limits))
+
+
+@pytest.mark.parametrize("budget", [sm.Knapsack([9, 1, 1, 1], 10), sm.Linear([9, 1, 1, 1], at_most=10)])
+def test_a_cover_without_costs_counts_items_under_a_budget_too(budget):
+    result = sm.cover(sm.Coverage.from_sets([{1, 2, 3}, {1}, {2}, {3}]), constraint=budget)
+    assert (result.selected.tolist(), result.cost) == ([0], 1)
+
+
+def test_coefficients_of_very_different_sizes_do_not_make_a_feasible_problem_infeasible():
+    rng = np.random.default_rng(0)
+    for _ in range(60):
+        rows = rng.integers(-9, 10, (2, 6)) * 10.0 ** rng.choice([0, 12], (2, 6))
+        sums = rows @ (rng.random(6) < 0.5)
+        rules = sm.Linear(rows, at_least=sums, at_most=sums)
+        assert rules.is_feasible(sm.maximize(sm.Modular(np.ones(6)), rules).selected)

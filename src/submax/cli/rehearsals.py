@@ -115,6 +115,8 @@ def _algorithms() -> None:
     coverage, costs = Coverage(matrix.sign()), np.linspace(1, 2, _N)
     for share, seconds in itertools.product((1.0, 0.8), (None, 0.3)):
         _until_compiled(partial(cover, coverage, costs, share=share, time_limit=seconds))
+    for limit in list(_limits())[-3:]:
+        cover(coverage, costs, constraint=limit, share=0.3)
 
 
 def _streams() -> None:

@@ -83,7 +83,7 @@ def _rules(rows: _Rows, description: str, count: int) -> list[Rule]:
     )
     is_floor = is_count & (lowest > 0)
     with np.errstate(all="ignore"):
-        counts = np.minimum(rows.least / lowest, n + 1)
+        counts = np.minimum(rows.least / lowest, 2**40)
     counts = np.where(is_floor, np.ceil(counts * (1 - _TOLERANCE)), np.floor(counts * (1 + _TOLERANCE)))
 
     def counted(mask: Any) -> tuple[Any, Items, list[Any]]:
@@ -91,7 +91,7 @@ def _rules(rows: _Rows, description: str, count: int) -> list[Rule]:
         return (
             sparse.csr_array((part.matrix != 0).T, dtype=np.int64),
             counts[mask].astype(np.int64),
-            part.names(count),
+            [f"items in {name}" for name in part.names(count)],
         )
 
     is_size, is_budget = is_count & (lengths == n), is_ceiling & ~is_count

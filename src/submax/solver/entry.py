@@ -189,6 +189,7 @@ def cover(
         raise ValueError(
             "cover cannot tell whether a noisy function reaches a target; use maximize with a Cardinality or a Knapsack"
         )
+    problem.costs = np.ones(problem.n)  # In place of the items' shares of any budgets.
     if costs is not None:
         problem.costs = as_vector(costs, "costs", length=problem.n)
         if float(problem.costs.max(initial=0.0)) * problem.n == math.inf:

@@ -121,8 +121,9 @@ def _change(limit: Limit, excess: float, chosen: Items) -> str:
     if limit.is_signed:  # A little further, so that the printed number does do.
         sign = -1 if limit.is_minimum else 1
         amount = limit.amount + sign * excess / limit.unit
+        amount *= abs(amount) > 1e-12 * abs(limit.amount)  # What is left where the two cancel.
         amount += sign * 1e-5 * abs(amount) * (sign * (amount - float(f"{amount:.6g}")) > 1e-13 * abs(amount))
-        return f"{'lower' if limit.is_minimum else 'raise'} {limit.name} to {amount:,.6g}"
+        return f"{'lower' if limit.is_minimum else 'raise'} {limit.name} to {amount + 0.0:,.6g}"
     if limit.is_minimum:
         return f"lower {limit.name} to {limit.amount - excess:,.0f}"
     if limit.costs is None:

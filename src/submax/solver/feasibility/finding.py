@@ -56,6 +56,11 @@ def find_feasible(problem: Problem, control: Control) -> Items:
         raise TimeoutError(
             "no set that meets all the limits was found in time, though one may exist; raise time_limit"
         )
+    if problem.limits.signed:
+        raise ValueError(
+            "no set that meets all the rules was found, though one may exist; loosen a Linear a little, narrow the "
+            "range of its coefficients, or write an IndependenceSystem beside it as Quotas or Conflicts"
+        )
     raise ValueError(
         "it could not be decided whether any set meets all the limits, as many miss a budget by less than "
         "a billionth of it; raise the budget a little"

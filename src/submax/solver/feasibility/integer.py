@@ -11,6 +11,7 @@ from submax.core.checks import Floats, Items
 from submax.runtime.problem import Problem
 
 _BUDGET_SCALE = 1e3  # The solver's tolerance is then a billionth of a budget.
+_TINY = 1e-2  # Beside that scale.
 SOLVED, IMPOSSIBLE, UNKNOWN = range(3)
 _INFEASIBLE, _FAILED = 2, 4  # SciPy's statuses.
 
@@ -88,7 +89,25 @@ def solve(
     status, x = minimize(
         costs, rows.matrix, rows.room, np.ones(len(costs)), np.ones(len(costs)), seconds, nodes, gap
     )
+    if status == IMPOSSIBLE and (looser := _without_tiny_entries(rows)) is not None:
+        return solve(looser, scores, seconds, nodes=nodes, gap=gap)
     return status, rows.items[x > 0.5] if status == SOLVED else rows.items[:0]
+
+
+def _without_tiny_entries(rows: IntegerRows) -> IntegerRows | None:
+    """Rows that allow no less. Entries near the solver's tolerance can make it rule out a feasible set."""
+    if not any(limit.is_signed for limit in rows.limits):
+        return None
+    is_scaled = np.array([limit.is_signed or limit.costs is not None for limit in rows.limits])
+    matrix = rows.matrix.copy()
+    is_tiny = (
+        np.repeat(is_scaled, np.diff(matrix.indptr)) & (np.abs(matrix.data) < _TINY) & (matrix.data != 0)
+    )
+    if not is_tiny.any():
+        return None
+    matrix.data[is_tiny] = 0
+    room = rows.room + _TINY * is_scaled - (rows.matrix - matrix).minimum(0).sum(axis=1)
+    return rows._replace(matrix=matrix, room=room)
 
 
 def minimize(
