@@ -262,3 +262,18 @@ def test_under_a_budget_too_it_takes_hardly_more_waves_than_greedy(formula):
     reference = sm.maximize(greedy.function, limits, algorithm=sm.Greedy(16), certify=False)
     assert sm.maximize(auto.function, limits, workers=16).value >= reference.value * (1 - 1e-12)
     assert auto.waves(16) <= 1.1 * greedy.waves(16)
+
+
+def test_a_vast_penalty_does_not_round_away_what_stands_in_for_a_members_loss():
+    weights = np.array([10, 9, 9, *[-1] * 7, 0.01, 0.01])
+
+    def formula(items):
+        has = np.isin(range(12), items) * 1.0
+        return weights @ has - has[0] * (6 * has[1:3].sum() + has[10:].sum()) - 1e18 * has[10] * has[11]
+
+    results = [
+        sm.maximize(sm.Function(formula, 12), sm.Cardinality(3), max_queries=cap) for cap in range(24, 36)
+    ]
+    assert min(result.upper_bound for result in results if result.upper_bound is not None) >= formula(
+        [1, 2, 10]
+    )

@@ -56,6 +56,7 @@ def query_majorants(
         problem.claims.see_growth(growth, max(abs(whole[0]), abs(value[0])), problem.claims.error)
     # A penalty on all the items can swamp their gains.
     constants[2] += len(members) * 8 * ROUNDOFF * abs(whole[0])
+    constants[1] += np.count_nonzero(~np.isin(members, asked)) * 8 * ROUNDOFF * abs(whole[0])
 
     scale = abs(value[0]) + abs(problem.base_value) + np.abs(slopes).max() + np.abs(last_gains).sum()
     # Each gain is a difference of two rounded values, and a set meets at most this many gains.
