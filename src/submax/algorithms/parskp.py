@@ -9,6 +9,7 @@ import numpy as np
 from submax.algorithms.base import ForKnapsack, WithEpsilon, if_positive
 from submax.algorithms.descent import descend
 from submax.algorithms.known import known_at, learn, outdated
+from submax.algorithms.outsiders import outsiders
 from submax.algorithms.rand_batch import Rule, accepting_all, check_fanout, rand_batch, widest_fanout
 from submax.algorithms.usm import STEPS, USM
 from submax.bounds.ceiling import BEST_PROMISE, ceiling
@@ -144,7 +145,7 @@ def probe(
     included = first.size()
     first_known, second_known = known_at(first, singles), known_at(second, singles)
     rand_batch(f, first, large, costs, threshold, rule, first_known, rng)
-    rand_batch(f, second, _outside(first, large), costs, threshold, rule, second_known, rng)
+    rand_batch(f, second, outsiders(first, large), costs, threshold, rule, second_known, rng)
 
     sets, known, values = (first, second), (first_known, second_known), np.empty(2)
     fitting = first.fitting(large), second.fitting(large)
@@ -160,15 +161,6 @@ def probe(
         values[i] += _add_best(sets[i], fitting[i], known[i].gains)
     better = 1 if values[1] > values[0] else 0
     return sets[better].items().copy(), values[better], rest
-
-
-@kernel
-def _outside(chosen: Selection, items: Items) -> Items:
-    kept, count = np.empty(len(items), np.int64), 0
-    for item in items:
-        kept[count] = item
-        count += not chosen.has(item)
-    return kept[:count]
 
 
 @kernel

@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from submax.algorithms.outsiders import outsiders
 from submax.core.arrays import heap_pop, sift_down
 from submax.core.checks import Floats, Items
 from submax.core.jit import kernel, lean
@@ -51,7 +52,7 @@ def mend(
             sift_down(keys, heap, size, 0)
             if heap[0] == place:
                 size, tried = heap_pop(keys, heap, size), tried + 1
-                if gains[place] > 0 and nets[place] < np.inf and _may_join(chosen, options[place]):
+                if gains[place] > 0 and nets[place] < np.inf and _passes_any_system(chosen, options[place]):
                     found, lack = options[place], lack - gains[place]
                 gains[place] = 0.0
         if found < 0:
@@ -103,9 +104,9 @@ def cheapen_within(
     marks, work, penalty = np.zeros(len(costs), np.bool_), 0.0, _penalty(chosen, weights, lack, 1.0)
     best, lead = chosen.items().copy(), np.inf if penalty > 0 else 0.0  # `lead` is the saving over `best`.
     while work < effort.work and not f.stopped():
-        before, options = chosen.items()[fixed:].copy(), _outsiders(chosen, pool)
+        before, options = chosen.items()[fixed:].copy(), outsiders(chosen, pool)
         now = _kick(f, chosen, trial, before, options, weights, lack, rng)
-        options = _outsiders(chosen, options if rng.random() < 0.6 else pool)
+        options = outsiders(chosen, options if rng.random() < 0.6 else pool)
         ranking = prices.guide if rng.random() < 0.5 else costs
         now, tried = mend(f, chosen, options, ranking, weights, 0.03 ** rng.random(), now)
         if now <= 0:
@@ -208,17 +209,8 @@ def _weighed(weights: Floats, row: int, excess: float, factor: float) -> float:
 
 
 @kernel
-def _may_join(chosen: Selection, item: int) -> bool:
+def _passes_any_system(chosen: Selection, item: int) -> bool:
     return not chosen.is_independent or chosen.fits(item)
-
-
-@kernel
-def _outsiders(chosen: Selection, items: Items) -> Items:
-    kept, count = np.empty(len(items), np.int64), 0
-    for item in items:
-        kept[count] = item
-        count += not chosen.has(item)
-    return kept[:count]
 
 
 @kernel
@@ -243,7 +235,7 @@ def _most_relieving(chosen: Selection, options: Items, costs: Floats, weights: F
     best, lowest = -1, 0.0
     for item in options if chosen.is_short() else options[:0]:
         net = np.inf if chosen.has(item) else costs[item] + _charge(chosen, item, weights)
-        if net < lowest and _may_join(chosen, item):
+        if net < lowest and _passes_any_system(chosen, item):
             best, lowest = item, net
     return best
 

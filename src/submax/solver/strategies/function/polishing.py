@@ -79,14 +79,11 @@ class Polishing(AutoSearch):
 
     def exchange(self, budget: Budget, growth: int) -> None:
         """Changes of several items at a time, by as many searches side by side as keep the workers busy."""
-        problem, start = (
-            self.problem,
-            self.incumbent.best.items if not self.incumbent.is_empty else self.problem.fallback,
-        )
+        problem = self.problem
+        start = problem.fallback if self.incumbent.is_empty else self.incumbent.best.items
         members, costs = problem.optional(start), rankings(problem)[0]
-        pool = np.concatenate(
-            (self.order[~np.isin(self.order, members)][: (len(start) + 10) * growth], members)
-        )
+        others = self.order[~np.isin(self.order, members)][: (len(start) + 10) * growth]
+        pool = np.concatenate((others, members))
         count = max(3 * budget.width // len(pool), 1) if self.control.has_time_limit else 1
         effort = Effort(min(max(len(problem.items), 100) * growth, budget.by_count() / count), 1.0, 0.0)
 
